@@ -1,0 +1,1 @@
+"""Streaming train-delay forecasts."""

@@ -1,0 +1,33 @@
+"""The command line: the list of commands, and how a mistake reaches the user."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+
+import typer
+
+from knockon import commands
+from knockon_schemas.errors import KnockonError
+
+app = typer.Typer(
+    help="Forecast train delays, find where they began, and plan against them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.command()(getattr(importlib.import_module(f"knockon.commands.{module.name}"), module.name))
+
+
+def main() -> None:
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    for package in ("knockon", "knockon_schemas", "knockon_stream", "knockon_offline"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        app()
+    except KnockonError as error:
+        sys.exit(f"knockon: {error}")
+    except OSError as error:
+        sys.exit(f"knockon: {error.filename}: {error.strerror}" if error.filename else f"knockon: {error}")

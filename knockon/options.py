@@ -1,0 +1,22 @@
+"""Arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Inputs = Annotated[
+    list[str],
+    Argument(metavar="INPUT...", help="History tables, message files or exports: files, folders, archives or URLs."),
+]
+Network = Annotated[str, Option(metavar="NAME", help="The railway that the input belongs to.")]
+Timezone = Annotated[str | None, Option(metavar="ZONE", help="For times that have none, e.g. Europe/London.")]
+Columns = Annotated[
+    str | None, Option(metavar="OURS=THEIRS,...", help="Headers that are not recognised, e.g. station=Halte.")
+]
+DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="How to read dates such as 03/04/2026.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page of a text table, e.g. cp1250.")]
+Gtfs = Annotated[str | None, Option(metavar="ZIP", help="The GTFS timetable that GTFS Realtime input refers to.")]
+Models = Annotated[Path | None, Option(metavar="DIR", help="The models folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write one self-contained page of charts.")]

@@ -1,0 +1,1 @@
+"""Messages, tables and the outside formats that they are read from."""

@@ -1,0 +1,174 @@
+"""The messages that knockon reads."""
+
+from datetime import date, datetime, timedelta
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+
+from knockon_schemas import limits
+from knockon_schemas.errors import KnockonError
+
+DEFAULT_NETWORK = "default"
+
+
+def _in_living_memory(day: date) -> date:
+    if day.year not in limits.YEARS:
+        raise ValueError(f"the year must be from {limits.YEARS[0]} to {limits.YEARS[-1]}")
+    return day
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone such as Europe/London") from None
+    return name
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=limits.MAX_NAME_LENGTH)]
+Network = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)]
+Time = Annotated[AwareDatetime, AfterValidator(_in_living_memory)]
+ServiceDate = Annotated[date, AfterValidator(_in_living_memory)]
+StopSequence = Annotated[int, Field(ge=0, lt=2**31)]
+EventKind = Literal["arrival", "departure"]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="ignore", coerce_numbers_to_str=True)
+
+
+class Stop(_Model):
+    """A planned call, or a passing point if `passes` is set."""
+
+    stop_sequence: StopSequence
+    station: Name
+    arrival: Time | None = None
+    departure: Time | None = None
+    passes: bool = False
+    stop_id: Name | None = Field(None, description="The source feed's own id, repeated in GTFS Realtime output.")
+
+
+class Plan(_Model):
+    """The timetable of one run. A later plan replaces an earlier one."""
+
+    type: Literal["plan"] = "plan"
+    network: Network = DEFAULT_NETWORK
+    service_date: ServiceDate
+    train_id: Name
+    line: Name | None = None
+    train_class: Name | None = None
+    timezone: Annotated[Name, AfterValidator(_known_zone)] | None = None
+    block_id: Name | None = Field(None, description="Runs with one block id are worked in turn by the same set.")
+    trip_id: Name | None = Field(None, description="The GTFS trip, where it differs from `train_id`.")
+    stops: list[Stop] = Field(min_length=1, max_length=limits.MAX_STOPS_PER_RUN)
+
+    @model_validator(mode="after")
+    def _is_a_run(self) -> Self:
+        if len({stop.stop_sequence for stop in self.stops}) < len(self.stops):
+            raise ValueError("two stops have the same stop_sequence")
+        times = self.times()
+        if not times:
+            raise ValueError("no stop has an arrival or a departure time")
+        if max(times) - min(times) > timedelta(days=limits.MAX_RUN_DAYS):
+            raise ValueError(f"the run lasts more than {limits.MAX_RUN_DAYS} days")
+        return self
+
+    def times(self) -> list[datetime]:
+        return [time for stop in self.stops for time in (stop.arrival, stop.departure) if time is not None]
+
+
+class Event(_Model):
+    """A report that a train has arrived at a stop, or has left or passed it."""
+
+    type: Literal["event"] = "event"
+    network: Network = DEFAULT_NETWORK
+    service_date: ServiceDate
+    train_id: Name
+    stop_sequence: StopSequence | None = None
+    station: Name | None = None
+    event: EventKind
+    time: Time
+    scheduled: Time | None = Field(None, description="Lets the train's last plan stand in for a missing one.")
+    reported_at: Time | None = Field(None, description="When it became known, if later than it happened.")
+
+    @model_validator(mode="after")
+    def _names_a_stop(self) -> Self:
+        if self.stop_sequence is None and self.station is None:
+            raise ValueError("an event needs a stop_sequence or a station")
+        return self
+
+
+class Cancellation(_Model):
+    """Cancels some stops or, without `stop_sequences`, the whole run. `cancelled: false` lifts it."""
+
+    type: Literal["cancellation"] = "cancellation"
+    network: Network = DEFAULT_NETWORK
+    service_date: ServiceDate
+    train_id: Name
+    cancelled: bool = True
+    stop_sequences: list[StopSequence] | None = Field(None, max_length=limits.MAX_STOPS_PER_RUN)
+    time: Time
+
+
+class Demand(_Model):
+    """The passengers who have entered a station since its last count."""
+
+    type: Literal["demand"] = "demand"
+    network: Network = DEFAULT_NETWORK
+    station: Name
+    passengers: int = Field(ge=0, le=10_000_000)
+    time: Time
+
+
+class Clock(_Model):
+    """Says what time it is, to keep a quiet feed moving."""
+
+    type: Literal["clock"] = "clock"
+    network: Network = DEFAULT_NETWORK
+    time: Time
+
+
+Message = Plan | Event | Cancellation | Demand | Clock
+MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+
+
+class InvalidMessage(KnockonError):
+    """Text that is not a message. `code` is `oversized` or `malformed`."""
+
+    def __init__(self, reason: str, code: Literal["oversized", "malformed"] = "malformed") -> None:
+        super().__init__(reason)
+        self.code = code
+
+
+def parse_message(text: bytes | str) -> Message:
+    if len(text) > limits.MAX_MESSAGE_BYTES:
+        raise InvalidMessage(f"the message is larger than {limits.MAX_MESSAGE_BYTES} bytes", "oversized")
+    try:
+        return MESSAGE.validate_json(text)
+    except ValidationError as error:
+        raise InvalidMessage(describe(error)) from None
+
+
+def dump_message(message: Message) -> str:
+    return message.model_dump_json(exclude_none=True)
+
+
+def describe(error: ValidationError) -> str:
+    """The first few faults of a validation error on one line, each with its field."""
+    faults = []
+    for fault in error.errors(include_url=False)[:3]:
+        field = ".".join(map(str, fault["loc"]))
+        cause = fault["msg"].removeprefix("Value error, ")
+        faults.append(f"{field}: {cause}" if field else cause)
+    return "; ".join(faults)

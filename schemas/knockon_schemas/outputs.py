@@ -1,0 +1,94 @@
+"""The messages that knockon writes.
+
+The engine makes forecasts and delays as arrays and tuples, for speed. The models here describe their JSON.
+"""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from knockon_schemas.messages import DEFAULT_NETWORK, EventKind
+
+DelayType = Literal["none", "primary", "vertical", "horizontal", "both"]
+RunStatus = Literal["planned", "running", "finished", "cancelled", "lost"]
+AdviceKind = Literal["hold", "reorder", "turnaround", "headway_plan", "policy"]
+RejectionCode = Literal[
+    "malformed", "oversized", "wrong_key", "no_plan", "unknown_stop", "implausible_time", "too_late", "limit"
+]
+
+
+class _Output(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    network: str = DEFAULT_NETWORK
+
+
+class EventForecast(BaseModel):
+    """When one arrival or departure will happen. It falls from `lower` to `upper` four times in five."""
+
+    stop_sequence: int
+    station: str
+    event: EventKind
+    scheduled: AwareDatetime
+    predicted: AwareDatetime
+    lower: AwareDatetime
+    upper: AwareDatetime
+
+
+class Forecast(_Output):
+    """Everything still ahead of one train. It replaces that train's previous forecast."""
+
+    issued_at: AwareDatetime
+    service_date: date
+    train_id: str
+    status: RunStatus
+    model_version: str
+    events: list[EventForecast] = Field(description="Empty once the run is finished, cancelled or lost.")
+
+
+class Delay(_Output):
+    """A reported event, with the kind of its delay and where that began. A correction is sent again."""
+
+    service_date: date
+    train_id: str
+    stop_sequence: int
+    station: str
+    event: EventKind
+    scheduled: AwareDatetime
+    actual: AwareDatetime
+    delay: int = Field(description="Seconds; negative if early.")
+    delay_type: DelayType
+    vertical_factor: float
+    horizontal_factor: float
+    root_service_date: date | None
+    root_train_id: str | None
+    root_station: str | None
+    root_time: AwareDatetime | None
+
+
+class Recommendation(_Output):
+    """Advice to a controller. It keeps its `id` from being raised to being withdrawn."""
+
+    id: str
+    kind: AdviceKind
+    status: Literal["raised", "withdrawn"]
+    issued_at: AwareDatetime
+    valid_until: AwareDatetime
+    service_date: date | None = None
+    train_id: str | None = None
+    station: str | None = None
+    action: str
+    reason: str
+    expected_effect: float
+    effect_unit: str
+    details: dict[str, float | str] = Field({}, description="The action's figures, for programs.")
+
+
+class Rejection(_Output):
+    """Input that was not used."""
+
+    input: str = Field(description="The row or message as it came.")
+    place: str = Field(description="Where it stood: a file and line, or a topic, partition and offset.")
+    code: RejectionCode
+    reason: str

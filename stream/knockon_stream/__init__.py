@@ -1,0 +1,1 @@
+"""The engine, and the service and web server around it."""
