@@ -1,0 +1,52 @@
+"""A day on the main line: its timetable, with that day's luck and the scenario's planted causes."""
+
+from datetime import date
+
+import numpy as np
+
+from knockon_offline.simulator.chance import Hazards, draw, generator
+from knockon_offline.simulator.railway import Link, Rules, Run
+from knockon_offline.simulator.scenario import Scenario
+from knockon_offline.simulator.timetable import main_line_timetable
+from knockon_offline.simulator.traffic import Traffic
+from knockon_offline.simulator.train import Train
+
+_HAZARDS = Hazards(
+    running_jitter=0.04,
+    dwell_jitter_s=8,
+    incident_chance=0.012,
+    late_start_chance=0.07,
+    incident_median_s=170,
+    incident_spread=0.8,
+)
+_PEAK_HOURS = (7, 8, 16, 17)
+_PEAK_DISTURBANCE = 1.5
+_WEATHER_SPREAD = 0.2
+_FIRST_SLOW_LINK = 2
+
+
+def main_line_traffic(day: date, seed: int, scenario: Scenario, days_since_start: int = 0) -> Traffic:
+    timetable = main_line_timetable(scenario.runs_per_day)
+    weather = generator(seed, day, "weather").lognormal(0, _WEATHER_SPREAD)
+    slowed: dict[Link | None, int] = {}
+    if (slow_down := scenario.slow_down) and days_since_start >= slow_down.from_day:
+        slowed = dict.fromkeys(timetable.links[_FIRST_SLOW_LINK:][: slow_down.links], slow_down.extra_s)
+
+    def train(run: Run) -> Train:
+        peak = day.weekday() < 5 and run.start_s // 3600 in _PEAK_HOURS
+        disturbance = scenario.disturbance * weather * (_PEAK_DISTURBANCE if peak else 1)
+        luck = draw(run, seed, day, _HAZARDS, disturbance, scenario.missed_reports)
+        lost_s = luck.lost_s + luck.spread * _planted_s(run, scenario)
+        if slowed:
+            lost_s[1::2] += [slowed.get(call.link, 0) for call in run.calls[1:]]
+        return Train(run, lost_s.round().astype(int).tolist(), luck.reported)
+
+    rules = Rules(handover_s=Rules().handover_s + scenario.bottleneck_s)
+    return Traffic(map(train, timetable.runs), rules, doubled=scenario.doubled)
+
+
+def _planted_s(run: Run, scenario: Scenario) -> np.ndarray:
+    mean_s = np.zeros(2 * len(run.calls) - 2)
+    mean_s[2::2] = [scenario.dwell_overrun_s * (call.station.busy and not call.passes) for call in run.calls[1:-1]]
+    mean_s[1::2] = [scenario.crossing_delay_s * call.link.crossings[2] for call in run.calls if call.link]
+    return mean_s

@@ -1,0 +1,136 @@
+"""Moves trains through one day, event by event. Every knock-on delay arises here.
+
+A train's next event happens once the train is ready, never before its scheduled time, and once each event of another
+train that stands in its way lies far enough in the past. Where trains compete, the first to be ready goes first,
+except that at a loop a train waits for the one that is to overtake it.
+"""
+
+from collections.abc import Iterable, Iterator
+from heapq import heappop, heappush
+from itertools import count
+
+from knockon_offline.simulator.railway import Rules
+from knockon_offline.simulator.train import Train
+
+PATIENCE_S = 600  # how long a train that is ready waits to be overtaken
+
+
+class Traffic:
+    def __init__(self, trains: Iterable[Train], rules: Rules, *, doubled: bool = False) -> None:
+        self.trains: dict[str, Train] = {}
+        self.now_s = 0
+        self._rules = rules
+        self._doubled = doubled
+        self._agenda: list[tuple[int, int, Train, int]] = []
+        self._order = count()
+        self._last_to_enter: dict[tuple[str, str], tuple[Train, int]] = {}
+        self.add(trains)
+
+    def add(self, trains: Iterable[Train]) -> None:
+        added = {train.run.train_id: train for train in trains}
+        self.trains |= added
+        for train in added.values():
+            for call in train.run.calls:
+                if call.overtaken_by in self.trains:
+                    self.give_way(train, self.trains[call.overtaken_by], call.station.name)
+            self._try_at(train.ready_s(), train)
+
+    def advance(self, until_s: float = float("inf")) -> Iterator[tuple[Train, int]]:
+        """Run up to and including `until_s`, yielding each event as it happens."""
+        while self._agenda and self._agenda[0][0] <= until_s:
+            self.now_s, _, train, event = heappop(self._agenda)
+            if event == train.next_event and self.trains.get(train.run.train_id) is train and self._is_clear(train):
+                self._move(train)
+                yield train, event
+
+    def hold(self, train: Train, station: str, extra_s: int, earliest_s: int) -> bool:
+        departure = train.departure_from(station)
+        if departure is None or departure < train.next_event:
+            return False
+        train.holds[departure] = (extra_s, earliest_s)
+        self._try_at(self.now_s, train)
+        return True
+
+    def give_way(self, train: Train, first: Train, station: str) -> bool:
+        """Have `train` leave the station after `first`, in place of any earlier arrangement between them."""
+        departure, first_departure = train.departure_from(station), first.departure_from(station)
+        if departure is None or first_departure is None or train is first:
+            return False
+        if departure < train.next_event or not train.call(departure).station.loop:
+            return False
+        train.gives_way[departure] = (first, first_departure)
+        if first.gives_way.get(first_departure) == (train, departure):
+            del first.gives_way[first_departure]
+            self._try_at(self.now_s, first)
+        return True
+
+    def least_time_s(self, train: Train, event: int) -> int:
+        """The running or dwell time that the train needs after the event that has just happened."""
+        return train.call(event).min_dwell_s if event % 2 else train.call(event + 1).min_running_s
+
+    def _is_clear(self, train: Train) -> bool:
+        """Whether the train can move now. If not, arrange to ask again when that may have changed."""
+        ready_s = train.ready_s()
+        if ready_s > self.now_s:
+            self._try_at(ready_s, train)
+            return False
+        if train.next_event in train.gives_way and self.now_s < ready_s + PATIENCE_S:
+            first, departure = train.gives_way[train.next_event]
+            if first.next_event <= departure:
+                first.waiting.append(train)
+                train.held_by = first.passages[-1] if first.passages else None
+                self._try_at(ready_s + PATIENCE_S, train)
+                return False
+        for other, event, gap_s in self._in_the_way(train):
+            if other.next_event <= event:
+                other.waiting.append(train)
+                return False
+            if other.passages[event].time_s + gap_s > self.now_s:
+                train.held_by = other.passages[event]
+                self._try_at(train.held_by.time_s + gap_s, train)
+                return False
+        return True
+
+    def _in_the_way(self, train: Train) -> Iterator[tuple[Train, int, int]]:
+        """The events of other trains that must come before this train's next, each with the least gap."""
+        event, rules = train.next_event, self._rules
+        if event % 2:
+            if train.ahead:
+                leader, arrival = train.ahead
+                yield leader, arrival, rules.headway_s
+                if not train.call(event).station.loop:
+                    yield leader, arrival + 1, rules.platform_s
+            return
+        if event == 0 and train.run.formed_by:
+            inbound = self.trains[train.run.formed_by]
+            yield inbound, len(inbound.scheduled_s) - 1, rules.turnaround_s
+        track, single = self._track(train, event)
+        if track in self._last_to_enter:
+            leader, arrival = self._last_to_enter[track]
+            yield (leader, arrival, rules.handover_s) if single else (leader, arrival - 1, rules.headway_s)
+
+    def _track(self, train: Train, departure: int) -> tuple[tuple[str, str], bool]:
+        """The track that a departure takes, and whether both directions share it."""
+        here, there = train.call(departure), train.call(departure + 1)
+        if there.link and there.link.single and not self._doubled:
+            return (there.link.start, there.link.end), True
+        return (here.station.name, there.station.name), False
+
+    def _move(self, train: Train) -> None:
+        event = train.next_event
+        train.record(self.now_s)
+        if event % 2 == 0:
+            track, single = self._track(train, event)
+            train.ahead = None if single else self._last_to_enter.get(track)
+            self._last_to_enter[track] = (train, event + 1)
+        train.least_s = self.least_time_s(train, event)
+        if not train.finished:
+            self._try_at(train.ready_s(), train)
+        if train.waiting:
+            for other in dict.fromkeys(train.waiting):
+                self._try_at(self.now_s, other)
+            train.waiting.clear()
+
+    def _try_at(self, time_s: int, train: Train) -> None:
+        if not train.finished:
+            heappush(self._agenda, (time_s, next(self._order), train, train.next_event))
