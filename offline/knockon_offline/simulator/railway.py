@@ -66,3 +66,7 @@ class Run:
 def day_start(day: date) -> datetime:
     """Twelve hours before local noon, so that daytime trains keep their clock times when the clocks change."""
     return datetime.combine(day, time(12), ZoneInfo(TIMEZONE)).astimezone(UTC) - timedelta(hours=12)
+
+
+def moment(day: date, time_s: int) -> datetime:
+    return (day_start(day) + timedelta(seconds=time_s)).astimezone(ZoneInfo(TIMEZONE))

@@ -1,6 +1,5 @@
 """Days on the main line with nobody in control."""
 
-from collections import deque
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -34,7 +33,7 @@ def simulate(days: int, seed: int = 0, scenario: Scenario = _ORDINARY, start: da
     for number in range(days):
         day = start + timedelta(days=number)
         traffic = main_line_traffic(day, seed, scenario, number)
-        deque(traffic.advance(), maxlen=0)
+        traffic.run_to_end()
         histories.append(history_table(day, traffic.trains.values()))
         causes.append(causes_table(day, traffic.trains.values()))
     links = main_line_timetable(scenario.runs_per_day).links

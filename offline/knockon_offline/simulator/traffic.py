@@ -5,6 +5,7 @@ train that stands in its way lies far enough in the past. Where trains compete, 
 except that at a loop a train waits for the one that is to overtake it.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from itertools import count
@@ -13,6 +14,7 @@ from knockon_offline.simulator.railway import Rules
 from knockon_offline.simulator.train import Train
 
 PATIENCE_S = 600  # how long a train that is ready waits to be overtaken
+_END_OF_TIME_S = 2**31
 
 
 class Traffic:
@@ -35,13 +37,21 @@ class Traffic:
                     self.give_way(train, self.trains[call.overtaken_by], call.station.name)
             self._try_at(train.ready_s(), train)
 
-    def advance(self, until_s: float = float("inf")) -> Iterator[tuple[Train, int]]:
+    @property
+    def finished(self) -> bool:
+        return not self._agenda
+
+    def advance(self, until_s: int) -> Iterator[tuple[Train, int]]:
         """Run up to and including `until_s`, yielding each event as it happens."""
         while self._agenda and self._agenda[0][0] <= until_s:
             self.now_s, _, train, event = heappop(self._agenda)
             if event == train.next_event and self.trains.get(train.run.train_id) is train and self._is_clear(train):
                 self._move(train)
                 yield train, event
+        self.now_s = until_s
+
+    def run_to_end(self) -> None:
+        deque(self.advance(_END_OF_TIME_S), maxlen=0)
 
     def hold(self, train: Train, station: str, extra_s: int, earliest_s: int) -> bool:
         departure = train.departure_from(station)
@@ -63,10 +73,6 @@ class Traffic:
             del first.gives_way[first_departure]
             self._try_at(self.now_s, first)
         return True
-
-    def least_time_s(self, train: Train, event: int) -> int:
-        """The running or dwell time that the train needs after the event that has just happened."""
-        return train.call(event).min_dwell_s if event % 2 else train.call(event + 1).min_running_s
 
     def _is_clear(self, train: Train) -> bool:
         """Whether the train can move now. If not, arrange to ask again when that may have changed."""
@@ -123,13 +129,16 @@ class Traffic:
             track, single = self._track(train, event)
             train.ahead = None if single else self._last_to_enter.get(track)
             self._last_to_enter[track] = (train, event + 1)
-        train.least_s = self.least_time_s(train, event)
+        self._serve_passengers(train, event)
         if not train.finished:
             self._try_at(train.ready_s(), train)
         if train.waiting:
             for other in dict.fromkeys(train.waiting):
                 self._try_at(self.now_s, other)
             train.waiting.clear()
+
+    def _serve_passengers(self, train: Train, event: int) -> None:
+        """Only the metro has any."""
 
     def _try_at(self, time_s: int, train: Train) -> None:
         if not train.finished:

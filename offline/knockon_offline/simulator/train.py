@@ -50,7 +50,6 @@ class Train:
         self.reported = reported
         self.scheduled_s = [time_s for call in run.calls for time_s in (call.arrival_s, call.departure_s)][1:-1]
         self.passages: list[Passage] = []
-        self.least_s = 0  # the least time from the last event to the next
         self.held_by: Passage | None = None  # the other train's event that last kept this one waiting
         self.ahead: tuple[Train, int] | None = None  # the train before it on its link, with that one's arrival
         self.waiting: list[Train] = []  # those that cannot move until this one does
@@ -106,4 +105,8 @@ class Train:
         self.held_by = None
 
     def _unhindered_s(self) -> int:
-        return self.passages[-1].time_s + self.least_s if self.passages else self.scheduled_s[0]
+        if not self.passages:
+            return self.scheduled_s[0]
+        event = len(self.passages)
+        call = self.call(event)
+        return self.passages[-1].time_s + (call.min_running_s if event % 2 else call.min_dwell_s)
