@@ -141,6 +141,7 @@ class Clock(_Model):
 
 Message = Plan | Event | Cancellation | Demand | Clock
 MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+NETWORK: TypeAdapter[str] = TypeAdapter(Network)
 
 
 class InvalidMessage(KnockonError):

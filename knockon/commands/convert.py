@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from knockon import options
+
+
+def convert(
+    inputs: options.Inputs,
+    out: Annotated[Path, Option(metavar="FILE", help="A .parquet or .csv history table, or .jsonl messages.")],
+    rejected: Annotated[
+        Path | None, Option(metavar="FILE.jsonl", help="Also write each rejected row, with its place and reason.")
+    ] = None,
+    network: options.Network = "default",
+    timezone: options.Timezone = None,
+    columns: options.Columns = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    gtfs: options.Gtfs = None,
+) -> None:
+    """Turn any input into a history table or a file of messages."""
+    from knockon_schemas.conversion import convert
+    from knockon_schemas.read_options import ReadOptions
+
+    print(convert(inputs, out, ReadOptions(network, timezone, columns, date_order, encoding, gtfs), rejected))

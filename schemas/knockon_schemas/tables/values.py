@@ -1,0 +1,87 @@
+"""Text, numbers and yes-or-no as people write them. Each parser gives null for a cell that it cannot read."""
+
+import re
+
+import polars as pl
+
+from knockon_schemas import limits
+from knockon_schemas.tables.formulas import unguarded
+
+_YES = ("true", "t", "yes", "y", "x", "1", "1.0", "wahr", "ja", "j", "vrai", "oui", "si", "sí", "verdadero", "waar")
+_NO = ("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "nee", "faux", "non", "falso", "onwaar")
+
+
+class Ambiguous(Exception):
+    """A column can be read in two ways. `cell` shows it; the message says how to settle it."""
+
+    def __init__(self, cell: str, advice: str) -> None:
+        super().__init__(advice)
+        self.cell = cell
+
+
+def text(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():  # pandas makes floats of train numbers when one is missing
+        cells = cells.cast(pl.String).str.strip_suffix(".0")
+    # ="007" is how exports keep leading zeros from Excel.
+    cells = unguarded(cells.cast(pl.String).str.replace(r'^="([^"]*)"$', "${1}"))
+    return cells.str.strip_chars().str.normalize("NFC")
+
+
+def name_faults(names: pl.Expr) -> pl.Expr:
+    """Why a text cannot be a name, if it cannot."""
+    return (
+        pl.when(names.str.len_chars() > limits.MAX_NAME_LENGTH)
+        .then(pl.lit(f"is longer than {limits.MAX_NAME_LENGTH} characters"))
+        .when(names.str.contains("\ufffd", literal=True))
+        .then(pl.lit("has a character that cannot be decoded; check --encoding"))
+    )
+
+
+def boolean(cells: pl.Series) -> pl.Series:
+    if cells.dtype == pl.Boolean:
+        return cells
+    words = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+    return cells.cast(pl.String).str.to_lowercase().replace_strict(words, default=None, return_dtype=pl.Boolean)
+
+
+def integer(cells: pl.Series, delimiter: str | None) -> pl.Series:
+    if cells.dtype.is_integer():
+        return cells.cast(pl.Int64, strict=False)
+    numbers = number(cells, delimiter, whole=True)
+    return numbers.set(numbers != numbers.round(), None).cast(pl.Int64, strict=False)
+
+
+def number(cells: pl.Series, delimiter: str | None, *, whole: bool = False) -> pl.Series:
+    if cells.dtype.is_numeric():
+        numbers = cells.cast(pl.Float64)
+    else:
+        digits = cells.cast(pl.String).str.replace_all(r"[\s'\u{2019}]", "").str.replace("\u2212", "-")
+        decimal = _decimal_mark(digits.drop_nulls().unique(maintain_order=True), delimiter, whole)
+        grouping = "," if decimal == "." else "."
+        # Groups of two are Indian usage.
+        grouped = digits.str.contains(
+            rf"^[+-]?[1-9]\d{{0,2}}(\{grouping}\d{{2,3}})*\{grouping}\d{{3}}(\{decimal}\d*)?$"
+        )
+        digits = digits.str.replace_all(grouping, "", literal=True).zip_with(grouped.fill_null(False), digits)
+        numbers = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    return numbers.set(~numbers.is_finite(), None)
+
+
+def _decimal_mark(digits: pl.Series, delimiter: str | None, whole: bool) -> str:
+    """Whether a column's decimals follow a point or a comma. Only cells like 1,234 leave it open."""
+    marked = digits.filter(digits.str.contains("[.,]"))
+    either = marked.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$")
+    votes = {".": 0, ",": 0}
+    for cell in marked.filter(~either).head(1000):
+        last = re.findall("[.,]", cell)[-1]
+        votes[last if cell.count(last) == 1 else {".": ",", ",": "."}[last]] += 1
+    if any(votes.values()) or marked.is_empty():
+        return max(votes, key=votes.__getitem__)
+    cell = marked[0]
+    if whole and ("," in cell or delimiter == ";" or not marked.str.ends_with(".000").all()):
+        return "." if "," in cell else ","
+    if "." in cell:
+        return "."
+    if delimiter == ";":
+        return ","
+    raise Ambiguous(cell, "may have a decimal comma or a thousands separator; save the numbers without separators")
