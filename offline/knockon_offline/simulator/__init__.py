@@ -4,10 +4,11 @@ from knockon_offline.simulator.closed_loop import Day, run_day
 from knockon_offline.simulator.metro import Metro
 from knockon_offline.simulator.orders import Controller, Hold, Order, Reorder, SwitchHeadways
 from knockon_offline.simulator.passengers import Journeys
-from knockon_offline.simulator.scenario import Scenario, SlowDown
+from knockon_offline.simulator.scenario import FIRST_DAY, Scenario, SlowDown
 from knockon_offline.simulator.simulation import Simulation, simulate
 
 __all__ = [
+    "FIRST_DAY",
     "Controller",
     "Day",
     "Hold",

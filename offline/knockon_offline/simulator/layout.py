@@ -66,6 +66,7 @@ LINKS = tuple(
     Link(start, end, km, start in _SINGLE_LINE, crossings=(number * 5 % 4, number * 7 % 3, number * 3 % 5 // 2))
     for number, ((start, _), (end, km)) in enumerate(pair for stretch in _STRETCHES for pair in pairwise(stretch))
 )
+LINK_BETWEEN = {ends: link for link in LINKS for ends in ((link.start, link.end), (link.end, link.start))}
 ROUTES = {
     "main": _names(_MAIN_LINE),
     "coast": _names(_MAIN_LINE)[:6] + _names(_COAST_BRANCH),

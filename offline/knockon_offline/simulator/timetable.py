@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import pairwise
 from math import ceil
 
-from knockon_offline.simulator.layout import LINKS, SERVICES, STATIONS, Service, station_names
+from knockon_offline.simulator.layout import LINK_BETWEEN, LINKS, SERVICES, STATIONS, Service, station_names
 from knockon_offline.simulator.railway import Call, Link, Rules, Run
 
 RUNS_PER_REGION = 200
@@ -22,7 +22,6 @@ _START_OR_STOP_S = 25
 _SINGLE_LINE_KMH = 80
 _DWELL_S = {False: (20, 30), True: (65, 90)}  # least and planned, at a quiet and at a busy station
 _RULES = Rules()
-_LINK_BETWEEN = {ends: link for link in LINKS for ends in ((link.start, link.end), (link.end, link.start))}
 
 
 @dataclass(frozen=True)
@@ -79,11 +78,11 @@ class _Planner:
                 calls[first + 1 :] = [_shifted(call, _STEP_S) for call in calls[first + 1 :]]
         calls[0] = replace(calls[0], arrival_s=calls[0].departure_s)
         for before, call in pairwise(calls):
-            self._booked[_LINK_BETWEEN[before.station.name, call.station.name]].append((before.departure_s, call))
+            self._booked[LINK_BETWEEN[before.station.name, call.station.name]].append((before.departure_s, call))
         return Run(train_id, service.line, service.train_class, tuple(calls))
 
     def _is_free(self, before: Call, call: Call) -> bool:
-        link = _LINK_BETWEEN[before.station.name, call.station.name]
+        link = LINK_BETWEEN[before.station.name, call.station.name]
         ours = (before.departure_s, call)
         return all(
             _can_follow(link, theirs, ours) if theirs[0] <= ours[0] else _can_follow(link, ours, theirs)
@@ -106,7 +105,7 @@ def _can_follow(link: Link, leader: tuple[int, Call], follower: tuple[int, Call]
 def _unhindered(service: Service, stations: tuple[str, ...], start_s: int) -> list[Call]:
     calls = [Call(STATIONS[stations[0]], None, start_s, start_s, 0, 0)]
     for before, name in pairwise(stations):
-        link, station = _LINK_BETWEEN[before, name], STATIONS[name]
+        link, station = LINK_BETWEEN[before, name], STATIONS[name]
         passes = service.calls_at is not None and name not in service.calls_at
         speed_kmh = _SINGLE_LINE_KMH if link.single else service.speed_kmh
         running_s = round(link.km / speed_kmh * 3600) + _START_OR_STOP_S * (2 - passes - calls[-1].passes)

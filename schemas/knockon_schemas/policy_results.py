@@ -1,0 +1,215 @@
+"""What `knockon policies` finds, and stores for the live service. Money is in the costs' currency, a year."""
+
+from bisect import bisect_right
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from knockon_schemas.errors import KnockonError
+from knockon_schemas.messages import describe
+
+POLICIES_FILE = "policies.json"
+FORMAT = 1
+
+Verdict = Literal["recommended", "does not pay", "insignificant", "wrong sign"]
+Price = Annotated[float, Field(gt=0, le=1e15)]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Costs(_Model):
+    """Unit costs. The defaults down to `timetable` are Table 3 of Sanukool et al. (2024); the rest are assumed."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    currency: str = Field(default="THB", min_length=1, max_length=20)
+    value_of_time: Price = Field(default=2.5, description="a passenger-minute")
+    train_unit: Price = Field(default=14e6, description="a train")
+    stop: Price = Field(default=2_500, description="a call left out")
+    running_km: Price = Field(default=300, description="a train-km")
+    double_track_km: Price = Field(default=24e6 / 168, description="a km of second track")
+    gate_crossing: Price = Field(default=500_000, description="an unofficial crossing gated")
+    bridge_crossing: Price = Field(default=50e6, description="a gated crossing bridged")
+    platform: Price = Field(default=1e6, description="a station's platforms rebuilt")
+    timetable: Price = Field(default=1e6, description="a section retimed")
+    junction: Price = Field(default=1e6, description="a junction given a priority system")
+    passengers: Price = Field(default=200, description="passengers on board a train")
+    asset_life_years: float = Field(default=30, ge=1, le=200, description="years")
+    discount_rate: float = Field(default=0.05, ge=0, le=1, description="a year")
+    planned_minute_weight: float = Field(default=0.4, ge=0, le=10, description="of a late minute, for a planned one")
+    speed_kmh: float = Field(default=80, ge=5, le=600, description="km/h, where lengths are not given")
+
+    def yearly(self, capital: float) -> float:
+        """The level yearly payment that repays `capital` over the asset's life."""
+        if self.discount_rate < 1e-9:
+            return capital / self.asset_life_years
+        return capital * self.discount_rate / (1 - (1 + self.discount_rate) ** -self.asset_life_years)
+
+
+class Section(_Model):
+    """The line between two stations, in both directions."""
+
+    from_station: str
+    to_station: str
+    length_km: float | None = Field(default=None, gt=0, le=10_000)
+    tracks: int | None = Field(default=None, ge=1)
+    junctions: int | None = Field(default=None, ge=0)
+    sidings: int | None = Field(default=None, ge=0)
+    crossings_bridged: int | None = Field(default=None, ge=0)
+    crossings_gated: int | None = Field(default=None, ge=0)
+    crossings_unofficial: int | None = Field(default=None, ge=0)
+    incidents: int | None = Field(default=None, ge=0)
+
+
+class PolicySettings(_Model):
+    costs: Costs = Costs()
+    given: list[str] = Field(default=[], description="The costs that the user set.")
+    sections: list[Section] = []
+
+
+class DelayCluster(_Model):
+    """Delays from `from_minutes` up to the next cluster's. The last has no upper bound."""
+
+    from_minutes: float
+    to_minutes: float | None
+    mean_minutes: float
+    delays: int
+
+
+class Place(_Model):
+    """A station, or the section between two. A leg is a train's dwell at one station and its run to the next."""
+
+    name: str
+    stations: list[str]
+    benefit: float
+    cost: float
+    ratio: float
+    clusters: list[int] = Field(
+        description="Positions of the clusters whose delays alone repay it; else the likeliest."
+    )
+    usual_losses_per_day: list[float] = Field(description="By cluster: legs here that lose a minute and end in it.")
+
+
+class Policy(_Model):
+    """One policy at the places where it pays or, if it pays nowhere, at its best place."""
+
+    policy: str
+    number: int = Field(description="In the paper's Table 2.")
+    title: str
+    benefit: float
+    cost: float
+    ratio: float
+    ratio_low: float = Field(description="The ends of the 95% confidence interval.")
+    ratio_high: float
+    minutes_saved_per_day: float = Field(description="Of trains' lateness.")
+    verdict: Verdict
+    recommended: bool
+    places: list[Place] = Field(description="Best first.")
+
+
+class NotAssessed(_Model):
+    policy: str
+    number: int
+    title: str
+    needs: list[str] = Field(description="The columns that would let it be assessed.")
+    reason: str
+
+
+class Coefficient(_Model):
+    factor: str
+    estimate: float
+    low: float
+    high: float
+
+
+class Regression(_Model):
+    """With a `cluster` it is the paper's, of the delay. Without, it is of the lateness gained, and ranks policies."""
+
+    train_class: str
+    track: str
+    cluster: int | None
+    legs: int
+    r_squared: float
+    coefficients: list[Coefficient]
+
+
+class FactorChange(_Model):
+    """A factor's mean over all legs, now and under the programme."""
+
+    factor: str
+    mean: float
+    optimal: float
+
+
+class Spending(_Model):
+    cost: float
+    benefit: float
+    minutes_saved_per_day: float
+    cost_by_policy: dict[str, float]
+
+
+class Programme(_Model):
+    """The linear programme's answer: the best mix at the value of time, and the best for each smaller budget."""
+
+    best: Spending
+    factors: list[FactorChange]
+    front: list[Spending]
+
+
+class Propagation(_Model):
+    """A late train that kept another waiting, as in the paper's Table 6."""
+
+    service_date: date
+    station: str
+    delayer: str
+    affected: str
+    delayer_delay_minutes: float
+    affected_delay_before_minutes: float
+    affected_delay_after_minutes: float
+    buffer_minutes: float
+    single_track_sections: int
+    potthoff_factor: float
+    potthoff_total_minutes: float
+
+
+class PolicyResults(_Model):
+    format: int = FORMAT
+    policies: list[Policy] = Field(description="Those recommended, then the others; each by ratio.")
+    not_assessed: list[NotAssessed]
+    notes: list[str]
+    first_day: date
+    last_day: date
+    days: int
+    runs: int
+    legs: int
+    clusters: list[DelayCluster]
+    elbow: list[float] = Field(description="The share of the variance left by 1, 2, ... clusters.")
+    regressions: list[Regression]
+    programme: Programme
+    propagations: list[Propagation] = Field(description="Those with the longest waits.")
+    propagation_count: int
+    settings: PolicySettings
+
+    def cluster_of(self, delay_s: float) -> int | None:
+        """The position of a delay's cluster, or None if it is under a minute."""
+        position = bisect_right([cluster.from_minutes for cluster in self.clusters], delay_s / 60)
+        return position - 1 if position else None
+
+    def to_bytes(self) -> bytes:
+        return self.model_dump_json().encode()
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> Self:
+        try:
+            if _Versioned.model_validate_json(stored).format > FORMAT:
+                raise KnockonError(f"{POLICIES_FILE}: written by a newer knockon; upgrade to read it")
+            return cls.model_validate_json(stored)
+        except ValidationError as error:
+            raise KnockonError(f"{POLICIES_FILE}: damaged ({describe(error)})") from None
+
+
+class _Versioned(BaseModel):
+    format: int
