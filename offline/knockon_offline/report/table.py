@@ -23,6 +23,7 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
     note: str = ""
+    text_columns: Sequence[str] = ()  # those that only look like figures, such as train numbers
 
     def cells(self) -> list[list[str]]:
         return [[_as_text(value) for value in row] for row in self.rows]
@@ -31,8 +32,9 @@ class Table:
         """For each column, whether it holds only figures and so is aligned to the right."""
         cells = self.cells()
         return [
-            all(row[column] in ("", MISSING) or _STARTS_WITH_NUMBER.match(row[column]) for row in cells)
-            for column in range(len(self.columns))
+            name not in self.text_columns
+            and all(row[column] in ("", MISSING) or _STARTS_WITH_NUMBER.match(row[column]) for row in cells)
+            for column, name in enumerate(self.columns)
         ]
 
 
