@@ -9,8 +9,9 @@ import polars as pl
 from knockon_schemas.history.table import TIMES
 from knockon_schemas.tables.times import DAY_S
 
-# A scheduled clock time further back than this is on the next day. An actual one this early is late by the rest of a day.
+# A scheduled clock time further behind the last than this is on the next day.
 _STEP_BACK_S = 3 * 3600
+# So is an actual clock time further ahead of its schedule than this.
 _EARLIEST_S = 8 * 3600
 _HALF_HOUR_US = 1800 * 10**6
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001

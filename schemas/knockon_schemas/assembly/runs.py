@@ -87,7 +87,7 @@ class Assembly:
             key.append("visit")
         if rows.select(pl.struct(key).is_last_distinct().all()).item():
             return rows
-        distinct = rows.unique([name for name in _LOOSE], keep="last", maintain_order=True)
+        distinct = rows.unique(list(_LOOSE), keep="last", maintain_order=True)
         if repeats := rows.height - distinct.height:
             yield Skipped("rows that repeat another", repeats)
         replaced = pl.when(~pl.struct(key).is_last_distinct()).then(pl.lit("a later row for the same stop replaces it"))

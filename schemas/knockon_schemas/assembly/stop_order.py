@@ -15,7 +15,7 @@ def _due_s(name: str) -> pl.Expr:
 
 
 def in_running_order(rows: pl.DataFrame, *, trust_file: bool) -> pl.DataFrame:
-    """Sort each `run`: by `stop_sequence`, else as the file has it if that fits the timetable, else by the timetable."""
+    """Sort each `run`: by `stop_sequence`, else as the file has it if that fits the times, else by the times."""
     if not rows["stop_sequence"].has_nulls() and not rows["event_row"].any():
         order = rows.select(pl.arg_sort_by("run", "stop_sequence", maintain_order=True)).to_series()
         return rows if order.is_sorted() else rows[order]

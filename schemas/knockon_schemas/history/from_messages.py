@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from knockon_schemas.history.table import TIMES, canonical, schema
-from knockon_schemas.messages import Cancellation, Event, EventKind, Message, Plan, dump_message
+from knockon_schemas.messages import Cancellation, Clock, Demand, Event, EventKind, Message, Plan, dump_message
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_schemas.zones import zone_fitting
 
@@ -69,8 +69,9 @@ class TableBuilder:
 
     def add(self, place: str, message: Message) -> None:
         self._network = message.network
-        if not isinstance(message, Plan | Event | Cancellation):
-            self.skipped[f"{message.type} messages, which a history table does not hold"] += 1
+        if isinstance(message, Demand):
+            self.skipped["passenger counts, which a history table does not hold"] += 1
+        if isinstance(message, Demand | Clock):
             return
         run = self._runs[message.service_date, message.train_id]
         if isinstance(message, Event):

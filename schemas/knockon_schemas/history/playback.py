@@ -29,7 +29,7 @@ class _Kind(IntEnum):
 
 
 def to_messages(table: pl.DataFrame, network: str = DEFAULT_NETWORK) -> Iterator[Message]:
-    """Plans two hours ahead (or just before a still earlier report), cancellations when due, events as they happened."""
+    """Plans two hours ahead (or just before a still earlier report), cancellations when due, events by time."""
     table = canonical(table)
     for batch in _schedule(table).iter_slices(_BATCH):
         yield from _messages(table, batch, network)

@@ -1,0 +1,48 @@
+"""National Rail Darwin history: a CSV row per run and place, in no order, with clock times."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from knockon_schemas.assembly import Assembly
+from knockon_schemas.history import RUN
+from knockon_schemas.read_options import ReadOptions
+from knockon_schemas.reading import Part
+from knockon_schemas.sources import Source
+from knockon_schemas.tables import Column, load_grids, text, typed
+
+ZONE = "Europe/London"
+# The working timetable and the actual times. The *_et columns are Darwin's own estimates.
+_TIMES = ("wta", "wtp", "wtd", "arr_at", "pass_at", "dep_at")
+_COLUMNS = (Column("rid"), Column("tpl"), *(Column(name, "stamp", may_be_empty=True) for name in _TIMES))
+
+
+def recognises(source: Source) -> bool:
+    return {"rid", "tpl", "wtp"} <= set(re.findall(r"\w+", text.opening(source).lower()))
+
+
+def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
+    assembly = Assembly(replace(options, timezone=ZONE), trust_file_order=False)
+    # A run's id is its service date and then its number.
+    service_date = pl.col("rid").str.extract(r"^((?:19[89]|20\d)\d{5})\w+$").str.to_date("%Y%m%d", strict=False)
+    undated = pl.format("rid '{}' does not start with a date", pl.col("rid").str.head(40))
+    for source in sources:
+        for grid in load_grids(source, _COLUMNS, options):
+            rows = typed(grid, _COLUMNS, options).select(
+                "row",
+                service_date=service_date,
+                train_id=pl.col("rid").str.slice(8),
+                station="tpl",
+                passes=pl.col("wtp").is_not_null(),
+                scheduled_arrival="wta",
+                scheduled_departure=pl.coalesce("wtd", "wtp"),
+                actual_arrival="arr_at",
+                actual_departure=pl.coalesce("dep_at", "pass_at"),
+                fault=pl.coalesce("fault", pl.when(service_date.is_null()).then(undated)),
+            )
+            assembly.add(grid, rows, [ZONE])
+    ends = pl.format("{}-{}", pl.col("station").first().str.head(99), pl.col("station").last().str.head(99))
+    for part in assembly.finish():
+        yield part.with_columns(line=ends.over(RUN)) if isinstance(part, pl.DataFrame) else part

@@ -1,0 +1,42 @@
+"""An HTTP server on loopback that answers as a test tells it to."""
+
+import threading
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+
+@dataclass
+class Answer:
+    body: bytes = b""
+    status: int = 200
+    headers: dict = field(default_factory=dict)
+
+
+@contextmanager
+def local_server(respond):
+    """Yield a server with its `url` and the `requests` so far. `respond(path)` gives bytes or an `Answer`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.requests.append((self.path, self.headers))
+            answer = respond(self.path)
+            answer = answer if isinstance(answer, Answer) else Answer(answer)
+            self.send_response(answer.status)
+            for name, value in {"Content-Length": len(answer.body), **answer.headers}.items():
+                self.send_header(name, str(value))
+            self.end_headers()
+            self.wfile.write(answer.body)
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.url, server.requests = f"http://127.0.0.1:{server.server_port}", []
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+            thread.join()
