@@ -10,4 +10,5 @@ def refuse(table: pl.DataFrame, source: object, wrong: pl.Expr, cause: str) -> N
     faults = table.filter(wrong)
     if not faults.is_empty():
         cells = faults.sort("row").row(0, named=True)
-        raise KnockonError(f"{source}, row {cells['row']}: {cause.format(**cells)}")
+        place = source if cells["row"] is None else f"{source}, row {cells['row']}"
+        raise KnockonError(f"{place}: {cause.format(**cells)}")

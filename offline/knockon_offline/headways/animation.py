@@ -10,6 +10,7 @@ from knockon_offline.headways.simulation import Counts, Day, Passengers, draw_pa
 from knockon_offline.report import COLOURS, MUTED
 
 _FRAME_MINUTES = 1
+_MOVING_TRACES = (2, 3, 4)
 _AT_ONCE = {"mode": "immediate", "frame": {"duration": 0, "redraw": False}, "transition": {"duration": 0}}
 _PLAYING = _AT_ONCE | {"fromcurrent": True, "frame": {"duration": 120, "redraw": False}}
 _LOAD_COLOURS = [[0, "#d9ecf7"], [0.6, COLOURS[0]], [0.85, COLOURS[3]], [1, "#b3261e"]]
@@ -33,13 +34,13 @@ def animate(study: DayStudy) -> go.Figure:
             go.Bar(y=queues[1, :, index].tolist()),
         ]
         frames.append(
-            go.Frame(name=f"{(hours[0] + minute // 60):02d}:{minute % 60:02d}", data=traces, traces=[0, 1, 2])
+            go.Frame(name=f"{(hours[0] + minute // 60):02d}:{minute % 60:02d}", data=traces, traces=_MOVING_TRACES)
         )
 
     figure = _stage(study, stop_km, longest_queue=int(queues.max()))
     busiest = int(queues.sum(axis=(0, 1)).argmax())
-    for trace, moment in zip(figure.data, frames[busiest].data, strict=False):
-        trace.update(moment)
+    for trace, moment in zip(_MOVING_TRACES, frames[busiest].data, strict=True):
+        figure.data[trace].update(moment)
     buttons = [
         {"label": "Play", "method": "animate", "args": [None, _PLAYING]},
         {"label": "Pause", "method": "animate", "args": [[None], _AT_ONCE]},
@@ -82,7 +83,7 @@ def _trains_at(
 
 
 def _stage(study: DayStudy, stop_km: Floats, longest_queue: int) -> go.Figure:
-    """The first three traces are those that move."""
+    """The two tracks, and over them the traces that move."""
     line = study.problem.line
     figure = make_subplots(rows=3, shared_xaxes=True, row_heights=[0.4, 0.2, 0.4], vertical_spacing=0.02)
     down, up = (
@@ -101,11 +102,11 @@ def _stage(study: DayStudy, stop_km: Floats, longest_queue: int) -> go.Figure:
     marker = scale | {"size": 15, "symbol": "square", "line": {"width": 1, "color": COLOURS[7]}}
     marker["colorbar"] = {"title": {"text": "On board", "side": "right"}, "thickness": 12}
     hover = "%{marker.color} on board<extra></extra>"
-    trains = go.Scatter(mode="markers", marker=marker, hovertemplate=hover, showlegend=False, zorder=1)
-    figure.add_traces([down, trains, up], rows=[1, 2, 3], cols=1)
+    trains = go.Scatter(mode="markers", marker=marker, hovertemplate=hover, showlegend=False)
     for track in (0, 1):
         rails = go.Scatter(x=line.km, y=[track] * len(line.km), text=line.stations, hoverinfo="text", showlegend=False)
         figure.add_trace(rails.update(mode="lines+markers", line_color=MUTED, marker_size=5), row=2, col=1)
+    figure.add_traces([down, trains, up], rows=[1, 2, 3], cols=1)
     top, margin_km = 1.05 * max(longest_queue, 1), 0.6 * np.diff(line.km).min() + 0.01 * np.ptp(line.km)
     figure.update_xaxes(range=[line.km[0] - margin_km, line.km[-1] + margin_km], showgrid=False, zeroline=False)
     return figure.update_layout(

@@ -23,7 +23,7 @@ class DemandProfile:
 
     @classmethod
     def of(cls, entries: Floats, trips: Floats) -> Self:
-        """From entries by day, clock hour and station, and all those days' trips by clock hour, origin and destination."""
+        """From entries by day, clock hour and station, and their trips by clock hour, origin and destination."""
         hours = _service_hours(entries.sum(axis=(0, 2)))
         entries = np.array([within_service(day, hours) for day in entries])
         trips = within_service(trips, hours)

@@ -66,5 +66,5 @@ def _queueing_minutes(flow: Flow, room_by_hour: Floats) -> float:
                 room -= boarding
                 queued += waiting - boarding
             minutes += queued * _SLICE_MINUTES
-        minutes += queued * STRANDED_WAIT_MINUTES
+        minutes += queued * (STRANDED_WAIT_MINUTES - _SLICE_MINUTES / 2)  # by the trapezium rule
     return minutes

@@ -17,7 +17,7 @@ class Line:
     km: Floats
 
     def running_minutes(self, settings: HeadwaySettings) -> Floats:
-        """Start to stop on each section: accelerate, hold the top speed if it is reached, and brake at the same rate."""
+        """Start to stop on each section: accelerate, hold the top speed if it is reached, and brake as hard."""
         metres = np.diff(self.km) * 1000
         peak_ms = np.minimum(settings.top_speed_kmh / 3.6, np.sqrt(metres * settings.acceleration_ms2))
         return (metres / peak_ms + peak_ms / settings.acceleration_ms2) / 60

@@ -29,7 +29,7 @@ def report(study: Study) -> Page:
             }
         )
         page.figure(_headways(day), "Headway by hour", "Minutes between departures from each terminus.")
-        note = "One simulated day at mean demand. It opens at the most crowded moment: press Play, or drag the slider."
+        note = "One simulated day at mean demand, shown at its most crowded moment. Drag the slider, or play it."
         page.figure(animate(day), "Trains, their loads and the platform queues", note)
         if plan.weight is not None:
             note = "Each point is the best plan at one weight. The wait is on a logarithmic scale."

@@ -43,7 +43,7 @@ class Day(NamedTuple):
 
 
 def draw_passengers(trips: Floats, random: np.random.Generator) -> Passengers:
-    """Poisson arrivals at each hour's rate. They do not depend on the plan, so plans can be compared on the same day."""
+    """Poisson arrivals at each hour's rate. They do not depend on the plan, so plans can share a day."""
     directions, hours, stops, _ = trips.shape
     counts = random.poisson(trips.transpose(0, 2, 1, 3)).reshape(-1, stops)
     alighting_stop = np.repeat(np.tile(np.arange(stops, dtype=np.int16), len(counts)), counts.ravel())

@@ -43,7 +43,7 @@ class Corridor:
         return np.where(self.uses, self.enters % DAY_SECONDS, ABSENT)
 
     def days_behind(self, train: int, other: int) -> set[int]:
-        """By how many days, to the nearest, it follows the other into their common sections if both start on one day."""
+        """The days, to the nearest, by which it follows the other into each common section if both start on one day."""
         apart = (self.enters[train] - self.enters[other])[self.uses[train] & self.uses[other]]
         return set(((apart + DAY_SECONDS // 2) // DAY_SECONDS).tolist())
 
@@ -103,13 +103,12 @@ def corridors(calls: pl.DataFrame, routes: dict[str, dict[str, float]]) -> Itera
         calls.filter(pl.col("weekdays") != EVERY_DAY)
         .with_columns(
             towards=pl.col("station").shift(-1).over("train_id"),
-            leaves=pl.coalesce("arrival", "departure").shift(-1).over("train_id"),
+            leaves=pl.col("arrival").shift(-1).over("train_id"),
             call=pl.int_range(pl.len()).over("train_id"),
         )
         .with_columns(
             in_loop=pl.col("call").max().over("train_id", "station").cum_max().over("train_id") > pl.col("call")
         )
-        .filter(pl.col("departure").is_not_null())
     )
     for route, km in routes.items():
         order = {station: position for position, station in enumerate(km)}
@@ -135,7 +134,7 @@ def _corridor(route: str, direction: str, km: dict[str, float], legs: pl.DataFra
     enters, leaves = np.full((2, len(trains), len(sections)), ABSENT, dtype=np.int64)
     in_loop = np.zeros(enters.shape, dtype=bool)
     enters[cells], in_loop[cells] = legs["departure"].to_numpy(), legs["in_loop"].to_numpy()
-    leaves[cells] = legs["leaves"].fill_null(legs["departure"]).to_numpy()
+    leaves[cells] = legs["leaves"].to_numpy()
     starts_on = trains["weekdays"].to_list()
     names = sections.select("station", "towards").rows()
     return Corridor(route, direction, km, trains["train_id"].to_list(), names, starts_on, enters, leaves, in_loop)

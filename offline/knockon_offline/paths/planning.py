@@ -91,4 +91,4 @@ def _plan(corridor: Corridor, settings: PathSettings) -> CorridorPlan:
         grouping.anneal()
         groups = grouping.groups()
     paths = [SharedPath.of(corridor, group, found, window_seconds) for group in groups]
-    return CorridorPlan(corridor, settings, sorted(paths, key=lambda path: -path.slots_freed))
+    return CorridorPlan(corridor, settings, sorted(paths, key=lambda path: (-path.slots_freed, path.trains)))

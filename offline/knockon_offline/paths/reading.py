@@ -8,6 +8,7 @@ import polars as pl
 from knockon_offline.paths.corridor import DAY_SECONDS, EVERY_DAY, Corridor, corridors
 from knockon_offline.row_checks import refuse
 from knockon_schemas.errors import KnockonError
+from knockon_schemas.gtfs import is_timetable, weekly_timetable
 from knockon_schemas.read_options import DEFAULTS, ReadOptions
 from knockon_schemas.sources import Location
 from knockon_schemas.tables import Column, read_table
@@ -33,7 +34,7 @@ _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday"
 
 def read_corridors(timetable: Location, routes: Location, options: ReadOptions = DEFAULTS) -> list[Corridor]:
     route_km = read_routes(routes, options)
-    calls = read_timetable(timetable, options)
+    calls = read_timetable(timetable, {station for km in route_km.values() for station in km}, options)
     served = set(calls["station"].unique())
     unserved = [route for route, km in route_km.items() if len(served.intersection(km)) < 2]
     if len(unserved) == len(route_km):
@@ -57,11 +58,17 @@ def read_routes(source: Location, options: ReadOptions = DEFAULTS) -> dict[str, 
     return {route: dict(stations.select("station", "km").rows()) for (route,), stations in routes}
 
 
-def read_timetable(source: Location, options: ReadOptions = DEFAULTS) -> pl.DataFrame:
+def read_timetable(source: Location, stations: set[str], options: ReadOptions = DEFAULTS) -> pl.DataFrame:
     """Calls in running order. `weekdays` has a bit for each starting day, and times are seconds from its midnight."""
-    calls = read_table(source, _TIMETABLE, options).sort("train_id", "stop_sequence", maintain_order=True)
+    if is_timetable(source):
+        calls = weekly_timetable(source, stations).with_columns(row=pl.lit(None, pl.Int64))
+    else:
+        calls = read_table(source, _TIMETABLE, options).sort("train_id", "stop_sequence", maintain_order=True)
+    calls = calls.with_columns(
+        arrival=pl.coalesce("arrival", "departure"), departure=pl.coalesce("departure", "arrival")
+    ).drop_nulls("departure")
     if calls.is_empty():
-        raise KnockonError(f"{source}: there are no trains in it")
+        raise KnockonError(f"{source}: there are no trains with times in it")
     bits = {days: _weekday_bits(days) for days in calls["days"].unique()}
     calls = calls.with_columns(weekdays=pl.col("days").replace_strict(bits, return_dtype=pl.Int64))
     refuse(calls, source, pl.col("weekdays") == 0, "days {days!r} is not like Mon Wed Sat, Mon-Fri or daily")
@@ -75,11 +82,7 @@ def read_timetable(source: Location, options: ReadOptions = DEFAULTS) -> pl.Data
 
 
 def _past_midnight(calls: pl.DataFrame, source: Location) -> pl.DataFrame:
-    """Count on past 24:00 where the times start again from 00:00. A lone time at a call serves as both."""
-    calls = calls.with_columns(
-        arrival=pl.coalesce("arrival", "departure"), departure=pl.coalesce("departure", "arrival")
-    )
-    calls = calls.drop_nulls("departure")
+    """Count on past 24:00 where the times start again from 00:00."""
     running = (pl.col("arrival") - pl.col("departure").shift().over("train_id")).fill_null(0)
     standing = pl.col("departure") - pl.col("arrival")
     calls = calls.with_columns(running=running, standing=standing)
