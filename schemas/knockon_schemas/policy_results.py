@@ -4,7 +4,7 @@ from bisect import bisect_right
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import describe
@@ -14,6 +14,8 @@ FORMAT = 1
 
 Verdict = Literal["recommended", "does not pay", "insignificant", "wrong sign"]
 Price = Annotated[float, Field(gt=0, le=1e15)]
+# Sums taken in parallel differ in their last bits, and the same history should give the same file.
+Figure = Annotated[float, AfterValidator(lambda value: round(float(f"{value:.10g}"), 12) + 0.0)]
 
 
 class _Model(BaseModel):
@@ -73,9 +75,9 @@ class PolicySettings(_Model):
 class DelayCluster(_Model):
     """Delays from `from_minutes` up to the next cluster's. The last has no upper bound."""
 
-    from_minutes: float
-    to_minutes: float | None
-    mean_minutes: float
+    from_minutes: Figure
+    to_minutes: Figure | None
+    mean_minutes: Figure
     delays: int
 
 
@@ -84,13 +86,13 @@ class Place(_Model):
 
     name: str
     stations: list[str]
-    benefit: float
-    cost: float
-    ratio: float
+    benefit: Figure
+    cost: Figure
+    ratio: Figure
     clusters: list[int] = Field(
         description="Positions of the clusters whose delays alone repay it; else the likeliest."
     )
-    usual_losses_per_day: list[float] = Field(description="By cluster: legs here that lose a minute and end in it.")
+    usual_losses_per_day: list[Figure] = Field(description="By cluster: legs here that lose a minute and end in it.")
 
 
 class Policy(_Model):
@@ -99,12 +101,12 @@ class Policy(_Model):
     policy: str
     number: int = Field(description="In the paper's Table 2.")
     title: str
-    benefit: float
-    cost: float
-    ratio: float
-    ratio_low: float = Field(description="The ends of the 95% confidence interval.")
-    ratio_high: float
-    minutes_saved_per_day: float = Field(description="Of trains' lateness.")
+    benefit: Figure
+    cost: Figure
+    ratio: Figure
+    ratio_low: Figure = Field(description="The ends of the 95% confidence interval.")
+    ratio_high: Figure
+    minutes_saved_per_day: Figure = Field(description="Of trains' lateness.")
     verdict: Verdict
     recommended: bool
     places: list[Place] = Field(description="Best first.")
@@ -120,9 +122,9 @@ class NotAssessed(_Model):
 
 class Coefficient(_Model):
     factor: str
-    estimate: float
-    low: float
-    high: float
+    estimate: Figure
+    low: Figure
+    high: Figure
 
 
 class Regression(_Model):
@@ -132,7 +134,7 @@ class Regression(_Model):
     track: str
     cluster: int | None
     legs: int
-    r_squared: float
+    r_squared: Figure
     coefficients: list[Coefficient]
 
 
@@ -140,15 +142,15 @@ class FactorChange(_Model):
     """A factor's mean over all legs, now and under the programme."""
 
     factor: str
-    mean: float
-    optimal: float
+    mean: Figure
+    optimal: Figure
 
 
 class Spending(_Model):
-    cost: float
-    benefit: float
-    minutes_saved_per_day: float
-    cost_by_policy: dict[str, float]
+    cost: Figure
+    benefit: Figure
+    minutes_saved_per_day: Figure
+    cost_by_policy: dict[str, Figure]
 
 
 class Programme(_Model):
@@ -166,13 +168,13 @@ class Propagation(_Model):
     station: str
     delayer: str
     affected: str
-    delayer_delay_minutes: float
-    affected_delay_before_minutes: float
-    affected_delay_after_minutes: float
-    buffer_minutes: float
+    delayer_delay_minutes: Figure
+    affected_delay_before_minutes: Figure
+    affected_delay_after_minutes: Figure
+    buffer_minutes: Figure
     single_track_sections: int
-    potthoff_factor: float
-    potthoff_total_minutes: float
+    potthoff_factor: Figure
+    potthoff_total_minutes: Figure
 
 
 class PolicyResults(_Model):
@@ -186,7 +188,7 @@ class PolicyResults(_Model):
     runs: int
     legs: int
     clusters: list[DelayCluster]
-    elbow: list[float] = Field(description="The share of the variance left by 1, 2, ... clusters.")
+    elbow: list[Figure] = Field(description="The share of the variance left by 1, 2, ... clusters.")
     regressions: list[Regression]
     programme: Programme
     propagations: list[Propagation] = Field(description="Those with the longest waits.")

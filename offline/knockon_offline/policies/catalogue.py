@@ -37,6 +37,10 @@ class Entry:
     def place(self) -> pl.Expr:
         return pl.col("station").rank("dense") if self.at_stations else pl.col("section")
 
+    @property
+    def place_names(self) -> list[str]:
+        return ["station"] if self.at_stations else ["first_end", "second_end"]
+
 
 def catalogue(costs: Costs) -> list[Entry]:
     minutes = pl.col("planned_running")

@@ -28,7 +28,7 @@ def _ranking(page: Page, results: PolicyResults) -> None:
     recommended = [policy for policy in results.policies if policy.recommended]
     page.key_figures(
         {
-            "policies recommended": f"{len(recommended)} of {len(results.policies)} assessed",
+            "assessed policies are recommended": f"{len(recommended)} of {len(results.policies)}",
             "train-minutes saved a day by the best mix": f"{results.programme.best.minutes_saved_per_day:,.0f}",
             f"{results.settings.costs.currency} a year for it": f"{results.programme.best.cost:,.0f}",
         }

@@ -25,17 +25,16 @@ class Projects:
 
 def changes(legs: pl.DataFrame, entry: Entry, measure: Measure) -> pl.DataFrame:
     """The legs on which the measure would change anything."""
-    stations = pl.concat_list("station") if entry.at_stations else pl.concat_list("first_end", "second_end")
     return legs.select(
         *_GROUP,
+        *entry.place_names,
         "run",
         "section",
         "cluster",
         "weight",
         "gained",
         place=entry.place,
-        stations=stations,
-        change=pl.struct(**{factor: change.fill_null(0) for factor, change in measure.change.items()}),
+        change=pl.struct(change.fill_null(0).alias(factor) for factor, change in measure.change.items()),
         capital=measure.capital,
         per_leg=measure.per_leg.fill_null(0),
     ).filter((pl.col("change").struct.field(measure.lever) != 0).any().over("place", *_GROUP))
@@ -67,11 +66,12 @@ def projects(legs: pl.DataFrame, entry: Entry, measure: Measure, fits: dict[Grou
     places = (
         legs.group_by("place", maintain_order=True)
         .agg(
-            pl.col("stations").first(),
+            pl.col(entry.place_names).first(),
             saved_a_day=saved_a_day,
             cost=pl.col("capital").max() * costs.yearly(1) + (pl.col("per_leg") * pl.col("weight")).sum() * DAYS_A_YEAR,
         )
         .filter(pl.col("cost") > 0)
+        .with_columns(stations=pl.concat_list(entry.place_names))
         .with_columns(benefit=pl.col("saved_a_day") * yearly_worth(costs))
         .with_columns(ratio=pl.col("benefit") / pl.col("cost"))
         .sort(pl.col("ratio").round(9), "place", descending=[True, False])

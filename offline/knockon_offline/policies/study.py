@@ -113,7 +113,7 @@ def _notes(legs: pl.DataFrame, fits: dict[Group, Fit], settings: PolicySettings)
     costs, usual = settings.costs, Costs()
     unpriced = [name for name in PRICES if name not in settings.given]
     if costs.currency != usual.currency and unpriced:
-        yield f"The currency is {costs.currency}, but these costs are still the defaults in baht: {', '.join(unpriced)}."
+        yield f"The currency is {costs.currency}, but these are still the defaults in baht: {', '.join(unpriced)}."
     elif len(unpriced) > len(PRICES) / 2:
         yield "The default costs are one Thai line's, in baht, and our assumptions. Give your own with --costs."
     if settings.sections and (unlisted := legs.filter(~pl.col("listed"))).height:
