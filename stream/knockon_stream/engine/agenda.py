@@ -1,0 +1,42 @@
+"""What a tick has to do."""
+
+import numpy as np
+from numba import njit
+
+from knockon_stream.engine.records import LOST, NEVER, NONE, RUNNING, Records, Rows
+from knockon_stream.engine.times import HOUR, MINUTE
+
+OPENS_BEFORE_S = HOUR
+REFRESH_S = 5 * MINUTE
+# A finished run may still be a leader, an inbound working or the subject of a correction; a lost one may turn up.
+KEPT_S = 2 * HOUR
+KEPT_IF_LOST_S = 5 * HOUR
+
+OPEN, FORECAST, RETIRE = range(3)
+
+
+@njit(cache=True)
+def agenda(runs: Records, now: int) -> tuple[Rows, int]:
+    """Pairs of a run's row and its task, and the next time at which there can be any."""
+    tasks = np.empty((len(runs), 2), np.int32)
+    count, wake = 0, NEVER
+    for row in range(len(runs)):
+        run = runs[row]
+        if not run.serial:
+            continue
+        task = NONE
+        if run.status > RUNNING:
+            if run.retire_at == NEVER:
+                run.retire_at = max(now, run.end) + (KEPT_IF_LOST_S if run.status == LOST else KEPT_S)
+            task = RETIRE if now >= run.retire_at else NONE
+            wake = min(wake, run.retire_at)
+        elif not run.open:
+            task = OPEN if now >= run.start - OPENS_BEFORE_S else NONE
+            wake = min(wake, run.start - OPENS_BEFORE_S)
+        else:
+            task = FORECAST if run.stale or now >= min(run.due_at, run.forecast_at + REFRESH_S) else NONE
+            wake = now
+        if task != NONE:
+            tasks[count, 0], tasks[count, 1] = row, task
+            count += 1
+    return tasks[:count], wake

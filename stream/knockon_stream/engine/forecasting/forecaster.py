@@ -1,0 +1,69 @@
+"""Project, describe, predict and issue, for a batch of runs."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from knockon_stream.engine.forecasting.describe import describe
+from knockon_stream.engine.forecasting.features import FEATURES, ROW, RUN_FEATURES
+from knockon_stream.engine.forecasting.forest import Forest
+from knockon_stream.engine.forecasting.issue import UNCHANGED, issue, rough_estimates, take_estimates
+from knockon_stream.engine.graph import Graph, Run
+from knockon_stream.engine.learning import Learner
+from knockon_stream.engine.learning.running import project
+from knockon_stream.engine.outputs import FORECAST_EVENT
+from knockon_stream.engine.records import Records, Rows
+
+Matrix = NDArray[np.float32]
+
+
+class Forecaster:
+    """`on_features` is shown the nodes and features of each batch, which is how training gets its rows."""
+
+    def __init__(self, graph: Graph, learner: Learner, lost_after_s: int) -> None:
+        self._graph = graph
+        self._learner = learner
+        self._lost_after_s = lost_after_s
+        self.forest: Forest | None = None
+        self.on_features: Callable[[Rows, Matrix], None] | None = None
+        self._make_room(256)
+
+    def forecast(self, runs: list[Run], now: int, at_tick: bool) -> list[tuple[Run, Records]]:
+        """The runs whose forecast is worth issuing, each with its events. The runs are taken in the order given."""
+        arrays, rows = self._graph.arrays, np.array([run.row for run in runs], np.int32)
+        if (events := sum(len(run.nodes) for run in runs)) >= len(self._features):
+            self._make_room(2 * events)
+        project(arrays, rows, now, self._lost_after_s)
+        count = describe(arrays, rows, now, False, self._features, self._targets)
+        if self.on_features:
+            self.on_features(self._targets[:count], self._matrix[:count])
+        if self.forest:
+            estimates = self.forest.predict(self._matrix[:count], len(RUN_FEATURES))
+        else:
+            estimates = rough_estimates(self._features[:count])
+        take_estimates(arrays.nodes, now, self._features, self._targets, estimates, self._learner.weights)
+        lengths = issue(arrays, rows, now, at_tick, self._learner.corrects, self._events)
+
+        issued, start = [], 0
+        for run, length in zip(runs, lengths.tolist(), strict=True):
+            if length != UNCHANGED:
+                issued.append((run, self._events[start : start + length].copy()))
+                start += length
+        return issued
+
+    def features_of(self, run: Run, now: int) -> tuple[Rows, Matrix]:
+        """The nodes ahead of a run that the trees look at, and their features. It changes nothing."""
+        features, targets = np.zeros(len(run.nodes) + 1, ROW), np.zeros(len(run.nodes), np.int32)
+        count = describe(self._graph.arrays, np.array([run.row], np.int32), now, True, features, targets)
+        return targets[:count], _as_matrix(features)[:count]
+
+    def _make_room(self, events: int) -> None:
+        self._features = np.zeros(events, ROW)
+        self._matrix = _as_matrix(self._features)
+        self._targets = np.zeros(events, np.int32)
+        self._events = np.zeros(events, FORECAST_EVENT)
+
+
+def _as_matrix(features: Records) -> Matrix:
+    return features.view(np.float32).reshape(-1, len(FEATURES))

@@ -1,0 +1,155 @@
+"""From the models' estimates to times that can be shown: corrected, calibrated, in order and not in the past."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from knockon_stream.engine.records import (
+    DEPARTURE,
+    DEPENDABLE,
+    HORIZON_ENDS_S,
+    HORIZONS,
+    NEVER,
+    NONE,
+    ORIGIN,
+    RUNNING,
+    Arrays,
+    Records,
+    Rows,
+)
+
+UNCHANGED = -1
+NOT_STARTED = len(HORIZONS) - 1
+RARELY_EARLY = 0.05
+LATE_TRAIN_S = 300
+
+
+@njit(cache=True)
+def rough_estimates(features: Records) -> NDArray[np.float32]:
+    """Without trees: the projection itself, in an interval that grows with the time to go and the delay."""
+    estimates = np.zeros((len(features), 3), np.float32)
+    for index in range(len(features)):
+        row = features[index]
+        width = 10 + 1.5 * np.sqrt(max(row.to_go, 0)) + 0.1 * abs(row.projected) + 0.5 * row.pushed
+        estimates[index, 1], estimates[index, 2] = -width, 1.5 * width
+    return estimates
+
+
+@njit(cache=True)
+def take_estimates(
+    nodes: Records, now: int, features: Records, targets: Rows, estimates: NDArray[np.float32], weights: NDArray[Any]
+) -> None:
+    """`estimates` are the median less the projection, and the 10th and 90th percentiles less the median."""
+    for index in range(len(estimates)):
+        node, row = nodes[targets[index]], features[index]
+        node.modelled_at, node.modelled_from = now, node.delay
+        node.centre = node.delay + estimates[index, 0]
+        node.below = max(-estimates[index, 1], 0) + 5
+        node.above = max(estimates[index, 2], 0.3 * (row.pushed - 300), 0) + 5
+        reach = 1 - np.exp(-max(row.to_go, 0) / 1800)
+        usual_gap = 0.0 if np.isnan(row.usual_gap) else row.usual_gap
+        trend = 0.0 if np.isnan(row.trend) else row.trend
+        hints = (
+            1.0 * row.recent_loss,
+            1.0 * row.lasting_loss,
+            1.0 * estimates[index, 0],
+            usual_gap * reach,
+            4 * trend * reach,
+            60 * reach,
+        )
+        node.correction = 0
+        for hint in range(len(hints)):
+            node.hints[hint] = min(max(hints[hint] / 60, -5), 5)
+            node.correction += 60 * weights[hint] * node.hints[hint]
+
+
+@njit(cache=True)
+def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: bool, events: Records) -> Rows:
+    """Write each run's forecast to `events`, one after another. Returns how long each is, or UNCHANGED."""
+    lengths = np.zeros(len(run_rows), np.int32)
+    written = 0
+    for index, run_row in enumerate(run_rows):
+        run = arrays.runs[run_row]
+        run.forecast_at, run.due_at, run.stale = now, NEVER, False
+        if run.status > RUNNING:
+            continue
+        # At a tick, whatever happened up to this instant has been reported.
+        draft = events[written : written + _draft(arrays, run, now + at_tick, corrects, events[written:])]
+        changed = not at_tick or _has_changed(arrays.nodes, draft, now)
+        for event in draft:
+            node = arrays.nodes[event.position]
+            event.position = node.position
+            if changed:
+                node.predicted, node.lower, node.upper = event.predicted, event.lower, event.upper
+            if run.due_at == NEVER and node.report_rate >= 0.3:
+                run.due_at = node.predicted
+        lengths[index] = len(draft) if changed else UNCHANGED
+        written += len(draft) if changed else 0
+    return lengths
+
+
+@njit(cache=True)
+def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Records) -> int:
+    """Fill `events`, for now with each node's row in place of its position."""
+    nodes, places, network = arrays.nodes, arrays.places, arrays.network[0]
+    started = run.reached != NONE
+    late = int(started and nodes[run.reached].delay >= LATE_TRAIN_S)
+    widths = np.exp(network.log_width[:, late, :])
+    row = nodes[run.reached].next if started else run.first
+    shift, below, above, steps, count = 0.0, 30.0, 60.0, 0.0, 0
+    predicted = lower = upper = earliest
+    while row != NONE:
+        node, event = nodes[row], events[count]
+        event.position, row = row, node.next
+        if node.cancelled:
+            continue
+        dependable = node.report_rate >= DEPENDABLE
+        if dependable:
+            shift, below, above = node.centre + corrects * node.correction - node.delay, node.below, node.above
+        steps += node.report_rate
+        node.steps, node.horizon = np.ceil(steps), _horizon(node.scheduled - earliest + node.delay, started)
+        floor = earliest
+        if node.kind in (DEPARTURE, ORIGIN) and places[node.place].early_rate < RARELY_EARLY:
+            floor = max(floor, node.scheduled // 60 * 60 if network.whole_minute_times > 0.95 else node.scheduled)
+        delay = node.delay + shift
+        event.predicted = max(_reportable(network, node, delay, floor), predicted)
+        event.lower = max(_reportable(network, node, delay - below * widths[node.horizon, 0], floor), lower)
+        event.upper = max(_reportable(network, node, delay + above * widths[node.horizon, 1], floor), upper)
+        if dependable:  # a point that never reports must not push back those that do
+            predicted, lower, upper = event.predicted, event.lower, event.upper
+        count += 1
+    for index in range(count - 2, -1, -1):
+        event, following = events[index], events[index + 1]
+        event.predicted = min(event.predicted, following.predicted)
+        event.lower, event.upper = min(event.lower, following.lower), min(event.upper, following.upper)
+    return count
+
+
+@njit(cache=True)
+def _horizon(to_go_s: float, started: bool) -> int:
+    horizon = 0
+    for end_s in HORIZON_ENDS_S:
+        horizon += to_go_s >= end_s
+    return horizon if started else NOT_STARTED
+
+
+@njit(cache=True)
+def _reportable(network: Any, node: Any, delay: float, floor: int) -> int:
+    """The nearest time, not before `floor`, that the feed could report: many give only whole minutes."""
+    if max(network.whole_minute_times, network.whole_minute_delays) <= 0.95:
+        return max(node.scheduled + round(delay), floor)
+    grid = 0 if network.whole_minute_times > 0.95 else node.scheduled % 60
+    return max(round((node.scheduled - grid + np.float64(delay)) / 60), (floor - grid + 59) // 60) * 60 + grid
+
+
+@njit(cache=True)
+def _has_changed(nodes: Records, draft: Records, now: int) -> bool:
+    for event in draft:
+        node = nodes[event.position]
+        barely_s = 10 + (event.predicted - now) // 60
+        bounds_s = max(abs(event.lower - node.lower), abs(event.upper - node.upper))
+        if node.predicted <= now or abs(event.predicted - node.predicted) > barely_s or bounds_s > 2 * barely_s:
+            return True
+    return False

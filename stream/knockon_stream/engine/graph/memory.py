@@ -1,0 +1,83 @@
+"""What the engine knows about the railway itself. It outlives the runs, and is stored with the models."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from knockon_stream.engine import records
+from knockon_stream.engine.graph.places import Sides
+from knockon_stream.engine.graph.timetable import Timetable
+from knockon_stream.engine.records import Records
+from knockon_stream.engine.tables import KeyedPool
+
+# Counted in days on which the engine ran, so that a pause forgets nothing.
+FORGET_AFTER_DAYS = 60
+FORGET_PLANS_AFTER_DAYS = 15
+ESTABLISHED_REPORTS = 10
+
+_TABLES = {
+    "places": records.PLACE,
+    "links": records.LINK,
+    "timings": records.TIMING,
+    "services": records.SERVICE,
+    "pairings": records.PAIRING,
+}
+
+
+class Memory:
+    def __init__(self) -> None:
+        self.tables = {name: KeyedPool(np.zeros(0, layout)) for name, layout in _TABLES.items()}
+        self.network: Records = np.zeros(1, records.NETWORK)
+        self.sides: Sides = {}
+        self.day = 0
+        self._last_plans: dict[str, tuple[int, str]] = {}
+
+    def remember_plan(self, timetable: Timetable) -> None:
+        self._last_plans[timetable.train_id] = self.day, timetable.text
+
+    def last_plan(self, train_id: str) -> Timetable | None:
+        remembered = self._last_plans.get(train_id)
+        return Timetable.from_text(remembered[1]) if remembered else None
+
+    def forget_unused(self) -> None:
+        for table in self.tables.values():
+            table.forget_before(self.day - FORGET_AFTER_DAYS)
+        oldest = self.day - FORGET_PLANS_AFTER_DAYS
+        self._last_plans = {train: plan for train, plan in self._last_plans.items() if plan[0] >= oldest}
+
+    def adopt(self, other: "Memory") -> None:
+        """Fill the gaps from another memory, and take its calibration. Established statistics stay as they are."""
+        for name, table in self.tables.items():
+            theirs = other.tables[name].rows
+            theirs = theirs[theirs["key"] != 0]
+            rows = table.find(theirs["key"], self.day)
+            thin = table.rows["count"][rows] < np.minimum(theirs["count"], ESTABLISHED_REPORTS)
+            unseen = table.rows["count"][rows] == 0
+            table.rows[rows[thin | unseen]] = theirs[thin | unseen]
+            table.rows["day"][rows] = self.day
+        for station, sides in other.sides.items():
+            self.sides[station] = sides | self.sides.get(station, {})
+        self._last_plans = {
+            train: (self.day, text) for train, (_, text) in other._last_plans.items()
+        } | self._last_plans
+        for field in ("log_width", "calibrations", "whole_minute_times", "whole_minute_delays"):
+            self.network[field] = other.network[field]
+
+    def state(self) -> dict[str, Any]:
+        return {
+            **{name: table.used() for name, table in self.tables.items()},
+            "network": self.network,
+            "sides": self.sides,
+            "day": self.day,
+            "last_plans": self._last_plans,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        memory = cls()
+        memory.tables = {name: KeyedPool(state[name].astype(layout)) for name, layout in _TABLES.items()}
+        memory.network = state["network"].astype(records.NETWORK)
+        memory.sides = state["sides"]
+        memory.day = state["day"]
+        memory._last_plans = {train: (day, text) for train, (day, text) in state["last_plans"].items()}
+        return memory

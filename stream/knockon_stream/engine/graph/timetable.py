@@ -1,0 +1,116 @@
+"""A plan as a list of arrivals and departures."""
+
+import json
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+from knockon_schemas.messages import EventKind, Plan, Stop
+from knockon_stream.engine.records import ARRIVAL, DEPARTURE, ORIGIN, PASS, TERMINUS
+from knockon_stream.engine.times import iso, local, seconds
+
+RunKey = tuple[date, str]
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """One run's planned events in running order. The lists are indexed by position, and are never changed."""
+
+    service_date: date
+    train_id: str
+    zone: str
+    line: str | None
+    train_class: str | None
+    block_id: str | None
+    trip_id: str | None
+    stop_sequences: list[int]
+    stations: list[str]
+    stop_ids: list[str | None]
+    kinds: list[int]
+    scheduled: list[int]
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        events = [
+            (stop, PASS if stop.passes and kind == DEPARTURE else kind, time)
+            for stop in sorted(plan.stops, key=lambda stop: stop.stop_sequence)
+            for kind, time in ((ARRIVAL, stop.arrival), (DEPARTURE, stop.departure))
+            if time is not None
+        ]
+        kinds = [kind for _, kind, _ in events]
+        if kinds[0] == DEPARTURE:
+            kinds[0] = ORIGIN
+        if kinds[-1] == ARRIVAL:
+            kinds[-1] = TERMINUS
+        return cls(
+            plan.service_date,
+            plan.train_id,
+            plan.timezone or events[0][2].strftime("%z"),
+            plan.line,
+            plan.train_class,
+            plan.block_id,
+            plan.trip_id,
+            [stop.stop_sequence for stop, _, _ in events],
+            [stop.station for stop, _, _ in events],
+            [stop.stop_id for stop, _, _ in events],
+            kinds,
+            [seconds(time) for _, _, time in events],
+        )
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        service_date, *rest = json.loads(text)
+        return cls(date.fromisoformat(service_date), *rest)
+
+    @cached_property
+    def text(self) -> str:
+        return json.dumps([getattr(self, field.name) for field in fields(self)], default=str, separators=(",", ":"))
+
+    @property
+    def key(self) -> RunKey:
+        return self.service_date, self.train_id
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def event(self, position: int) -> EventKind:
+        return "arrival" if self.kinds[position] <= TERMINUS else "departure"
+
+    def describe(self, position: int) -> dict[str, object]:
+        return {
+            "stop_sequence": self.stop_sequences[position],
+            "station": self.stations[position],
+            "event": self.event(position),
+            "scheduled": iso(self.scheduled[position], self.zone),
+        }
+
+    def positions(self, stop: int | str, event: EventKind) -> list[int]:
+        """Where a stop sequence or a station comes in the run: a loop visits a station more than once."""
+        return self._positions.get((stop, event), [])
+
+    def moved(self, service_date: date, by_s: int) -> Self:
+        return replace(self, service_date=service_date, scheduled=[time + by_s for time in self.scheduled])
+
+    def as_plan(self, network: str) -> Plan:
+        stops: dict[int, dict[str, object]] = {}
+        for position, sequence in enumerate(self.stop_sequences):
+            stop = stops.setdefault(sequence, {"stop_sequence": sequence, "station": self.stations[position]})
+            stop[self.event(position)] = local(self.scheduled[position], self.zone)
+            stop.update(passes=self.kinds[position] == PASS, stop_id=self.stop_ids[position])
+        labels = ("service_date", "train_id", "line", "train_class", "block_id", "trip_id")
+        return Plan(
+            network=network,
+            timezone=None if self.zone[0] in "+-" else self.zone,
+            stops=[Stop.model_validate(stop) for stop in stops.values()],
+            **{label: getattr(self, label) for label in labels},
+        )
+
+    @cached_property
+    def _positions(self) -> dict[tuple[int | str, EventKind], list[int]]:
+        found: dict[tuple[int | str, EventKind], list[int]] = {}
+        for position, (sequence, station) in enumerate(zip(self.stop_sequences, self.stations, strict=True)):
+            event = self.event(position)
+            found[sequence, event] = [position]
+            found.setdefault((station, event), []).append(position)
+        return found

@@ -1,0 +1,97 @@
+"""What reports, cancellations and new plans do to a run."""
+
+from numba import njit
+
+from knockon_stream.engine.graph.graph import Graph
+from knockon_stream.engine.graph.run import Run
+from knockon_stream.engine.graph.timetable import Timetable
+from knockon_stream.engine.records import CANCELLED, FINISHED, NEVER, NONE, PLANNED, RUNNING, Arrays
+from knockon_stream.engine.times import HOUR
+
+_REPORT_FIELDS = [
+    *("reported", "passed", "credible", "actual", "delay", "announced_delay", "surprise", "delay_type"),
+    *("vertical_sum", "horizontal_sum", "vertical_factor", "horizontal_factor"),
+]
+
+
+def record_report(graph: Graph, run: Run, position: int, time: int, now: int) -> int:
+    """Returns the node of the run's previous report, or NONE."""
+    if position in run.actual:
+        run.superseded[position, run.actual[position]] = now
+    run.actual[position] = time
+    run.reached = max(run.reached, position)
+    return _record(graph.arrays, run.nodes[position], time)
+
+
+def record_cancellation(graph: Graph, run: Run, stop_sequences: list[int] | None, cancelled: bool) -> None:
+    wanted = set(run.timetable.stop_sequences if stop_sequences is None else stop_sequences)
+    positions = [at for at, sequence in enumerate(run.timetable.stop_sequences) if sequence in wanted]
+    followers = graph.arrays.nodes["follower"][run.nodes[positions]]
+    graph.arrays.runs["stale"][graph.arrays.nodes["run"][followers[followers != NONE]]] = True
+    graph.cancel(run, positions, cancelled)
+    if stop_sequences is None or not cancelled:
+        run.cancelled = cancelled
+
+
+def record_plan(graph: Graph, timetable: Timetable) -> Run:
+    """Add a run. If it replaces an earlier plan, it keeps the reports and cancellations of the stops they share."""
+    graph.memory.remember_plan(timetable)
+    old = graph.runs.get(timetable.key)
+    if old is None:
+        return graph.add(timetable)
+    old_nodes, old_record = graph.arrays.nodes[old.nodes], graph.arrays.runs[old.row].copy()
+    graph.remove(old)
+    run = graph.add(timetable)
+    nodes, record = graph.arrays.nodes, graph.arrays.runs[run.row]
+    moved = {was: now for was in range(len(old_nodes)) if (now := _same_event(old.timetable, was, timetable)) != NONE}
+    for was, position in moved.items():
+        if was in old.actual:
+            row, run.actual[position] = run.nodes[position], old.actual[was]
+            for name in _REPORT_FIELDS:
+                nodes[name][row] = old_nodes[name][was]
+            nodes["delay"][row] = run.actual[position] - timetable.scheduled[position]
+    run.blames = {moved[was]: blame for was, blame in old.blames.items() if was in moved}
+    run.superseded = {(moved[was], time): when for (was, time), when in old.superseded.items() if was in moved}
+    run.reached, run.cancelled = max(run.actual, default=-1), old.cancelled
+    if run.actual:
+        nodes["passed"][run.nodes[: run.reached]] = True
+        record["reached"] = run.nodes[run.reached]
+    for name in ("reports", "trend", "surprise_sum"):
+        record[name] = old_record[name]
+    still_cancelled = [position for was, position in moved.items() if old_nodes["cancelled"][was]]
+    graph.cancel(run, range(len(timetable)) if run.cancelled else still_cancelled, True)
+    return run
+
+
+def _same_event(old: Timetable, position: int, new: Timetable) -> int:
+    """Stops may be renumbered, so an event is known by its station and, on a loop, by its time."""
+    visits = new.positions(old.stations[position], old.event(position))
+    return min(visits, key=lambda visit: abs(new.scheduled[visit] - old.scheduled[position]), default=NONE)
+
+
+@njit(cache=True)
+def _record(arrays: Arrays, row: int, time: int) -> int:
+    nodes = arrays.nodes
+    node = nodes[row]
+    previous = node.previous
+    while previous != NONE and not nodes[previous].reported:
+        previous = nodes[previous].previous
+    node.reported, node.actual, node.delay = True, time, time - node.scheduled
+    jump = node.delay - (nodes[previous].delay if previous != NONE else 0.0)
+    node.credible = abs(jump) <= HOUR and -HOUR <= node.delay <= 6 * HOUR
+    return previous
+
+
+@njit(cache=True)
+def settle_status(arrays: Arrays, run_row: int, cancelled: bool) -> None:
+    """Work out a run's status afresh, after news of it. That also brings a lost run back."""
+    run, nodes = arrays.runs[run_row], arrays.nodes
+    started = run.reached != NONE
+    row = nodes[run.reached].next if started else run.first
+    while row != NONE and nodes[row].cancelled:
+        row = nodes[row].next
+    if row != NONE:
+        run.status = RUNNING if started else PLANNED
+    else:
+        run.status = FINISHED if started and not cancelled else CANCELLED
+    run.retire_at = NEVER

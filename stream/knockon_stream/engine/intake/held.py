@@ -1,0 +1,70 @@
+"""Messages on their way in, and the room where some of them wait."""
+
+from typing import Any, NamedTuple, Self
+
+from knockon_schemas.messages import MESSAGE, Cancellation, Event, Message, Plan, dump_message
+from knockon_stream.engine.graph import RunKey
+from knockon_stream.engine.times import seconds
+
+
+class Incoming(NamedTuple):
+    """`stamp` is when the message became known. A plan has none."""
+
+    message: Message
+    place: str
+    stamp: int
+
+    @classmethod
+    def of(cls, message: Message, place: str) -> Self:
+        if isinstance(message, Plan):
+            return cls(message, place, 0)
+        stamp = seconds(message.time)
+        if isinstance(message, Event) and message.reported_at:
+            stamp = max(stamp, seconds(message.reported_at))
+        return cls(message, place, stamp)
+
+    @property
+    def run_key(self) -> RunKey | None:
+        message = self.message
+        return (message.service_date, message.train_id) if isinstance(message, Plan | Event | Cancellation) else None
+
+    def state(self) -> list[str]:
+        return [dump_message(self.message), self.place]
+
+    @classmethod
+    def from_state(cls, state: list[str]) -> Self:
+        return cls.of(MESSAGE.validate_json(state[0]), state[1])
+
+
+class WaitingRoom:
+    """Messages that wait for something from their own run, each until a deadline."""
+
+    def __init__(self) -> None:
+        self._by_run: dict[RunKey | None, list[tuple[int, Incoming]]] = {}
+        self.size = 0
+
+    def add(self, incoming: Incoming, until: int) -> None:
+        self._by_run.setdefault(incoming.run_key, []).append((until, incoming))
+        self.size += 1
+
+    def take(self, run: RunKey) -> list[Incoming]:
+        taken = [incoming for _, incoming in self._by_run.pop(run, ())]
+        self.size -= len(taken)
+        return taken
+
+    def expire(self, now: int) -> list[Incoming]:
+        expired = []
+        for run, queue in list(self._by_run.items()):
+            while queue and queue[0][0] <= now:
+                expired.append(queue.pop(0)[1])
+            if not queue:
+                del self._by_run[run]
+        self.size -= len(expired)
+        return expired
+
+    def state(self) -> list[Any]:
+        return [[until, incoming.state()] for queue in self._by_run.values() for until, incoming in queue]
+
+    def restore(self, state: list[Any]) -> None:
+        for until, incoming in state:
+            self.add(Incoming.from_state(incoming), until)

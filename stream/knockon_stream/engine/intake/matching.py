@@ -1,0 +1,66 @@
+"""Which planned event a report is about, and whether its time fits the rest of the run."""
+
+from knockon_schemas.messages import Event
+from knockon_stream.engine.graph import Run, Timetable
+from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
+
+OUT_OF_ORDER_S = 10 * MINUTE  # real feeds do run backwards by a few minutes
+VERY_EARLY_S = 20 * MINUTE
+AGREES_WITHIN_S = 10 * MINUTE
+
+
+def find_position(run: Run, event: Event) -> int | None:
+    visits = _visits(run.timetable, event)
+    if len(visits) <= 1:
+        return visits[0] if visits else None
+    scheduled, time = run.timetable.scheduled, seconds(event.time)
+    if event.scheduled:
+        planned = seconds(event.scheduled)
+        return min(visits, key=lambda visit: abs(scheduled[visit] - planned))
+
+    def misfit_s(visit: int) -> float:
+        if visit <= run.reached:
+            return abs(time - run.actual.get(visit, scheduled[visit] + run.carried_delay))
+        # Losing time is likelier than gaining it, and each report that would have been missed counts against a visit.
+        lost_s = time - scheduled[visit] - run.carried_delay
+        return (0.3 * lost_s if lost_s > 0 else -lost_s) + MINUTE * (visit - run.reached - 1)
+
+    return min(visits, key=misfit_s)
+
+
+def refit(last_plan: Timetable, event: Event) -> Timetable | None:
+    """A train's last plan moved to the day of an event, if the event's scheduled time fits it."""
+    if event.scheduled is None:
+        return None
+    days = (event.service_date - last_plan.service_date).days
+    for visit in _visits(last_plan, event):
+        shift_s = seconds(event.scheduled) - last_plan.scheduled[visit]
+        if abs(shift_s - days * DAY) in (0, HOUR):  # the clocks may have changed in between
+            return last_plan.moved(event.service_date, shift_s)
+    return None
+
+
+def contradiction(run: Run, position: int, time: int) -> str | None:
+    """Why a time is hard to believe, if it is."""
+    timetable, actual = run.timetable, run.actual
+    before = run.reached if position > run.reached else max((at for at in actual if at < position), default=-1)
+    if before >= 0 and time < actual[before] - OUT_OF_ORDER_S:
+        return f"it is long before the train's report at {timetable.stations[before]}, which comes earlier in the run"
+    after = min(at for at in actual if at > position) if position < run.reached else None
+    if after is not None and time > actual[after] + OUT_OF_ORDER_S:
+        return f"it is long after the train's report at {timetable.stations[after]}, which comes later in the run"
+    delay = time - timetable.scheduled[position]
+    neighbours = (actual[at] - timetable.scheduled[at] for at in (before, after) if at in actual)
+    if delay < -VERY_EARLY_S and not any(agree(delay, other) for other in neighbours):
+        return f"it is {-delay // MINUTE} minutes early, and no other report of the train agrees"
+    return None
+
+
+def agree(delay: int, other_delay: int) -> bool:
+    return abs(delay - other_delay) <= AGREES_WITHIN_S
+
+
+def _visits(timetable: Timetable, event: Event) -> list[int]:
+    stop = event.station if event.stop_sequence is None else event.stop_sequence
+    assert stop is not None
+    return timetable.positions(stop, event.event)

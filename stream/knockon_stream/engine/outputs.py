@@ -1,0 +1,119 @@
+"""What the engine gives back. Forecasts and delays are plain tuples, for speed; `to_json` gives their messages."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from knockon_schemas.messages import Message
+from knockon_schemas.outputs import Recommendation, Rejection
+from knockon_stream.engine.graph import Spot, Timetable
+from knockon_stream.engine.records import Records
+from knockon_stream.engine.times import iso
+
+FORECAST_EVENT = np.dtype([("position", "i8"), ("predicted", "i8"), ("lower", "i8"), ("upper", "i8")])
+
+
+class TrainForecast(NamedTuple):
+    """Everything still ahead of one train. `events` are FORECAST_EVENT records, by position in the timetable."""
+
+    network: str
+    issued_at: int
+    timetable: Timetable
+    status: str
+    model_version: str
+    events: Records
+
+    @property
+    def service_date(self) -> date:
+        return self.timetable.service_date
+
+    @property
+    def train_id(self) -> str:
+        return self.timetable.train_id
+
+    def to_json(self) -> str:
+        plan, zone = self.timetable, self.timetable.zone
+        events = [
+            {
+                **plan.describe(position),
+                "predicted": iso(predicted, zone),
+                "lower": iso(lower, zone),
+                "upper": iso(upper, zone),
+            }
+            for position, predicted, lower, upper in self.events.tolist()
+        ]
+        return _json(
+            network=self.network,
+            issued_at=iso(self.issued_at, zone),
+            service_date=plan.service_date.isoformat(),
+            train_id=plan.train_id,
+            status=self.status,
+            model_version=self.model_version,
+            events=events,
+        )
+
+
+class TypedDelay(NamedTuple):
+    """A reported event, the kind of its delay, and where that began."""
+
+    network: str
+    timetable: Timetable
+    position: int
+    actual: int
+    delay_type: str
+    vertical_factor: float
+    horizontal_factor: float
+    root: Spot | None
+
+    @property
+    def service_date(self) -> date:
+        return self.timetable.service_date
+
+    @property
+    def train_id(self) -> str:
+        return self.timetable.train_id
+
+    @property
+    def station(self) -> str:
+        return self.timetable.stations[self.position]
+
+    @property
+    def delay(self) -> int:
+        return self.actual - self.timetable.scheduled[self.position]
+
+    def to_json(self) -> str:
+        root, zone = self.root, self.timetable.zone
+        return _json(
+            network=self.network,
+            service_date=self.service_date.isoformat(),
+            train_id=self.train_id,
+            **self.timetable.describe(self.position),
+            actual=iso(self.actual, zone),
+            delay=self.delay,
+            delay_type=self.delay_type,
+            vertical_factor=self.vertical_factor,
+            horizontal_factor=self.horizontal_factor,
+            root_service_date=root and root.service_date.isoformat(),
+            root_train_id=root and root.train_id,
+            root_station=root and root.station,
+            root_time=root and iso(root.time, zone),
+        )
+
+
+@dataclass(slots=True)
+class Outputs:
+    """What one message led to. In the end every message is `accepted`, `repeated` or `rejected` in some call."""
+
+    forecasts: list[TrainForecast] = field(default_factory=list)
+    delays: list[TypedDelay] = field(default_factory=list)
+    recommendations: list[Recommendation] = field(default_factory=list)
+    rejected: list[Rejection] = field(default_factory=list)
+    accepted: list[Message] = field(default_factory=list)
+    repeated: list[Message] = field(default_factory=list)
+
+
+def _json(**fields: object) -> str:
+    return json.dumps(fields, ensure_ascii=False, separators=(",", ":"))

@@ -1,0 +1,194 @@
+"""The layout of the engine's arrays, which its compiled loops read by field name.
+
+Times are epoch seconds; durations and delays are seconds. A field that points at a row holds NONE if there is none.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records = NDArray[Any]
+Rows = NDArray[np.int32]
+
+NONE = -1
+NEVER = 2**40
+# Trains timed this close together at a place are one train under two ids.
+TWIN_S = 45
+
+# A node's kind. The first two are arrivals and the rest departures.
+ARRIVAL, TERMINUS, DEPARTURE, ORIGIN, PASS = range(5)
+# A run's status, in the order of STATUSES.
+PLANNED, RUNNING, FINISHED, CANCELLED, LOST = range(5)
+STATUSES = ("planned", "running", "finished", "cancelled", "lost")
+
+# Forecasts are scored and calibrated apart by minutes to go, and the last horizon is for trains not yet started.
+HORIZON_ENDS_S = (300, 900, 1800, 3600)
+HORIZONS = ("0-5 min", "5-15 min", "15-30 min", "30-60 min", "60+ min", "not started")
+# What a train gains or loses on a link depends on how late it is. It is learnt at these delays, and interpolated.
+LATENESS_KNOTS_S = (-180.0, 0.0, 120.0, 360.0, 900.0)
+HINTS = 6
+# An event reported less often than this is left to the projection, since nothing could be learnt about it.
+DEPENDABLE = 0.05
+
+
+def _record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
+    return np.dtype(list(fields), align=True)
+
+
+NODE = _record(
+    # The plan
+    ("serial", "i8"),  # rows are reused and serials are not; 0 marks a free row
+    ("scheduled", "i8"),
+    ("run", "i4"),
+    ("position", "i4"),
+    ("kind", "i1"),
+    ("cancelled", "?"),
+    # The arcs, mirrored from the graph
+    ("previous", "i4"),
+    ("next", "i4"),
+    ("leader", "i4"),
+    ("follower", "i4"),
+    ("awaited", "i4"),  # the arrival that this departure may have to wait for: its inbound working or an opposing train
+    # Its rows in the memory
+    ("place", "i4"),
+    ("link", "i4"),
+    ("timing", "i4"),
+    ("service", "i4"),
+    # The report
+    ("actual", "i8"),
+    ("reported", "?"),
+    ("passed", "?"),  # this or a later event has been reported
+    ("credible", "?"),  # reported, and not so far out that nothing should be learnt from it or blamed on it
+    ("delay_type", "i1"),
+    ("surprise", "f4"),  # time lost since the previous report, beyond the usual
+    ("vertical_sum", "f4"),
+    ("horizontal_sum", "f4"),
+    ("vertical_factor", "f4"),
+    ("horizontal_factor", "f4"),
+    # The projection: delays from the usual gains alone
+    ("delay", "f4"),  # the reported delay once there is one
+    ("delay_if_missed", "f4"),  # the same, were every overdue report merely missed
+    ("announced_delay", "f4"),  # what the trains behind last heard
+    ("report_rate", "f4"),
+    # The forecast: the models' delays, and the times issued
+    ("modelled_at", "i8"),
+    ("modelled_from", "f4"),
+    ("centre", "f4"),
+    ("below", "f4"),
+    ("above", "f4"),
+    ("correction", "f4"),
+    ("horizon", "i1"),
+    ("steps", "i2"),  # dependable reports from now up to this one
+    ("hints", "f4", (HINTS,)),
+    ("predicted", "i8"),
+    ("lower", "i8"),
+    ("upper", "i8"),
+    # For each horizon, one of the forecasts that stood on the board, as delays
+    ("readings", "i2", (len(HORIZONS),)),
+    ("read_late", "i1", (len(HORIZONS),)),
+    ("read_predicted", "i4", (len(HORIZONS),)),
+    ("read_lower", "i4", (len(HORIZONS),)),
+    ("read_upper", "i4", (len(HORIZONS),)),
+    ("read_carried", "i4", (len(HORIZONS),)),
+    # One near forecast for the corrector to learn from
+    ("lessons", "i2"),
+    ("lesson_centre", "f4"),
+    ("lesson_correction", "f4"),
+    ("lesson_hints", "f4", (HINTS,)),
+)
+
+RUN = _record(
+    ("serial", "i8"),
+    ("start", "i8"),
+    ("end", "i8"),
+    ("utc_offset", "i4"),
+    ("weekday", "i1"),
+    ("status", "i1"),
+    ("open", "?"),  # near enough its start to be forecast
+    ("stale", "?"),  # something that its forecast rests on has changed
+    ("first", "i4"),
+    ("reached", "i4"),  # the furthest node reported
+    ("outbound", "i4"),  # the run that its set most likely forms
+    ("pairing", "i4"),
+    ("same_block", "?"),  # the plans themselves name its inbound working
+    ("inbound_trust", "f4"),
+    ("reports", "i4"),
+    ("trend", "f4"),
+    ("surprise_sum", "f4"),
+    ("overdue", "f4"),  # how long past due its next dependable report is
+    ("silence", "f4"),  # -log of the chance that all overdue reports were missed
+    ("forecast_at", "i8"),
+    ("due_at", "i8"),
+    ("retire_at", "i8"),
+)
+
+# The memory's tables. Each row has a stable `key`, the `day` it was last planned on, and a `count` of reports.
+_KEYED = (("key", "i8"), ("day", "i4"), ("count", "f4"))
+
+PLACE = _record(
+    *_KEYED,
+    ("chances", "f4"),
+    ("report_rate", "f4"),
+    ("last_time", "i8"),
+    ("last_delay", "f4"),
+    ("recent_delay", "f4"),
+    ("usual_delay", "f4"),
+    ("early_rate", "f4"),
+    ("opposed", "f4"),  # times that an opposing train was still to arrive when a departure was ready
+    ("waited", "f4"),  # and the departure waited for it
+    ("turn_trials", "f4"),  # times that an inbound working was too late for a departure
+    ("turn_hits", "f4"),  # and the departure waited for it
+    ("turn_s", "f4"),  # how soon it then left
+)
+LINK = _record(
+    *_KEYED,
+    ("last_time", "i8"),
+    ("last_surprise", "f4"),
+    ("recent", "f4"),
+    ("lasting", "f4"),
+    ("spread", "f4"),
+    ("usual_s", "f4"),
+    ("fastest_s", "f4"),
+)
+# A link with one planned running time.
+TIMING = _record(*_KEYED, ("gain", "f4", (len(LATENESS_KNOTS_S),)), ("weight", "f4", (len(LATENESS_KNOTS_S),)))
+# A place at one time of day: the same train day after day, whatever its id.
+SERVICE = _record(
+    *_KEYED,
+    ("chances", "f4"),
+    ("report_rate", "f4"),
+    ("gain", "f4"),
+    ("usual_delay", "f4"),
+    ("spread", "f4"),
+    ("last_delay", "f4"),
+)
+# An arriving service and the departing one that it is thought to form; `count` is the trials.
+PAIRING = _record(*_KEYED, ("hits", "f4"))
+
+NETWORK = _record(
+    ("recent_delay", "f4"),
+    ("recent_surprise", "f4"),
+    ("whole_minute_times", "f4"),  # the share of recent reports, which tells the feed's resolution
+    ("whole_minute_delays", "f4"),
+    ("log_width", "f4", (len(HORIZONS), 2, 2)),  # by horizon, whether the train is late, and below or above
+    ("calibrations", "f4", (len(HORIZONS), 2)),
+    ("outcomes", "f8", (len(HORIZONS),)),
+    ("weight", "f8", (len(HORIZONS),)),
+    ("error", "f8", (len(HORIZONS),)),
+    ("carried_error", "f8", (len(HORIZONS),)),
+    ("covered", "f8", (len(HORIZONS),)),
+)
+
+
+class Arrays(NamedTuple):
+    """Everything that the compiled loops work on. `network` has one row."""
+
+    runs: Records
+    nodes: Records
+    places: Records
+    links: Records
+    timings: Records
+    services: Records
+    pairings: Records
+    network: Records

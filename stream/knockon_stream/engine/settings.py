@@ -1,0 +1,18 @@
+"""What an operator may change about the engine."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from knockon_stream.engine.advice import AdviceSettings
+
+
+class EngineSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    online_learning: Literal["all", "links", "none"] = Field(
+        "all", description="`links` leaves out the corrector; `none` also freezes link statistics and calibration."
+    )
+    plan_wait_minutes: int = Field(30, ge=0, le=24 * 60, description="How long a report waits for its plan.")
+    lost_after_minutes: int = Field(90, ge=10, le=24 * 60, description="A train this long overdue is given up.")
+    advice: AdviceSettings = AdviceSettings()

@@ -1,0 +1,101 @@
+"""One version of a network's models, and its files.
+
+card.json                        the model card: data span, cluster search, feature importance, validation error
+median.txt, low.txt, high.txt    LightGBM's trees for the forecast and the two ends of its interval
+prototypes.zip                   labelled delays for the nearest-neighbour typing, if the clustering was usable
+memory.zip                       link statistics, last plans and interval calibration
+headways.json, policies.json     what the planners stored for the advisers
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from knockon_schemas.errors import KnockonError
+from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
+from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
+from knockon_stream.engine import snapshot
+from knockon_stream.engine.delay_types import Prototypes
+from knockon_stream.engine.forecasting import FEATURES, Forest
+from knockon_stream.engine.graph import Memory
+from knockon_stream.store import ModelStore, networks_in
+
+FORMAT = 1
+CARD_FILE = "card.json"
+TREE_FILES = ("median.txt", "low.txt", "high.txt")
+PROTOTYPES_FILE = "prototypes.zip"
+MEMORY_FILE = "memory.zip"
+HISTORY_FILE = "history.parquet"  # what it was trained on, for retraining; serving never reads it
+
+_PLANNING: dict[str, type[HeadwayPlans | PolicyResults]] = {HEADWAYS_FILE: HeadwayPlans, POLICIES_FILE: PolicyResults}
+
+
+@dataclass(frozen=True)
+class Models:
+    """A version that only a planner has written has no card, trees or memory."""
+
+    version: str
+    card: dict[str, Any] = field(default_factory=dict)
+    forest: Forest | None = None
+    median_trees: str | None = None
+    prototypes: Prototypes | None = None
+    memory: Memory | None = None
+    planning: Mapping[str, bytes] = field(default_factory=dict)
+
+    @property
+    def trained_at(self) -> datetime | None:
+        return datetime.fromisoformat(self.card["trained_at"]) if self.card else None
+
+    @property
+    def last_training_day(self) -> date | None:
+        return date.fromisoformat(self.card["last_training_day"]) if self.card else None
+
+
+def current_models(models: Path, network: str) -> Models:
+    """The version in use for a network, from a models folder."""
+    store = ModelStore(models, network)
+    if (version := store.current()) is None:
+        others = networks_in(models)
+        hint = f"it has {', '.join(others)}: choose one with --network" if others else "make them with `knockon train`"
+        raise KnockonError(f"{models}: no models for the network {network!r}; {hint}")
+    return load_models(store.path(version))
+
+
+def load_models(folder: Path) -> Models:
+    try:
+        files = {path.name: path.read_bytes() for path in folder.iterdir() if path.name != HISTORY_FILE}
+        return models_from_files(files, folder.name)
+    except OSError as error:
+        raise KnockonError(f"{folder}: {error.strerror}") from error
+    except KnockonError as error:
+        raise KnockonError(f"{folder}: {error}") from error
+
+
+def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
+    planning = {name: files[name] for name in _PLANNING if name in files}
+    for name, content in planning.items():
+        _PLANNING[name].from_bytes(content)
+    if planning and not any(name in files for name in (CARD_FILE, MEMORY_FILE, *TREE_FILES)):
+        return Models(version, planning=planning)
+    name = CARD_FILE
+    try:
+        card = json.loads(files[name])
+        if card["format"] > FORMAT:
+            raise KnockonError("written by a newer knockon; upgrade to read it")
+        if card["features"] != [feature.name for feature in FEATURES]:
+            raise KnockonError("its features are not those of this knockon; train again")
+        date.fromisoformat(card["last_training_day"])
+        name = MEMORY_FILE
+        memory = Memory.from_state(snapshot.unpack(files[name]))
+        name = PROTOTYPES_FILE
+        prototypes = Prototypes(**snapshot.unpack(files[name])) if card["delay_types"]["k"] else None
+        name = ", ".join(TREE_FILES)
+        trees = [files[file].decode() for file in TREE_FILES]
+        return Models(version, card, Forest.from_texts(trees, len(FEATURES)), trees[0], prototypes, memory, planning)
+    except KnockonError as error:
+        raise KnockonError(f"{name}: {error}") from error
+    except (ValueError, KeyError, IndexError, TypeError) as error:
+        raise KnockonError(f"{name}: missing or damaged ({type(error).__name__}: {error})") from error
