@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from time import monotonic
 
 import httpx
@@ -16,6 +17,8 @@ KEY_VARIABLE = "KNOCKON_FEED_HEADER"
 _HEADERS = {"User-Agent": "knockon", "Digitraffic-User": "knockon", "Accept-Encoding": "gzip"}
 _SILENCE_S = 30
 _MAX_REDIRECTS = 5
+# Loading the certificates takes longer than most polls.
+_certificates = cache(httpx.create_ssl_context)
 
 
 class FetchError(KnockonError):
@@ -54,7 +57,11 @@ def download(url: str, key: dict[str, str] | None = None, deadline_s: float = 36
                     request.headers.pop(header, None)
 
         client = httpx.Client(
-            timeout=_SILENCE_S, follow_redirects=True, max_redirects=_MAX_REDIRECTS, event_hooks={"request": [sign]}
+            verify=_certificates(),
+            timeout=_SILENCE_S,
+            follow_redirects=True,
+            max_redirects=_MAX_REDIRECTS,
+            event_hooks={"request": [sign]},
         )
         client.headers.update(_HEADERS)
         with client, client.stream("GET", home, headers=key) as response:

@@ -43,7 +43,7 @@ def dated(rows: pl.DataFrame) -> pl.DataFrame:
     events = events.with_columns(seen_s=pl.when(seen_s >= DAY_S).then(seen_s).otherwise(nearest_s))
 
     def with_date(name: str, seconds: pl.Series) -> pl.Expr:
-        local = pl.coalesce(pl.field("local"), midnight + pl.duration(seconds=seconds))
+        local = pl.coalesce(pl.field("local"), midnight + pl.duration(seconds=pl.lit(seconds)))
         return pl.col(name).struct.with_fields(local=local)
 
     columns = [events[kind].gather_every(2, offset) for kind in ("due_s", "seen_s") for offset in (0, 1)]

@@ -61,6 +61,7 @@ class Assembly:
             pl.coalesce(actual, pl.col(scheduled) + pl.duration(seconds=pl.col(delay).round().cast(pl.Int64)))
             for scheduled, actual, delay in zip(TIMES[:2], TIMES[2:], DELAYS, strict=True)
         )
+        rows = yield from self._without_faults(rows, _time_fault())
         rows = yield from self._without_faults(rows, _run_fault())
         names = pl.Series([grid.name for grid in self._grids])
         yield completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=PLACE)
@@ -69,7 +70,7 @@ class Assembly:
         faults = rows.select("grid", "row", fault=fault)
         for (index,), found in faults.drop_nulls().sort("grid", "row").group_by("grid", maintain_order=True):
             grid = self._grids[index]
-            written = grid.as_written(grid.rows.search_sorted(found["row"]))
+            written = grid.as_written(found["row"])
             for row, reason, cells in zip(found["row"], found["fault"], written, strict=True):
                 place = f"{grid.name}:{row}"
                 yield Rejection(
@@ -115,19 +116,34 @@ class Assembly:
         )
 
 
-def _run_fault() -> pl.Expr:
-    """Why a row cannot become messages."""
-    start, end = pl.min_horizontal(TIMES[:2]).min().over("run"), pl.max_horizontal(TIMES[:2]).max().over("run")
+def _time_fault() -> pl.Expr:
+    """Why a row's times cannot be. Of a run that lasts too long, only the rows far from its middle are at fault."""
+    first, last = pl.min_horizontal(TIMES[:2]), pl.max_horizontal(TIMES[:2])
+    longest = timedelta(days=limits.MAX_RUN_DAYS)
+    middle = first.quantile(0.5, "lower").over("run")
+    is_too_long = (last.max() - first.min()).over("run") > longest
+    is_far = pl.max_horizontal(last - middle, middle - first) > longest / 2
     years = [pl.col(name).dt.year().is_between(limits.YEARS[0], limits.YEARS[-1]) for name in TIMES]
-    causes = {
-        "no stop of its run has a scheduled time": start.is_null(),
-        f"its run has more than {limits.MAX_STOPS_PER_RUN:,} stops": pl.len().over("run") > limits.MAX_STOPS_PER_RUN,
-        f"its run lasts more than {limits.MAX_RUN_DAYS} days": end - start > timedelta(days=limits.MAX_RUN_DAYS),
-        f"its run is not within {limits.YEARS[0]} to {limits.YEARS[-1]}": (~pl.all_horizontal(years)).any().over("run"),
-        "its run has two stations under one stop_sequence": (
-            (pl.col("run").diff() == 0) & (pl.col("stop_sequence").diff() == 0)
-        )
-        .any()
-        .over("run"),
-    }
+    return _first_cause(
+        {
+            f"its times are not within {limits.YEARS[0]} to {limits.YEARS[-1]}": ~pl.all_horizontal(years),
+            f"it makes its run last more than {limits.MAX_RUN_DAYS} days": is_too_long & is_far,
+        }
+    )
+
+
+def _run_fault() -> pl.Expr:
+    """Why a row's run cannot become a plan."""
+    is_twin = (pl.col("run") == pl.col("run").shift()) & (pl.col("stop_sequence").diff() == 0)
+    is_too_long = pl.len().over("run") > limits.MAX_STOPS_PER_RUN
+    return _first_cause(
+        {
+            "no stop of its run has a scheduled time": pl.coalesce(TIMES[:2]).count().over("run") == 0,
+            f"its run has more than {limits.MAX_STOPS_PER_RUN:,} stops": is_too_long,
+            "the row before has the same stop_sequence, at another station": is_twin,
+        }
+    )
+
+
+def _first_cause(causes: dict[str, pl.Expr]) -> pl.Expr:
     return pl.coalesce(pl.when(found).then(pl.lit(cause)) for cause, found in causes.items())

@@ -17,8 +17,7 @@ def _due_s(name: str) -> pl.Expr:
 def in_running_order(rows: pl.DataFrame, *, trust_file: bool) -> pl.DataFrame:
     """Sort each `run`: by `stop_sequence`, else as the file has it if that fits the times, else by the times."""
     if not rows["stop_sequence"].has_nulls() and not rows["event_row"].any():
-        order = rows.select(pl.arg_sort_by("run", "stop_sequence", maintain_order=True)).to_series()
-        return rows if order.is_sorted() else rows[order]
+        return _sorted(rows, rows)
     arrival, departure = (pl.col(name).struct for name in TIMES[:2])
     is_clock = pl.coalesce(arrival["clock_s"], departure["clock_s"]).is_between(0, DAY_S, closed="left")
     keys = rows.select(
@@ -40,8 +39,12 @@ def in_running_order(rows: pl.DataFrame, *, trust_file: bool) -> pl.DataFrame:
     reached_s = elapsed_s.min().over("run", "station")
     is_event = pl.col("event_row") & by_time
     ties = [pl.when(is_event).then(key) for key in (reached_s, pl.col("station"), pl.col("leaves"))]
-    order = pl.arg_sort_by("run", "stop_sequence", pl.when(by_time).then(elapsed_s), *ties, maintain_order=True)
-    return rows[keys.select(order).to_series()]
+    return _sorted(rows, keys, pl.when(by_time).then(elapsed_s), *ties)
+
+
+def _sorted(rows: pl.DataFrame, keys: pl.DataFrame, *ties: pl.Expr) -> pl.DataFrame:
+    order = keys.select(pl.arg_sort_by("run", "stop_sequence", *ties, maintain_order=True)).to_series()
+    return rows if order.is_sorted() else rows[order]
 
 
 def joined_events(rows: pl.DataFrame) -> pl.DataFrame:

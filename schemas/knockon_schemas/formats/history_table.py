@@ -14,6 +14,7 @@ from knockon_schemas.read_options import ReadOptions
 from knockon_schemas.reading import Part, Skipped
 from knockon_schemas.sources import Source
 from knockon_schemas.tables import Column, Grid, OtherTable, load_grids, typed
+from knockon_schemas.tables.columns import plain
 from knockon_schemas.tables.times import DAY_S
 from knockon_schemas.zones import zone_name
 
@@ -33,17 +34,30 @@ def recognises(source: Source) -> bool:
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     assembly = Assembly(options)
+    seen: set[str] = set()
     for source in sources:
         try:
             for grid in load_grids(source, headers.ALL, options):
                 rows = _loose_rows(grid, options)
+                seen.update(plain(header) for header in grid.headers)
                 assembly.add(grid, rows, _zones(grid, rows))
         except OtherTable as error:
             if source.named:
                 raise
             log.warning("%s", error)
             yield Skipped("files that are not history")
+    _warn_of_unused_columns(options, seen)
     yield from assembly.finish()
+
+
+def _warn_of_unused_columns(options: ReadOptions, seen: set[str]) -> None:
+    """One --columns serves all of a command's tables, so only a pair that half fits history looks like a slip."""
+    names = {plain(column.name) for column in headers.ALL}
+    for ours, theirs in options.headers().items():
+        if plain(ours) in names and seen and plain(theirs) not in seen:
+            log.warning("--columns %s=%s: the history has no such header", ours, theirs)
+        elif plain(ours) not in names and plain(theirs) in seen:
+            log.warning("--columns %s=%s: %r is not a column of the history table", ours, theirs, ours)
 
 
 def _columns(grid: Grid) -> list[Column]:

@@ -4,8 +4,9 @@ import logging
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import polars as pl
@@ -37,21 +38,22 @@ class Grid:
     rows: pl.Series
     # Where each wanted column was found.
     positions: dict[str, int]
-    # What stands to the right of the last header, in text.
+    # The rest is only for delimited text. `overflow` is what stands to the right of the last header.
     overflow: pl.Series | None = None
     delimiter: str | None = None
+    lines: Callable[[], Iterator[str]] | None = None
 
     def missing(self, column: str) -> OtherTable:
         headers = ", ".join(repr(header[:40]) for header in self.headers[:30] if header)
         return OtherTable(f"{self.name}: no {column} column among {headers}; name it with --columns {column}=HEADER")
 
-    def as_written(self, indices: pl.Series) -> list[str]:
-        cells = self.cells if self.overflow is None else self.cells.with_columns(self.overflow)
-        delimiter = self.delimiter or ","
-        return [
-            delimiter.join("" if cell is None else str(cell) for cell in row).rstrip(delimiter)
-            for row in cells[indices].iter_rows()
-        ]
+    def as_written(self, rows: pl.Series) -> list[str]:
+        """The text of the rows with these numbers, which must be in order."""
+        if self.lines is not None:
+            wanted = set(rows)
+            return [line for number, line in enumerate(self.lines(), 1) if number in wanted]
+        cells = self.cells[self.rows.search_sorted(rows)]
+        return [",".join("" if cell is None else str(cell) for cell in row) for row in cells.iter_rows()]
 
 
 def load_grids(source: Source, columns: Sequence[Column], options: ReadOptions) -> list[Grid]:
@@ -85,15 +87,16 @@ def _header(top: Iterable[Row], matcher: Matcher) -> tuple[int, Row]:
 
 
 def _delimited(source: Source, matcher: Matcher, encoding: str) -> Grid:
-    top = list(islice(text.lines(source, encoding), _HEADER_WITHIN_ROWS))
+    lines = partial(text.lines, source, encoding)
+    top = list(islice(lines(), _HEADER_WITHIN_ROWS))
     candidates = {delimiter: _header(text.rows(top, delimiter), matcher) for delimiter in _DELIMITERS}
     delimiter = max(candidates, key=lambda key: (candidates[key][0], len(candidates[key][1][1])))
     _, (header_row, headers) = candidates[delimiter]
     if len(headers) > limits.MAX_COLUMNS:
         raise OtherTable(f"{source.name}: more than {limits.MAX_COLUMNS:,} columns")
-    body = (row for row in text.rows(text.lines(source, encoding), delimiter) if row[0] > header_row)
+    body = (row for row in text.rows(lines(), delimiter) if row[0] > header_row)
     frame = pl.concat(_batches(body, len(headers), delimiter))
-    return _tidy(source.name, headers, frame, matcher, delimiter)
+    return replace(_tidy(source.name, headers, frame, matcher), delimiter=delimiter, lines=lines)
 
 
 def _batches(body: Iterator[tuple[int, list[str]]], width: int, delimiter: str) -> Iterator[pl.DataFrame]:
@@ -111,9 +114,7 @@ def _batches(body: Iterator[tuple[int, list[str]]], width: int, delimiter: str) 
         yield pl.DataFrame(columns, schema=schema, orient="col")
 
 
-def _tidy(
-    name: str, header: Sequence[str | None], frame: pl.DataFrame, matcher: Matcher, delimiter: str | None = None
-) -> Grid:
+def _tidy(name: str, header: Sequence[str | None], frame: pl.DataFrame, matcher: Matcher) -> Grid:
     """Trim the cells, and drop empty rows and the repeated headers of files that were joined."""
     headers = [(cell or "").strip() for cell in header]
     frame = frame.with_columns(pl.col(pl.String).str.strip_chars(None).replace("", None))
@@ -123,7 +124,7 @@ def _tidy(
         pl.any_horizontal(False, *(cell.is_not_null() for cell in cells)) & ~pl.all_horizontal(True, *repeats)
     )
     overflow = frame.get_column("overflow", default=None)
-    return Grid(name, headers, frame.select(cells), frame["row"], matcher.positions(headers), overflow, delimiter)
+    return Grid(name, headers, frame.select(cells), frame["row"], matcher.positions(headers), overflow)
 
 
 def _workbook(source: Source, matcher: Matcher) -> list[Grid]:

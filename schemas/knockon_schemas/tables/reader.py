@@ -53,7 +53,8 @@ def typed(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> pl.Dat
     found = {column: _cells(grid, column) for column in columns if column.name in grid.positions}
     dated = [raw for column, raw in found.items() if column.type in ("date", "datetime", "stamp")]
     date_order = options.date_order or times.day_order(dated)
-    parsed, faults = [], []
+    parsed: list[pl.Series] = []
+    faults: list[pl.Expr] = []
     if grid.overflow is not None:
         faults.append(pl.when(grid.overflow.is_not_null()).then(pl.lit("the row has more cells than the header")))
     for column, raw in found.items():
