@@ -28,7 +28,10 @@ def free_port() -> int:
 
 
 def prepare(folder: Path, port: int, extra: Mapping[str, str] | None = None) -> list[str]:
-    """Configure a node that keeps its data in `folder`, and return the command that runs it."""
+    """Configure a node that keeps its data in `folder`, and return the command that runs it.
+
+    An `extra` property that starts with a comma is added to the usual one's list.
+    """
     controller = f"127.0.0.1:{free_port()}"
     properties = {
         "process.roles": "broker,controller",

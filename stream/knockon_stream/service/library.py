@@ -1,0 +1,56 @@
+"""The service's view of the models folder."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from knockon_schemas.errors import KnockonError
+from knockon_stream.models import Models, load_models
+from knockon_stream.service.health import Health
+from knockon_stream.store import ModelStore
+
+
+class Refusal(NamedTuple):
+    version: str | None
+    changed_at_ns: int
+    reason: str
+
+
+class ModelLibrary:
+    """Loads versions, and remembers the broken ones so that each is tried once until it changes."""
+
+    def __init__(self, folder: Path | None, health: Health) -> None:
+        self._folder = folder
+        self._health = health
+        self._refused: dict[str, Refusal] = {}
+
+    def recorded(self, network: str, version: str | None) -> Models | None:
+        """The version that a snapshot or a swap names. Recovery goes on without one that has been lost."""
+        if version is None:
+            return None
+        try:
+            if self._folder is None:
+                raise KnockonError("no --models folder was given")
+            return load_models(ModelStore(self._folder, network).path(version))
+        except (KnockonError, OSError) as error:
+            self._health.report("history", f"{network}: recovering without models {version}, so not exactly: {error}")
+            return None
+
+    def offered(self, network: str, in_use: str | None) -> Models | None:
+        """The network's current version, if it is sound and is not the one in use."""
+        if self._folder is None:
+            return None
+        store = ModelStore(self._folder, network)
+        version, changed_at_ns, models = None, 0, None
+        try:
+            version = store.current()
+            if version is not None and version != in_use:
+                changed_at_ns = max((file.stat().st_ctime_ns for file in store.path(version).glob("*")), default=0)
+                if self._refused.get(network, ())[:2] == (version, changed_at_ns):
+                    return None
+                models = load_models(store.path(version))
+            self._refused.pop(network, None)
+        except (KnockonError, OSError) as error:
+            reason = f"{network}: refused the new models and carrying on with {in_use or 'none'}: {error}"
+            self._refused[network] = Refusal(version, changed_at_ns, reason)
+        self._health.report("models", "; ".join(refusal.reason for refusal in self._refused.values()) or None)
+        return models

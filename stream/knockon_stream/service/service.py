@@ -1,0 +1,200 @@
+"""What the Kafka and file runtimes share: the partitions held, and the steps of a commit."""
+
+import logging
+import shutil
+import signal
+import tempfile
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from knockon_schemas.errors import KnockonError
+from knockon_stream.engine import Engine
+from knockon_stream.service.health import Health
+from knockon_stream.service.http import listening, monitoring_app
+from knockon_stream.service.library import ModelLibrary
+from knockon_stream.service.metrics import Metrics, NetworkStatus
+from knockon_stream.service.partition import Batch, Partition, Record
+from knockon_stream.service.settings import DEFAULT_PORT, Settings
+from knockon_stream.service.state import Checkpoint
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Commit = Callable[[Batch, Checkpoint], None]
+
+DISK_RETRY_SECONDS = 1
+
+
+class Service:
+    """The engines of one process. A runtime feeds them on one thread; others may read them through `engine`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.stop = threading.Event()
+        self.health = Health()
+        self.metrics = Metrics(self.health, self._network_statuses)
+        self.app = monitoring_app(self.health, self.metrics.registry)
+        self.url: str | None = None
+        self.partitions: dict[str, Partition] = {}
+        self.state = settings.state or Path(tempfile.gettempdir(), f"knockon-{uuid.uuid4().hex}")
+        self._library = ModelLibrary(settings.models, self.health)
+        self._lock = threading.RLock()
+        self._listeners: list[Callable[[Batch], None]] = []
+        self._last_snapshot: dict[str, tuple[float, int]] = {}  # by partition: when, and at which offset
+        self._last_model_check: dict[str, float] = {}
+
+    def networks(self) -> list[str]:
+        with self._lock:
+            return sorted({network for partition in self.partitions.values() for network in partition.engines})
+
+    @contextmanager
+    def engine(self, network: str) -> Iterator[Engine | None]:
+        """A network's engine, if this instance holds it. No message is processed until the block ends."""
+        with self._lock:
+            yield next((held.engines[network] for held in self.partitions.values() if network in held.engines), None)
+
+    def on_commit(self, listener: Callable[[Batch], None]) -> None:
+        """Have `listener` called with each batch once it is committed, on the runtime's thread."""
+        self._listeners.append(listener)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Check the folders, answer HTTP, and turn SIGTERM and SIGINT into `stop`."""
+        settings = self.settings
+        with ExitStack() as stack:
+            if settings.state is None:
+                self.state.mkdir(mode=0o700)
+                stack.callback(shutil.rmtree, self.state, ignore_errors=True)
+            for folder in filter(None, (settings.out, self.state)):
+                _check_writable(folder)
+            if settings.models and not settings.models.is_dir():
+                log.warning("%s: no such folder yet, so there are no models until one is made", settings.models)
+            stack.enter_context(stopped_by_signals(self.stop))
+            if settings.port is not None or not settings.once:
+                port = DEFAULT_PORT if settings.port is None else settings.port
+                self.url = stack.enter_context(listening(self.app, settings.host, port))
+            yield
+
+    def hold(self, name: str, committed: Checkpoint | None) -> Partition:
+        """Take a partition on, from its snapshot unless it is held already and stands at that very commit."""
+        partition = self.partitions.get(name)
+        if partition and not partition.uncommitted and partition.committed == (committed or Checkpoint(0)):
+            return partition
+        self.release(name)
+        partition = Partition(name, self.state, self._library, self.settings, self._lock)
+        partition.recover(committed)
+        if partition.recovering:
+            log.info("%s: recovering from offset %d to %d", name, partition.offset, partition.committed.offset)
+        self._last_snapshot[name] = (time.monotonic(), partition.offset)
+        self._last_model_check[name] = float("-inf")
+        with self._lock:
+            self.partitions[name] = partition
+        return partition
+
+    def release(self, name: str) -> None:
+        """Let a partition go, leaving a snapshot so that its next owner starts at once."""
+        if partition := self.partitions.get(name):
+            try:
+                self._snapshot(partition)
+            except OSError as error:
+                log.error("%s: no last snapshot, so the next start will take longer: %s", name, error)
+            with self._lock:
+                del self.partitions[name]
+            with suppress(KeyError):
+                self.metrics.lag.remove(name)
+
+    def advance(self, partition: Partition, records: Sequence[Record], commit: Commit) -> None:
+        """One commit, in the steps that docs/operations.md goes through. Call it when idle too, with no records."""
+        name, settings = partition.name, self.settings
+        # 1. Take up any new models, and run the engines. Nothing has left the process yet.
+        if not partition.recovering and time.monotonic() - self._last_model_check[name] >= settings.model_check_seconds:
+            partition.take_up_new_models()
+            self._last_model_check[name] = time.monotonic()
+        batch = partition.process(records)
+        if partition.uncommitted and not partition.recovering:
+            # 2. If models were swapped, write the list of swaps.
+            checkpoint = self.insist(partition.prepare)
+            # 3. Commit the outputs, the offset and the name of that list, all or nothing.
+            commit(batch, checkpoint)
+            partition.mark_committed(checkpoint)
+            self.metrics.count(batch)
+            self._tell_listeners(batch)
+        # 4. Archive the accepted messages.
+        self.insist(partition.archive.write)
+        # 5. Now and then, write a snapshot and delete old ones.
+        if time.monotonic() - self._last_snapshot[name][0] >= settings.snapshot_seconds:
+            self.insist(lambda: self._snapshot(partition))
+
+    def insist(self, write: Callable[[], T]) -> T:
+        """Repeat a write until the disk takes it. No more input is read meanwhile, so none is lost."""
+        while True:
+            try:
+                result = write()
+            except OSError as error:
+                folder = Path(error.filename).parent if error.filename else self.state
+                cause = f"cannot write to {folder}: {error.strerror or error}"
+                if self.settings.once or self.stop.is_set():
+                    raise KnockonError(f"{cause}. Mend that and start again; nothing is lost.") from error
+                self.health.report("disk", f"{cause}. Waiting for that to be mended; nothing is lost.")
+                self.health.beat()
+                self.stop.wait(DISK_RETRY_SECONDS)
+            else:
+                self.health.report("disk", None)
+                return result
+
+    def report_progress(self) -> None:
+        """Called by a runtime that has its partitions, each time round its loop."""
+        behind = [name for name, partition in self.partitions.items() if partition.recovering]
+        self.health.report("starting", f"recovering {', '.join(behind)}" if behind else None, expected=True)
+
+    def _snapshot(self, partition: Partition) -> None:
+        if not partition.uncommitted and partition.offset != self._last_snapshot[partition.name][1]:
+            size_bytes = partition.write_snapshot()
+            self.metrics.snapshot_bytes.labels(partition.name).set(size_bytes)
+            self._last_snapshot[partition.name] = (time.monotonic(), partition.offset)
+
+    def _tell_listeners(self, batch: Batch) -> None:
+        for listener in self._listeners:
+            try:
+                listener(batch)
+            except Exception:  # a fault in a view must not stop the forecasts
+                log.exception("A listener failed; please report it as a bug")
+
+    def _network_statuses(self) -> dict[str, NetworkStatus]:
+        with self._lock:
+            return {
+                network: NetworkStatus(engine.stats(), engine.clock, engine.model_version, partition.models[network])
+                for partition in self.partitions.values()
+                for network, engine in partition.engines.items()
+            }
+
+
+@contextmanager
+def stopped_by_signals(stop: threading.Event) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        threading.Thread(target=stop.set).start()  # the interrupted thread may be holding the event's lock
+
+    earlier = {number: signal.signal(number, handle) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def _check_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"knockon")
+    except OSError as error:
+        raise KnockonError(f"cannot write to {folder}: {error.strerror}") from error

@@ -1,0 +1,70 @@
+"""What an operator can set. Each field is also the environment variable KNOCKON_FIELD."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, FilePath, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+
+from knockon_schemas.errors import KnockonError
+from knockon_stream.engine import EngineSettings
+
+DEFAULT_PORT = 8000
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="KNOCKON_", env_nested_delimiter="__", env_ignore_empty=True, frozen=True
+    )
+
+    kafka: str | None = None
+    events: str | None = None
+    feed: str | None = Field(None, repr=False)  # its query may hold an API key
+    gtfs: str | None = Field(None, repr=False)
+    network: str = Field("default", min_length=1, max_length=60)
+    poll_seconds: float = Field(30, gt=0)
+    once: bool = False
+
+    models: Path | None = None
+    state: Path | None = None
+    out: Path | None = None
+    host: str = "127.0.0.1"
+    port: int | None = Field(None, ge=0, le=65535)
+
+    snapshot_seconds: float = Field(120, gt=0)
+    model_check_seconds: float = Field(5, gt=0)
+    keep_snapshots: int = Field(3, ge=2)
+    keep_archive_days: int = Field(90, ge=7)
+    keep_models: int = Field(5, ge=2)
+    training_days: int = Field(365, ge=3)
+
+    topic_prefix: str = Field("knockon", pattern=r"^[A-Za-z0-9._-]{1,200}$")
+    partitions: int = Field(1, ge=1)
+    group: str = "knockon"
+    instance: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,200}$")
+    session_timeout_seconds: float = Field(15, ge=1)
+
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_username: str | None = None
+    sasl_password: SecretStr | None = None
+    tls_ca_file: FilePath | None = None
+    tls_cert_file: FilePath | None = None
+    tls_key_file: FilePath | None = None
+    tls_key_password: SecretStr | None = None
+
+    engine: EngineSettings = Field(default_factory=EngineSettings)
+
+
+def load_settings(**flags: Any) -> Settings:
+    """The settings from the environment, overridden by those flags that were given."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        fault = error.errors()[0]  # not str(error): that quotes the value, which may be a secret
+        field = "__".join(map(str, fault["loc"]))
+        source = f"--{field}" if field in given else f"KNOCKON_{field.upper()}"
+        raise KnockonError(f"{source}: {fault['msg']}") from None
+    except SettingsError as error:
+        raise KnockonError(f"a KNOCKON_ variable cannot be read: {error}") from None

@@ -1,0 +1,207 @@
+"""Running `knockon serve` as an operator would, and working out what it ought to say."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+import polars as pl
+from prometheus_client.parser import text_string_to_metric_families
+
+from knockon_schemas.messages import dump_message, parse_message
+from knockon_stream.engine import Engine, EngineSettings
+from knockon_stream.models import load_models
+from knockon_stream.service import Service, load_settings
+from knockon_stream.service.file_runtime import run_file
+from knockon_stream.store import ModelStore
+
+OUTPUTS = ("forecasts", "delays", "recommendations", "rejected")
+KNOCKON = [sys.executable, "-m", "knockon"]
+
+
+def wait_until(condition, what, timeout_seconds=120, pause_seconds=0.05):
+    deadline = time.monotonic() + timeout_seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout_seconds} s for {what}")
+        time.sleep(pause_seconds)
+    return result
+
+
+def environment(**settings):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("KNOCKON_")}
+    return inherited | {f"KNOCKON_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+class Process:
+    """A long-running knockon command, given its settings as KNOCKON_ variables. It is killed as its block ends."""
+
+    def __init__(self, *arguments, stdin=subprocess.DEVNULL, **settings):
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        command = [*KNOCKON, *map(str, arguments)]
+        self.popen = subprocess.Popen(command, env=environment(port=0, **settings), stdin=stdin, stderr=self._log)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, error_type, *_):
+        self.kill()
+        if error_type:
+            print(self.log, file=sys.stderr)
+        self._log.close()
+
+    @property
+    def log(self):
+        return Path(self._log.name).read_text()
+
+    def wait_for(self, condition, what, **options):
+        def check():
+            ended = self.popen.poll() is not None
+            result = condition()
+            assert result or not ended, f"it ended before {what}"
+            return result
+
+        return wait_until(check, what, **options)
+
+    def wait_for_log(self, pattern):
+        return self.wait_for(lambda: re.search(pattern, self.log), f"{pattern!r} in the log")
+
+    @property
+    def url(self):
+        return self.wait_for_log(r"Listening on (\S+)\n")[1]
+
+    def get(self, route):
+        return httpx.get(self.url + route, timeout=60, trust_env=False)
+
+    def wait_until_ready(self):
+        self.wait_for(lambda: self.get("/readyz").is_success, "readiness")
+        return self
+
+    def problems(self):
+        return self.get("/healthz").json()["problems"]
+
+    def metric(self, name, **labels):
+        return metric_total(self.get("/metrics").text, name, **labels)
+
+    def stop(self):
+        self.popen.terminate()
+        return self.popen.wait(60)
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+
+def metric_total(exposition, name, **labels):
+    samples = (sample for family in text_string_to_metric_families(exposition) for sample in family.samples)
+    return sum(sample.value for sample in samples if sample.name == name and labels.items() <= sample.labels.items())
+
+
+def expected_outputs(lines, models=None, swaps=None):
+    """What one engine says to one network's messages, with no service around it. `swaps` gives versions by offset."""
+    messages = list(map(parse_message, lines))
+    network = messages[0].network
+    store = models and ModelStore(models, network)
+    swaps = swaps or {0: store and store.current()}
+    engine = Engine(network, swaps[0] and load_models(store.path(swaps[0])), EngineSettings())
+    found = {name: [] for name in OUTPUTS}
+    for offset, message in enumerate(messages):
+        if offset and offset in swaps:
+            engine.swap_models(load_models(store.path(swaps[offset])))
+        outputs = engine.process(message, "")
+        found["forecasts"] += [forecast.to_json() for forecast in outputs.forecasts]
+        found["delays"] += [delay.to_json() for delay in outputs.delays]
+        found["recommendations"] += [advice.model_dump_json() for advice in outputs.recommendations]
+        found["rejected"] += [rejection.model_dump_json() for rejection in outputs.rejected]
+    return found
+
+
+def written_outputs(out):
+    return {name: (out / f"{name}.jsonl").read_text().splitlines() for name in OUTPUTS}
+
+
+def first_difference(found, expected, network=None):
+    """None if the outputs agree byte for byte and in order, apart from the place that a rejection names."""
+    for name in OUTPUTS:
+        ours = [line for line in found[name] if network is None or json.loads(line)["network"] == network]
+        theirs = expected[name]
+        if name == "rejected":
+            ours, theirs = ([json.loads(line) | {"place": ""} for line in lines] for lines in (ours, theirs))
+        for number, (one, other) in enumerate(zip(ours, theirs, strict=False)):
+            if one != other:
+                return f"{name} {number}: {one} in place of {other}"
+        if len(ours) != len(theirs):
+            return f"{name}: {len(ours)} in place of {len(theirs)}"
+    return None
+
+
+def pieces(lines, count):
+    size = -(-len(lines) // count)
+    return [lines[start : start + size] for start in range(0, len(lines), size)]
+
+
+def in_network(lines, network):
+    return [dump_message(parse_message(line).model_copy(update={"network": network})) for line in lines]
+
+
+def kill_at_work(service, lines, send, chance):
+    """Once the service is up, send it `lines` in a trickle, and kill it at a random moment while they come."""
+    service.wait_until_ready()
+    parts = pieces(lines, 6)
+    fatal = chance.randrange(1, len(parts))
+    for number, part in enumerate(parts):
+        send(part)
+        if number == fatal:
+            time.sleep(chance.uniform(0, 0.12))
+            service.kill()
+        elif number < fatal:
+            time.sleep(0.15)
+
+
+def swap_offset(service):
+    return int(service.wait_for_log(r"take over at offset (\d+)\n")[1])
+
+
+def append(path, lines):
+    with path.open("a", encoding="utf-8") as file:
+        file.write("".join(f"{line}\n" for line in lines))
+
+
+@contextmanager
+def serving(events, **settings):
+    """A service that follows a file on a thread of this process."""
+    service = Service(load_settings(port=0, **settings))
+    with service.running(), ThreadPoolExecutor() as pool:
+        run = pool.submit(run_file, service, str(events))
+        try:
+            yield service
+        finally:
+            service.stop.set()
+            run.result()
+
+
+def difference_from_replay(found, events, models, out):
+    """None if `knockon replay` writes the same rows to its files as the service sent as JSON."""
+    subprocess.run([*KNOCKON, "replay", events, "--models", models, "--out", out], check=True, capture_output=True)
+    for name in ("forecasts", "delays"):
+        replayed = pl.read_parquet(out / f"{name}.parquet")
+        rows = [json.loads(line) for line in found[name]]
+        if name == "forecasts":
+            rows = [forecast | event for forecast in rows for event in forecast["events"]]
+        served = pl.from_dicts(rows, schema=replayed.columns, infer_schema_length=None).select(
+            pl.col(column).str.to_datetime(time_zone="UTC").cast(kind)
+            if kind == pl.Datetime
+            else pl.col(column).cast(kind)
+            for column, kind in replayed.schema.items()
+        )
+        if not served.equals(replayed):
+            return f"{name}: {served.height} rows that are not replay's {replayed.height}"
+    written = {name: (out / f"{name}.jsonl").read_text().splitlines() for name in ("recommendations", "rejected")}
+    return first_difference(found, found | written)

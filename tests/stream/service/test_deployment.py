@@ -1,0 +1,36 @@
+import re
+import subprocess
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).resolve().parents[3]
+PROMETHEUS = ROOT / "deploy" / "prometheus"
+
+
+def run(*command, **options):
+    result = subprocess.run(command, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_the_compose_file_is_valid_and_publishes_on_loopback_only(tool):
+    run(tool("docker-compose"), "config", "--quiet", cwd=ROOT)
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"].values()
+    assert all(port.startswith("127.0.0.1:") for service in services for port in service.get("ports", ()))
+    mounts = [volume.split(":")[0] for service in services for volume in service.get("volumes", ())]
+    assert all((ROOT / mount).exists() for mount in mounts if mount.startswith("."))
+
+
+def test_the_image_copies_what_exists_and_does_not_run_as_root():
+    dockerfile = (ROOT / "deploy" / "Dockerfile").read_text()
+    copied = [path for line in re.findall(r"^COPY (.*) \S+$", dockerfile, re.MULTILINE) for path in line.split()]
+    assert [path for path in copied if not (ROOT / path).exists()] == []
+    assert re.findall(r"^USER (\S+)", dockerfile, re.MULTILINE) == ["10001"]
+
+
+def test_each_alert_fires_when_it_should_and_not_before(tool):
+    run(tool("promtool"), "check", "config", PROMETHEUS / "prometheus.yml")
+    run(tool("promtool"), "test", "rules", PROMETHEUS / "alerts_test.yml")
+    alerts = set(re.findall(r"alert: (\w+)", (PROMETHEUS / "alerts.yml").read_text()))
+    assert alerts == set(re.findall(r"alertname: (\w+)", (PROMETHEUS / "alerts_test.yml").read_text()))

@@ -1,0 +1,149 @@
+"""The service as other programs meet it: publishers, kcat, Prometheus, and a broker that asks for credentials."""
+
+import json
+import re
+import subprocess
+import time
+from pathlib import Path
+
+import httpx
+import pytest
+import yaml
+from kafka.admin import ACL, ACLOperation, ACLPermissionType, ACLResourcePatternType, ResourcePattern, ResourceType
+
+from deploy.kafka.broker import free_port
+from knockon_offline.simulator import Scenario, simulate
+from knockon_schemas import limits
+from knockon_schemas.messages import parse_message
+from knockon_schemas.outputs import Forecast
+from tests.gtfs_feed import served_day
+from tests.serving import KNOCKON, OUTPUTS, Process, append, environment, first_difference, pieces, wait_until
+
+ROOT = Path(__file__).resolve().parents[3]
+
+
+def test_publish_then_serve_gives_the_engines_output(broker, prefix, serve_kafka, morning, expected, tmp_path):
+    append(tmp_path / "morning.jsonl", [*morning, "{oops"])
+    command = [*KNOCKON, "publish", tmp_path / "morning.jsonl", "--kafka", broker.address]
+    result = subprocess.run(command, env=environment(topic_prefix=prefix), capture_output=True, text=True)
+    assert result.stdout == f"Sent {len(morning):,} messages to {prefix}.events\n"
+    assert "Rejected 1, the first at" in result.stderr
+    with serve_kafka() as service:
+        service.wait_until_ready()
+        assert first_difference(broker.outputs(prefix), expected) is None
+        for codec, line in {
+            "zstd": "{oops" * 9,
+            "lz4": "x" * (limits.MAX_MESSAGE_BYTES + 1),
+            "snappy": "[]" * 99,
+        }.items():
+            broker.send(f"{prefix}.events", [line], compression_type=codec)
+        rejected = [json.loads(line) for line in broker.outputs(prefix)["rejected"]]
+    assert [entry["code"] for entry in rejected] == ["malformed", "oversized", "malformed"]
+    assert rejected[0]["place"] == f"{prefix}.events partition 0 offset {len(morning)}"
+
+
+def test_publish_polls_a_feed_and_shows_that_it_is_stale(broker, prefix):
+    with served_day(simulate(1, scenario=Scenario(runs_per_day=24)).history, step_s=300, hours=1) as day:
+        settings = {"feed": day.feed_url, "gtfs": day.gtfs_url, "poll_seconds": 0.01, "topic_prefix": prefix}
+        with Process("publish", "--kafka", broker.address, **settings) as publisher:
+            publisher.wait_for(day.finished.is_set, "the end of the feed")
+            assert "minutes old" in publisher.get("/readyz").json()["problems"]["feed"]
+            assert publisher.metric("knockon_polled_feed_status", status="stale") == 1
+            assert publisher.stop() == 0
+    assert {parse_message(line).type for line in broker.read(f"{prefix}.events")} >= {"plan", "event", "clock"}
+
+
+def test_the_kcat_example_in_the_docs(own_broker, tool, tmp_path):
+    tool("kcat")
+    page = (ROOT / "docs" / "service.md").read_text()
+    script, shown = re.search(r"```sh\n(kcat .*?)```.*?```json\n(.*?)```", page, re.DOTALL).groups()
+    with Process("serve", "--kafka", own_broker.address, state=tmp_path) as service:
+        service.wait_until_ready()
+        script = script.replace("localhost:9092", own_broker.address)
+        result = subprocess.run(["sh", "-e"], input=script, capture_output=True, text=True, timeout=120)
+    assert Forecast.model_validate_json(result.stdout.splitlines()[-1]) == Forecast.model_validate_json(shown)
+
+
+def test_tls_sasl_and_the_documented_permissions(own_broker, prefix, serve_kafka, morning):
+    guarded = own_broker.guarded
+    with serve_kafka(**guarded | {"sasl_password": "not-the-password"}) as service:
+        service.wait_for_log("SaslAuthenticationFailed")
+        assert service.stop() == 0
+        assert "not-the-password" not in service.log
+    with serve_kafka(**guarded) as service:
+        assert service.popen.wait(120) == 1
+        assert "is missing and knockon may not make it" in service.log
+
+    for name in ("events", *OUTPUTS):
+        own_broker.create(f"{prefix}.{name}")
+    permissions = [
+        (ACLOperation.READ, ResourceType.TOPIC, f"{prefix}.events"),
+        *((ACLOperation.WRITE, ResourceType.TOPIC, f"{prefix}.{name}") for name in OUTPUTS),
+        (ACLOperation.READ, ResourceType.GROUP, prefix),
+        (ACLOperation.WRITE, ResourceType.TRANSACTIONAL_ID, f"{prefix}-"),
+    ]
+    with own_broker.admin() as admin:
+        for operation, kind, name in permissions:
+            pattern = ResourcePattern(kind, name, ACLResourcePatternType.PREFIXED)
+            admin.create_acls([ACL("User:knockon", "*", operation, ACLPermissionType.ALLOW, pattern)])
+    own_broker.send(f"{prefix}.events", morning[:100])
+    with serve_kafka(**guarded) as service:
+        assert own_broker.outputs(prefix)["forecasts"]
+        assert guarded["sasl_password"] not in service.log + service.get("/metrics").text
+
+
+@pytest.fixture
+def prometheus(tool, tmp_path):
+    """Starts Prometheus on the deployed configuration, with only the target and the pace changed."""
+    started = []
+
+    def start(target):
+        config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
+        config["global"] = {"scrape_interval": "250ms", "evaluation_interval": "250ms"}
+        config["rule_files"] = [str(ROOT / "deploy/prometheus" / name) for name in config["rule_files"]]
+        del config["scrape_configs"][0]["dns_sd_configs"]
+        config["scrape_configs"][0]["static_configs"] = [{"targets": [target]}]
+        (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
+        address = f"127.0.0.1:{free_port()}"
+        command = [tool("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"]
+        started.append(subprocess.Popen([*command, f"--web.listen-address={address}"], cwd=tmp_path))
+
+        def query(expression):
+            try:
+                answer = httpx.get(f"http://{address}/api/v1/query", params={"query": expression}, trust_env=False)
+            except httpx.TransportError:
+                return []
+            return answer.json()["data"]["result"] if answer.is_success else []
+
+        return query
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_prometheus_answers_every_dashboard_query(broker, prefix, serve_kafka, morning, expected, prometheus, tool):
+    dashboard = json.loads((ROOT / "deploy/grafana/dashboards/knockon.json").read_text())
+    expressions = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+    with serve_kafka() as service:
+        query = prometheus(service.url.removeprefix("http://"))
+        wait_until(lambda: query("knockon_problem"), "the first scrape")
+        service.wait_until_ready()
+        for piece in pieces(morning, 4):
+            broker.send(f"{prefix}.events", piece)
+            time.sleep(0.3)
+        service.wait_for(lambda: service.metric("knockon_messages_total") == len(morning), "every message")
+        for expression in expressions:
+            filled = expression.replace("$network", "default").replace("$__rate_interval", "10m")
+            wait_until(lambda filled=filled: query(filled), filled, timeout_seconds=60)
+        alerts = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())
+        for name in set(re.findall(r"knockon_\w+", json.dumps(alerts))):
+            assert query(name), name
+        exposition = service.get("/metrics").text
+        assert service.metric("knockon_forecasts_total") == len(expected["forecasts"])
+        assert service.metric("knockon_delays_total") == len(expected["delays"])
+        assert service.metric("knockon_recommendations_total") == len(expected["recommendations"])
+    assert parse_message(morning[0]).train_id not in exposition
+    lint = subprocess.run([tool("promtool"), "check", "metrics"], input=exposition, capture_output=True, text=True)
+    assert lint.returncode == 0, lint.stderr

@@ -1,0 +1,50 @@
+"""`serve --feed`."""
+
+import json
+import time
+
+import pytest
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
+from knockon_offline.simulator import Scenario, simulate
+from knockon_schemas.errors import KnockonError
+from knockon_stream.service.run import serve
+from tests.gtfs_feed import Agency, served_day
+from tests.local_server import Answer, local_server
+from tests.serving import Process, written_outputs
+
+
+@pytest.fixture(scope="module")
+def history():
+    return simulate(1, scenario=Scenario(runs_per_day=24)).history
+
+
+def test_a_feed_is_forecast_and_a_restart_doubles_no_event(history, tmp_path):
+    with served_day(history, step_s=120, hours=2) as day:
+        settings = {"feed": day.feed_url, "gtfs": day.gtfs_url, "network": "north", "out": tmp_path}
+        with Process("serve", poll_seconds=0.01, **settings) as service:
+            service.wait_for(day.finished.is_set, "the end of the feed")
+            assert service.metric("knockon_polled_feed_status", status="stale") == 1
+            assert service.get("/readyz").status_code == 503
+            assert service.stop() == 0
+        serve(once=True, **settings)
+    found = written_outputs(tmp_path)
+    delays = [json.loads(line) for line in found["delays"]]
+    assert {json.loads(line)["network"] for line in found["forecasts"]} == {"north"}
+    assert len({(delay["train_id"], delay["stop_sequence"], delay["event"]) for delay in delays}) == len(delays) > 100
+
+
+def test_an_empty_or_failing_feed_is_not_a_punctual_railway(history, tmp_path):
+    (tmp_path / "gtfs.zip").write_bytes(Agency(history).timetable())
+    answers = [FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": int(time.time())}).SerializeToString()]
+    with local_server(lambda path: answers[-1]) as server:
+        settings = {"feed": f"{server.url}/feed?key=sesame", "gtfs": str(tmp_path / "gtfs.zip")}
+        with Process("serve", poll_seconds=0.05, **settings) as service:
+            service.wait_for(lambda: "no train" in service.problems().get("feed", ""), "the empty feed to show")
+            assert (service.get("/healthz").json()["status"], service.get("/readyz").status_code) == ("degraded", 503)
+            assert service.metric("knockon_polled_feed_status", status="empty") == 1
+            answers.append(Answer(status=500))
+            service.wait_for(lambda: service.metric("knockon_polled_feed_errors_total"), "the failure to show")
+            assert "sesame" not in service.log + service.get("/healthz").text
+        with pytest.raises(KnockonError, match="500"):
+            serve(once=True, **settings)
