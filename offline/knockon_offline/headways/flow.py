@@ -30,7 +30,8 @@ class Flow(NamedTuple):
         sliced = np.ascontiguousarray(np.einsum("dsbh,dhba->dsba", share_of_hour, trips))
         loads = np.cumsum(sliced.sum(axis=3) - sliced.sum(axis=2), axis=2)
         hour = np.maximum(starts // 60, 0).astype(np.int64)
-        return cls(sliced, loads.max(axis=2), hour, np.bincount(hour, sliced.sum(axis=(0, 2, 3))))
+        served = np.bincount(hour, sliced.sum(axis=(0, 2, 3))).astype(np.float64)
+        return cls(sliced, loads.max(axis=2), hour, served)
 
     def mean_wait_minutes(self, headways: Floats, capacity: int) -> float:
         queueing = _queueing_minutes(self, capacity * _SLICE_MINUTES / headways)

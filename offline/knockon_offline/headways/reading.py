@@ -1,7 +1,9 @@
 """The stations table and the demand table."""
 
 import logging
+from dataclasses import replace
 from datetime import date
+from typing import get_args
 
 import numpy as np
 import polars as pl
@@ -49,9 +51,9 @@ def read_line(source: Location, options: ReadOptions = DEFAULTS) -> Line:
 
 def read_demand(source: Location, line: Line, options: ReadOptions = DEFAULTS) -> dict[DayType, DemandProfile]:
     """Trips by origin and destination, or counts of boardings and alightings. Rows for the same cell add up."""
-    table = _checked(read_table(source, _DEMAND, options), source, line)
+    table = _checked(_demand_table(source, options), source, line)
     stations, profiles = len(line.stations), {}
-    for day_type in ("weekday", "weekend"):
+    for day_type in get_args(DayType):
         dates = [day for day in table["date"].unique().sort() if day_type_of(day) == day_type]
         rows = table.filter(pl.col("date").is_in(dates)).with_columns(day=pl.col("date").rank("dense") - 1)
         if rows["passengers"].sum() > 0:
@@ -64,6 +66,15 @@ def read_demand(source: Location, line: Line, options: ReadOptions = DEFAULTS) -
     if not profiles:
         raise KnockonError(f"{source}: there are no passengers in it")
     return profiles
+
+
+def _demand_table(source: Location, options: ReadOptions) -> pl.DataFrame:
+    """Whole passengers if they all are, so that 1.200 and 1,200 are thousands. Otherwise they are averages."""
+    whole = [replace(column, type="integer") if column.type == "number" else column for column in _DEMAND]
+    try:
+        return read_table(source, whole, options)
+    except KnockonError:
+        return read_table(source, _DEMAND, options)
 
 
 def _checked(table: pl.DataFrame, source: Location, line: Line) -> pl.DataFrame:
@@ -81,7 +92,7 @@ def _checked(table: pl.DataFrame, source: Location, line: Line) -> pl.DataFrame:
     table = table.select("row", "date", "hour", *layout, *optional)
     for name in ("date", *layout, *optional):
         refuse(table, source, pl.col(name).is_null(), f"{name} is empty")
-    hour = pl.col("hour").str.extract(r"^(\d{1,2})(?::[0-5]\d){0,2}(?:\.0+)?$").cast(pl.Int64)
+    hour = pl.col("hour").str.extract(r"^([0-9]{1,2})(?::[0-5][0-9]){0,2}(?:\.0+)?$").cast(pl.Int64)
     refuse(table, source, hour.is_null() | (hour > 47), "hour {hour!r} is not an hour such as 7 or 07:00")
     table = table.with_columns(hour % 24)
     for name in layout:

@@ -69,9 +69,10 @@ def test_the_report_plays_the_day(headways, tmp_path):
     with opened(tmp_path / "report.html") as tab:
         chart = tab.locator(".chart").nth(1)
         assert "towards <b>C" in chart.locator(".legendtext").first.text_content()
-        for moving, attribute in ((".barlayer .point path", "d"), (".scatterlayer .point", "transform")):
-            drawn = f"[...document.querySelectorAll('.chart')[1].querySelectorAll('{moving}')]"
-            drawn += f".map(shape => shape.getAttribute('{attribute}')).join()"
-            before = tab.evaluate(drawn)
-            chart.get_by_text("Play").click(force=True)
-            tab.wait_for_function(f"before => {drawn} != before", arg=before)
+        queues = "[...chart.querySelectorAll('.barlayer .point path')].map(bar => bar.getAttribute('d')).join()"
+        trains = "[...chart.querySelectorAll('.scatterlayer .point')].map(dot => dot.getAttribute('transform')).join()"
+        handle = chart.element_handle()
+        before = tab.evaluate(f"chart => [{queues}, {trains}]", handle)
+        chart.get_by_text("Play").click(force=True)
+        moved = f"([chart, before]) => {queues} != before[0] && {trains} != before[1]"
+        tab.wait_for_function(moved, arg=[handle, before])

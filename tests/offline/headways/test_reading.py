@@ -39,6 +39,14 @@ def test_service_runs_past_midnight_and_stragglers_are_kept(file):
     assert profile.mean_entries[:, 0].tolist() == [2001, 0, 1002]
 
 
+@pytest.mark.parametrize(
+    ("written", "passengers"), [("1.200", 1200), ("1,200", 1200), ("12,5", 12.5), ("0.125", 0.125)]
+)
+def test_passengers_may_have_thousands_or_be_averages(file, written, passengers):
+    demand = read_demand(file(f"hour;origin;destination;passengers\n7;A;B;{written}\n"), line_of(2))
+    assert demand["weekday"].mean_entries.sum() == passengers
+
+
 def test_counts_by_direction_give_the_trips_that_explain_them(file):
     rows = "7,A,100,0,down\n7,B,50,30,down\n7,C,0,120,down\n7,C,10,0,Up\n7,B,0,10,Up\n"
     down, up = read_demand(file(COUNTS + rows), line_of(3))["weekday"].trips(0)[:, 0]
@@ -62,6 +70,7 @@ def test_gate_counts_keep_every_boarding_even_if_the_exits_do_not_add_up(file):
         (TRIPS + "2026-03-02,7,A,B,\n", "row 2: passengers is empty"),
         (TRIPS + "2026-03-02,7,A,B,many\n", "row 2: passengers 'many' is not a number"),
         (TRIPS + "2026-03-02,700,A,B,1\n", "row 2: hour '700' is not an hour"),
+        (TRIPS + "2026-03-02,\uff17,A,B,1\n", "row 2: hour .* is not an hour"),
         (TRIPS + "2026-03-02,7,A,B,0\n", "no passengers"),
         (TRIPS, "no passengers"),
         ("hour,origin,passengers\n7,A,1\n", "no destination column"),
