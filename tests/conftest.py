@@ -21,6 +21,18 @@ def data():
     return DATA
 
 
+@pytest.fixture(scope="session")
+def models(tmp_path_factory):
+    """A models folder trained on the first four simulated days, 2 to 5 March 2026. Do not write to it."""
+    from knockon_offline.simulator import simulate
+    from knockon_offline.training import train
+    from knockon_stream.store import ModelStore
+
+    folder = tmp_path_factory.mktemp("models")
+    train(simulate(4).history, ModelStore(folder, "default"))
+    return folder
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """In CI a skip is a failure, unless all that is missing is the real data."""

@@ -1,5 +1,6 @@
 """What the engine knows about the railway itself. It outlives the runs, and is stored with the models."""
 
+import copy
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +30,7 @@ class Memory:
         self.tables = {name: KeyedPool(np.zeros(0, layout)) for name, layout in _TABLES.items()}
         self.network: Records = np.zeros(1, records.NETWORK)
         self.sides: Sides = {}
+        self.notes: dict[str, Any] = {}  # what each adviser has learnt, as plain JSON
         self.day = 0
         self._last_plans: dict[str, tuple[int, str]] = {}
 
@@ -60,6 +62,8 @@ class Memory:
         self._last_plans = {
             train: (self.day, text) for train, (_, text) in other._last_plans.items()
         } | self._last_plans
+        for adviser, notes in other.notes.items():
+            self.notes[adviser] = _merged(copy.deepcopy(notes), self.notes.get(adviser))
         for field in ("log_width", "calibrations", "whole_minute_times", "whole_minute_delays"):
             self.network[field] = other.network[field]
 
@@ -68,6 +72,7 @@ class Memory:
             **{name: table.used() for name, table in self.tables.items()},
             "network": self.network,
             "sides": self.sides,
+            "notes": self.notes,
             "day": self.day,
             "last_plans": self._last_plans,
         }
@@ -78,6 +83,11 @@ class Memory:
         memory.tables = {name: KeyedPool(state[name].astype(layout)) for name, layout in _TABLES.items()}
         memory.network = state["network"].astype(records.NETWORK)
         memory.sides = state["sides"]
+        memory.notes = state["notes"]
         memory.day = state["day"]
         memory._last_plans = {train: (day, text) for train, (day, text) in state["last_plans"].items()}
         return memory
+
+
+def _merged(stored: Any, live: Any) -> Any:
+    return stored | live if isinstance(stored, dict) and isinstance(live, dict) else live or stored

@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from knockon import options
+
+
+def replay(
+    inputs: options.Inputs,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for forecasts, delays, advice and rejected input.")],
+    models: options.Models = None,
+    network: options.Network = "default",
+    timezone: options.Timezone = None,
+    columns: options.Columns = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    gtfs: options.Gtfs = None,
+) -> None:
+    """Forecast a history as if it were happening live."""
+    from knockon_offline.replay import replay
+    from knockon_schemas.inputs import read_messages
+    from knockon_schemas.read_options import ReadOptions
+
+    reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)
+    print(replay(read_messages(inputs, reading), out, models))

@@ -1,0 +1,23 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from knockon import options
+
+
+def train(
+    inputs: options.Inputs,
+    models: Annotated[Path, Option(metavar="DIR", help="The models folder to add a version to.")],
+    network: options.Network = "default",
+    timezone: options.Timezone = None,
+    columns: options.Columns = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    gtfs: options.Gtfs = None,
+) -> None:
+    """Train a railway's models on its history."""
+    from knockon_offline.training import train_on_inputs
+    from knockon_schemas.read_options import ReadOptions
+
+    print(train_on_inputs(inputs, models, ReadOptions(network, timezone, columns, date_order, encoding, gtfs)))

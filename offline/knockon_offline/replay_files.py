@@ -1,0 +1,110 @@
+"""The engine's forecasts and delays as Parquet, written a chunk at a time so that memory stays flat."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import numpy as np
+import polars as pl
+
+from knockon_stream.engine import TrainForecast, TypedDelay
+from knockon_stream.engine.graph import Timetable
+from knockon_stream.engine.outputs import FORECAST_EVENT
+from knockon_stream.engine.records import TERMINUS
+
+Output = TypeVar("Output", TrainForecast, TypedDelay)
+
+CHUNK = 30_000
+
+
+class ParquetSink(Generic[Output]):
+    """Add to `pending`, call `spill` now and then, and `close` at the end."""
+
+    def __init__(self, scratch: Path, as_table: Callable[[Sequence[Output]], pl.DataFrame]) -> None:
+        self.pending: list[Output] = []
+        self.rows = 0
+        self._scratch = scratch
+        self._as_table: Callable[[Sequence[Output]], pl.DataFrame] = as_table
+        self._parts: list[Path] = []
+
+    def spill(self, at_least: int = CHUNK) -> None:
+        if len(self.pending) >= at_least:
+            table = self._as_table(self.pending)
+            self._parts.append(self._scratch.with_suffix(f".{len(self._parts)}"))
+            table.write_ipc(self._parts[-1], compression="lz4")
+            self.rows += table.height
+            self.pending.clear()
+
+    def close(self, path: Path) -> None:
+        self.spill(at_least=0)
+        parts = pl.scan_ipc(self._parts, glob=False)
+        parts.with_columns(pl.col(pl.Categorical).cast(pl.String)).sink_parquet(path, compression_level=1)
+
+
+def forecasts_table(forecasts: Sequence[TrainForecast]) -> pl.DataFrame:
+    events = np.frombuffer(b"".join([forecast.events.tobytes() for forecast in forecasts]), FORECAST_EVENT)
+    of_forecast = np.repeat(np.arange(len(forecasts)), [len(forecast.events) for forecast in forecasts])
+    planned, starts = _planned([forecast.timetable for forecast in forecasts])
+    headers = pl.DataFrame(
+        [(forecast.network, forecast.issued_at, forecast.model_version) for forecast in forecasts],
+        {"network": pl.Categorical, "issued_at": pl.Int64, "model_version": pl.Categorical},
+        orient="row",
+    )[of_forecast]
+    times = pl.DataFrame({name: np.ascontiguousarray(events[name]) for name in ("predicted", "lower", "upper")})
+    parts = [headers.drop("model_version"), planned[starts[of_forecast] + events["position"]], times]
+    table = pl.DataFrame([column for part in parts for column in part]).with_columns(headers["model_version"])
+    return table.with_columns(_time(name) for name in ("issued_at", "scheduled", "predicted", "lower", "upper"))
+
+
+def delays_table(delays: Sequence[TypedDelay]) -> pl.DataFrame:
+    planned, starts = _planned([delay.timetable for delay in delays])
+    schema = {
+        "actual": pl.Int64,
+        "delay": pl.Int64,
+        "delay_type": pl.String,
+        "vertical_factor": pl.Float64,
+        "horizontal_factor": pl.Float64,
+        "root_service_date": pl.Date,
+        "root_train_id": pl.String,
+        "root_station": pl.String,
+        "root_time": pl.Int64,
+    }
+    rows = [
+        (it.actual, it.delay, it.delay_type, it.vertical_factor, it.horizontal_factor, *(it.root or [None] * 4))
+        for it in delays
+    ]
+    parts = [
+        pl.DataFrame({"network": [delay.network for delay in delays]}, {"network": pl.String}),
+        planned[starts + np.array([delay.position for delay in delays], np.int64)],
+        pl.DataFrame(rows, schema, orient="row"),
+    ]
+    table = pl.DataFrame([column for part in parts for column in part])
+    return table.with_columns(_time(name) for name in ("scheduled", "actual", "root_time"))
+
+
+def _planned(timetables: list[Timetable]) -> tuple[pl.DataFrame, np.ndarray]:
+    """The events of the distinct timetables, and the row at which each of those given begins."""
+    distinct = {id(timetable): timetable for timetable in timetables}
+    lengths = [len(timetable) for timetable in distinct.values()]
+    start_of = dict(zip(distinct, np.cumsum([0, *lengths]).tolist(), strict=False))
+    runs = pl.DataFrame(
+        [timetable.key for timetable in distinct.values()],
+        {"service_date": pl.Date, "train_id": pl.Categorical},
+        orient="row",
+    )
+
+    def column(name: str, field: str, dtype: type[pl.DataType]) -> pl.Series:
+        return pl.Series(name, [value for plan in distinct.values() for value in getattr(plan, field)], dtype)
+
+    kinds = column("event", "kinds", pl.Int8)
+    planned = runs[np.repeat(np.arange(len(lengths)), lengths)].with_columns(
+        column("stop_sequence", "stop_sequences", pl.Int64),
+        column("station", "stations", pl.Categorical),
+        pl.Series("event", ["arrival", "departure"], pl.Categorical).gather((kinds > TERMINUS).cast(pl.UInt32)),
+        column("scheduled", "scheduled", pl.Int64),
+    )
+    return planned, np.array([start_of[id(timetable)] for timetable in timetables], np.int64)
+
+
+def _time(name: str) -> pl.Expr:
+    return (pl.col(name) * 1_000_000).cast(pl.Datetime("us", "UTC"))

@@ -1,0 +1,102 @@
+"""From a history table to the files of a models version."""
+
+import json
+import logging
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import polars as pl
+
+from knockon_offline.board import Board, headline
+from knockon_offline.driving import QUIET, drive, reports_in, split_by_time
+from knockon_offline.training.clustering import Clustering, EvidenceLog, cluster_delays
+from knockon_offline.training.examples import NAMES, Examples, ExampleSampler
+from knockon_offline.training.trees import fit_trees
+from knockon_schemas.errors import KnockonError
+from knockon_stream import models as stored
+from knockon_stream.engine import Engine, snapshot
+from knockon_stream.engine.forecasting import Forest
+from knockon_stream.engine.graph import Memory
+from knockon_stream.models import Models
+
+log = logging.getLogger(__name__)
+
+HELD_OUT_SHARE, MOST_HELD_OUT_DAYS = 0.1, 5
+FITTING_ROWS, CHECKING_ROWS = 800_000, 120_000
+FEWEST_ROWS = 200
+CLUSTERING_ROWS = 15_000
+
+
+def fit(history: pl.DataFrame, network: str, without: Collection[str] = ()) -> dict[str, bytes]:
+    """The last few days are held out from the trees, to stop their fitting, calibrate the intervals and validate."""
+    earlier, held_out = split_by_time(history, HELD_OUT_SHARE, MOST_HELD_OUT_DAYS)
+    clustering = _cluster(earlier, network)
+    typing = Models("training", prototypes=clustering.prototypes)
+    fitting, checking, memory = gather_examples(earlier, held_out, network, typing)
+    if len(fitting.target) < FEWEST_ROWS or not len(checking.target):
+        raise KnockonError(
+            f"too little to train on: {reports_in(history):,} actual times. Give it at least a day of them; "
+            "without models, `replay` and `serve` learn as they go"
+        )
+    log.info("Fitting trees to %s forecasts", f"{len(fitting.target):,}")
+    trees = fit_trees(fitting, checking, without)
+    del fitting, checking
+
+    memory.network["log_width"] = memory.network["calibrations"] = 0
+    engine = Engine(network, replace(typing, forest=Forest.from_texts(trees.texts, len(NAMES)), memory=memory), QUIET)
+    board = Board(engine)
+    drive(engine, held_out, "Calibrating")
+
+    days = history["service_date"]
+    card = {
+        "format": stored.FORMAT,
+        "network": network,
+        "trained_at": datetime.now(UTC).isoformat(timespec="seconds"),
+        "first_training_day": str(days.min()),
+        "last_training_day": str(days.max()),
+        "days": days.n_unique(),
+        "reports": reports_in(history),
+        "validation": {"from": str(held_out["service_date"].min()), **headline(board.table())},
+        "delay_types": clustering.summary,
+        **trees.summary,
+        "features": NAMES,
+    }
+    return {
+        stored.CARD_FILE: json.dumps(card, indent=1).encode(),
+        stored.MEMORY_FILE: snapshot.pack(_without_today(engine.graph.memory).state()),
+        stored.PROTOTYPES_FILE: snapshot.pack(clustering.prototypes._asdict() if clustering.prototypes else {}),
+        **{name: text.encode() for name, text in zip(stored.TREE_FILES, trees.texts, strict=True)},
+    }
+
+
+def gather_examples(
+    earlier: pl.DataFrame, held_out: pl.DataFrame, network: str, typing: Models
+) -> tuple[Examples, Examples, Memory]:
+    """The rows of each period, and the memory as it stood between them."""
+    engine = Engine(network, typing, QUIET.model_copy(update={"online_learning": "links"}))
+    sampler = ExampleSampler(engine, FITTING_ROWS)
+    drive(engine, earlier, "Replaying the history")
+    fitting, memory = sampler.examples(), _without_today(engine.graph.memory)
+    engine = Engine(network, replace(typing, memory=memory), QUIET.model_copy(update={"online_learning": "links"}))
+    sampler = ExampleSampler(engine, CHECKING_ROWS)
+    drive(engine, held_out, "Replaying the held-out days")
+    return fitting, sampler.examples(), memory
+
+
+def _cluster(history: pl.DataFrame, network: str) -> Clustering:
+    engine = Engine(network, None, QUIET)
+    evidence = EvidenceLog(engine)
+    first_day = history["service_date"].sort().tail(CLUSTERING_ROWS).min()
+    drive(engine, history.filter(pl.col("service_date") >= pl.lit(first_day, pl.Date)), "Typing delays")
+    clustering = cluster_delays(evidence.evidence())
+    if not clustering.prototypes:
+        log.info("Delays will be typed by the rule alone: %s", clustering.summary["reason"])
+    return clustering
+
+
+def _without_today(live: Memory) -> Memory:
+    """A copy that keeps what is known about the railway, but not the running totals of one engine."""
+    memory = Memory()
+    memory.adopt(live)
+    return memory
