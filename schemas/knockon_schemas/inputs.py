@@ -31,6 +31,7 @@ class History:
     table: pl.DataFrame
     rejected: list[Rejection]
     skipped: Counter[str]
+    network: str = DEFAULT_NETWORK
 
 
 def read_history(inputs: Inputs, options: ReadOptions = DEFAULTS) -> History:
@@ -51,6 +52,7 @@ def read_history(inputs: Inputs, options: ReadOptions = DEFAULTS) -> History:
                 skipped[part.what] += part.number
             else:
                 tables.append(part)
+    network = options.network
     if builders:
         network = _chosen_network(list(builders), options)
         builder = builders[network]
@@ -60,7 +62,7 @@ def read_history(inputs: Inputs, options: ReadOptions = DEFAULTS) -> History:
     if all(table.is_empty() for table in tables):
         log_unused(rejected, skipped)
         raise _nothing_usable(inputs)
-    return History(_joined(tables, skipped), rejected, skipped)
+    return History(_joined(tables, skipped), rejected, skipped, network)
 
 
 def read_messages(inputs: Inputs, options: ReadOptions = DEFAULTS) -> Iterator[tuple[str, Message] | Rejection]:

@@ -1,6 +1,7 @@
 """The messages that knockon reads."""
 
 from datetime import date, datetime, timedelta
+from itertools import accumulate
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -20,6 +21,7 @@ from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 
 DEFAULT_NETWORK = "default"
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def _in_living_memory(day: date) -> date:
@@ -155,10 +157,20 @@ class InvalidMessage(KnockonError):
 def parse_message(text: bytes | str) -> Message:
     if len(text) > limits.MAX_MESSAGE_BYTES:
         raise InvalidMessage(f"the message is larger than {limits.MAX_MESSAGE_BYTES} bytes", "oversized")
+    if _is_too_deep(text.encode(errors="replace") if isinstance(text, str) else text):
+        raise InvalidMessage(f"the message is nested more than {limits.MAX_NESTING} deep")
     try:
         return MESSAGE.validate_json(text)
     except ValidationError as error:
         raise InvalidMessage(describe(error)) from None
+
+
+def _is_too_deep(text: bytes) -> bool:
+    if text.count(b"{") + text.count(b"[") <= limits.MAX_NESTING:
+        return False
+    outside_strings = b"".join(text.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2])
+    steps = (1 if bracket in b"[{" else -1 for bracket in outside_strings.translate(None, _NOT_BRACKETS))
+    return any(depth > limits.MAX_NESTING for depth in accumulate(steps))
 
 
 def dump_message(message: Message) -> str:

@@ -12,7 +12,7 @@ from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history import TableBuilder, canonical, playback, to_messages, to_table, write_history
 from knockon_schemas.inputs import log_unused, read_history, read_messages
-from knockon_schemas.messages import Cancellation, Event, Plan, Stop, dump_message
+from knockon_schemas.messages import Cancellation, Event, Plan, Stop, dump_message, parse_message
 from knockon_schemas.read_options import ReadOptions
 from tests.schemas.samples import CLEAN, at, delays_s, history_of, saved
 
@@ -157,6 +157,17 @@ def test_a_file_of_messages_keeps_its_order_and_a_bad_line_stops_nothing(tmp_pat
     ]
     log_unused([large, large], {"passenger counts": 3})
     assert caplog.messages == [f"Rejected 2, the first at {path}:4: {large.reason}", "Skipped passenger counts: 3"]
+
+
+def test_nesting_is_limited_but_brackets_in_text_do_not_count():
+    def clock(depth):
+        return json.dumps(
+            {"type": "clock", "time": "2026-03-02T08:00:00Z", "note": '"' + "[" * 99 + "\\", "x": 0}
+        ).replace('"x": 0', f'"x": {"[" * (depth - 1)}{"]" * (depth - 1)}')
+
+    assert parse_message(clock(limits.MAX_NESTING)).type == "clock"
+    with pytest.raises(KnockonError, match="nested more than 32 deep"):
+        parse_message(clock(limits.MAX_NESTING + 1))
 
 
 def test_history_is_of_one_network(tmp_path):

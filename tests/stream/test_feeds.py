@@ -121,4 +121,4 @@ def test_a_recorded_digitraffic_answer_keeps_its_own_time(data, server):
     feed = feed_from(server)
     messages = [message for _, message in feed.poll()]
     assert sum(message.type == "plan" for message in messages) == 639
-    assert (messages[-1].time.isoformat(), feed.health.status) == ("2025-02-17T06:20:11+02:00", "stale")
+    assert (messages[-1].time.isoformat(), feed.health.status) == ("2025-02-17T06:19:51+02:00", "stale")

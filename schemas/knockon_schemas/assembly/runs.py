@@ -8,22 +8,18 @@ import polars as pl
 from knockon_schemas import limits
 from knockon_schemas.assembly import local_times, stop_order
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history.table import PLACE, RUN, TIMES, completed, schema
+from knockon_schemas.history.table import FLAGS, PLACE, RUN, TIMES, completed, schema
 from knockon_schemas.outputs import Rejection
 from knockon_schemas.read_options import ReadOptions
 from knockon_schemas.reading import Part, Skipped
 from knockon_schemas.tables import Grid
-from knockon_schemas.tables.times import STAMP
+from knockon_schemas.tables.times import STAMP, in_years
 from knockon_schemas.zones import zone_fitting
 
-DELAYS = ("arrival_delay_s", "departure_delay_s")
-_LOOSE = {
-    **schema("UTC"),
-    **dict.fromkeys(TIMES, STAMP),
-    **dict.fromkeys(DELAYS, pl.Float64()),
-    # Set where a row is one event and not a whole stop.
-    "arrives": pl.Boolean(),
-}
+_DELAYS = ("arrival_delay_s", "departure_delay_s")
+_COLUMNS = (*schema("UTC"), *_DELAYS, "arrives")
+# `arrives` is set where a row is one event and not a whole stop.
+_ALWAYS = {"stop_sequence": pl.Int64, **dict.fromkeys(TIMES, STAMP), **dict.fromkeys((*FLAGS, "arrives"), pl.Boolean)}
 
 
 class Assembly:
@@ -38,16 +34,23 @@ class Assembly:
 
     def add(self, grid: Grid, rows: pl.DataFrame, zones: list[str]) -> None:
         """Take `rows` typed from `grid`, with their `row` and `fault`. `zones` are those that the file itself names."""
-        absent = {name: pl.lit(None, dtype) for name, dtype in _LOOSE.items() if name not in rows.columns}
-        rows = rows.with_columns(**absent, grid=pl.lit(len(self._grids), pl.UInt32))
-        self._frames.append(rows.select(*_LOOSE, "grid", "row", "fault", event_row=pl.col("arrives").is_not_null()))
+        absent = {name: pl.lit(None, dtype) for name, dtype in _ALWAYS.items() if name not in rows.columns}
+        rows = rows.select(*(name for name in _COLUMNS if name in rows.columns), "row", "fault", **absent)
+        self._frames.append(
+            rows.with_columns(grid=pl.lit(len(self._grids), pl.UInt32), event_row=pl.col("arrives").is_not_null())
+        )
         self._grids.append(grid)
         self._zones += [zone for zone in zones if zone not in self._zones]
 
     def finish(self) -> Iterator[Part]:
-        if not self._frames:
-            return
-        rows = pl.concat(self._frames)
+        """The rejections and counts, then the table. Nothing else is held while the caller works through that."""
+        if self._frames:
+            table = yield from self._table()
+            self._grids.clear()
+            yield table
+
+    def _table(self) -> Generator[Part, None, pl.DataFrame]:
+        rows = pl.concat(self._frames, how="diagonal")
         self._frames.clear()
         in_range = pl.col("stop_sequence").is_between(0, 2**31 - 1)
         out_of_range = pl.when(~in_range).then(pl.lit("stop_sequence is negative or too large"))
@@ -59,12 +62,13 @@ class Assembly:
         zone = self._zone(rows)
         rows = local_times.instants(rows, zone).with_columns(
             pl.coalesce(actual, pl.col(scheduled) + pl.duration(seconds=pl.col(delay).round().cast(pl.Int64)))
-            for scheduled, actual, delay in zip(TIMES[:2], TIMES[2:], DELAYS, strict=True)
+            for scheduled, actual, delay in zip(TIMES[:2], TIMES[2:], _DELAYS, strict=True)
+            if delay in rows.columns
         )
         rows = yield from self._without_faults(rows, _time_fault())
         rows = yield from self._without_faults(rows, _run_fault())
         names = pl.Series([grid.name for grid in self._grids])
-        yield completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=PLACE)
+        return completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=PLACE)
 
     def _without_faults(self, rows: pl.DataFrame, fault: pl.Expr) -> Generator[Part, None, pl.DataFrame]:
         faults = rows.select("grid", "row", fault=fault)
@@ -88,7 +92,7 @@ class Assembly:
             key.append("visit")
         if rows.select(pl.struct(key).is_last_distinct().all()).item():
             return rows
-        distinct = rows.unique(list(_LOOSE), keep="last", maintain_order=True)
+        distinct = rows.unique([name for name in _COLUMNS if name in rows.columns], keep="last", maintain_order=True)
         if repeats := rows.height - distinct.height:
             yield Skipped("rows that repeat another", repeats)
         replaced = pl.when(~pl.struct(key).is_last_distinct()).then(pl.lit("a later row for the same stop replaces it"))
@@ -123,7 +127,7 @@ def _time_fault() -> pl.Expr:
     middle = first.quantile(0.5, "lower").over("run")
     is_too_long = (last.max() - first.min()).over("run") > longest
     is_far = pl.max_horizontal(last - middle, middle - first) > longest / 2
-    years = [pl.col(name).dt.year().is_between(limits.YEARS[0], limits.YEARS[-1]) for name in TIMES]
+    years = [in_years(pl.col(name)) for name in TIMES]
     return _first_cause(
         {
             f"its times are not within {limits.YEARS[0]} to {limits.YEARS[-1]}": ~pl.all_horizontal(years),

@@ -25,15 +25,16 @@ def recognises(source: Source) -> bool:
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     assembly = Assembly(replace(options, timezone=ZONE), trust_file_order=False)
-    # A run's id is its service date and then its number.
-    service_date = pl.col("rid").str.extract(r"^((?:19[89]|20\d)\d{5})\w+$").str.to_date("%Y%m%d", strict=False)
-    undated = pl.format("rid '{}' does not start with a date", pl.col("rid").str.head(40))
+    # A run's id is its service date and then its number. A spreadsheet may have formatted it as one number.
+    rid = pl.col("rid").str.strip_suffix(".0").str.replace_all("[,. ]", "")
+    service_date = rid.str.extract(r"^((?:19[89]|20\d)\d{5})\d+$").str.to_date("%Y%m%d", strict=False)
+    undated = pl.format("rid '{}' is not a date and then a number", pl.col("rid").str.head(40))
     for source in sources:
         for grid in load_grids(source, _COLUMNS, options):
             rows = typed(grid, _COLUMNS, options).select(
                 "row",
                 service_date=service_date,
-                train_id=pl.col("rid").str.slice(8),
+                train_id=rid.str.slice(8),
                 station="tpl",
                 passes=pl.col("wtp").is_not_null(),
                 scheduled_arrival="wta",

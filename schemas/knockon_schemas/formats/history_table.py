@@ -37,10 +37,7 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     seen: set[str] = set()
     for source in sources:
         try:
-            for grid in load_grids(source, headers.ALL, options):
-                rows = _loose_rows(grid, options)
-                seen.update(plain(header) for header in grid.headers)
-                assembly.add(grid, rows, _zones(grid, rows))
+            seen |= _add(source, assembly, options)
         except OtherTable as error:
             if source.named:
                 raise
@@ -48,6 +45,15 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
             yield Skipped("files that are not history")
     _warn_of_unused_columns(options, seen)
     yield from assembly.finish()
+
+
+def _add(source: Source, assembly: Assembly, options: ReadOptions) -> set[str]:
+    """Add a file's rows, and return its headers."""
+    grids = load_grids(source, headers.ALL, options)
+    for grid in grids:
+        rows = _loose_rows(grid, options)
+        assembly.add(grid, rows, _zones(grid, rows))
+    return {plain(header) for grid in grids for header in grid.headers}
 
 
 def _warn_of_unused_columns(options: ReadOptions, seen: set[str]) -> None:

@@ -21,5 +21,5 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
         ).write_csv(scratch)
 
 
-def unguarded(text: pl.Series) -> pl.Series:
+def unguarded(text: pl.Expr) -> pl.Expr:
     return text.str.replace(f"^'({_FORMULA})", "${1}")

@@ -16,12 +16,13 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.read_options import ReadOptions
 from knockon_schemas.sources import Source
 from knockon_schemas.tables import text
-from knockon_schemas.tables.columns import Column, Matcher, OtherTable
+from knockon_schemas.tables.columns import Column, Matcher, OtherTable, plain
 
 log = logging.getLogger(__name__)
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
+_TOTALS = ("total", "totals", "grandtotal", "summe", "gesamt", "totaal")
 _BATCH_ROWS = 20_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -66,7 +67,7 @@ def load_grids(source: Source, columns: Sequence[Column], options: ReadOptions) 
         return _workbook(source, matcher)
     if not text.opening(source).strip():
         raise OtherTable(f"{source.name}: the file is empty")
-    if "\0" in text.opening(source, 512):
+    if text.opening(source, 512).count("\0") > 2:
         raise OtherTable(f"{source.name}: not a table (Parquet, CSV, TSV or xlsx), nor another format that is known")
     return [_delimited(source, matcher, text.encoding_of(source, options.encoding))]
 
@@ -115,7 +116,7 @@ def _batches(body: Iterator[tuple[int, list[str]]], width: int, delimiter: str) 
 
 
 def _tidy(name: str, header: Sequence[str | None], frame: pl.DataFrame, matcher: Matcher) -> Grid:
-    """Trim the cells, and drop empty rows and the repeated headers of files that were joined."""
+    """Trim the cells, and drop empty rows, the repeated headers of files that were joined, and a total at the end."""
     headers = [(cell or "").strip() for cell in header]
     frame = frame.with_columns(pl.col(pl.String).str.strip_chars(None).replace("", None))
     cells = [pl.col(column) for column in frame.columns[1 : len(headers) + 1]]
@@ -123,6 +124,10 @@ def _tidy(name: str, header: Sequence[str | None], frame: pl.DataFrame, matcher:
     frame = frame.filter(
         pl.any_horizontal(False, *(cell.is_not_null() for cell in cells)) & ~pl.all_horizontal(True, *repeats)
     )
+    last = next(filter(None, frame.row(-1)[1:]), "") if frame.height else ""
+    if plain(last) in _TOTALS:
+        log.info("%s: row %d is left out, as a total", name, frame["row"][-1])
+        frame = frame.head(-1)
     overflow = frame.get_column("overflow", default=None)
     return Grid(name, headers, frame.select(cells), frame["row"], matcher.positions(headers), overflow)
 

@@ -1,9 +1,10 @@
 """From a file to typed columns, with the fault of each row that has one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.read_options import DEFAULTS, ReadOptions
 from knockon_schemas.sources import Location, Source, opened
@@ -63,7 +64,7 @@ def typed(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> pl.Dat
         except values.Ambiguous as doubt:
             row = grid.rows[raw.cast(pl.String).index_of(doubt.cell) or 0]
             raise KnockonError(f"{grid.name}, row {row}: {column.name} {doubt.cell!r} {doubt}") from None
-        faults.append(_fault(raw, parsed[-1], column))
+        faults += _faults(raw, parsed[-1], column)
     frame = pl.DataFrame([*parsed, grid.rows.alias("row")])
     return frame.with_columns(fault=pl.coalesce(*faults, pl.lit(None, pl.String)))
 
@@ -81,9 +82,9 @@ def _cells(grid: Grid, column: Column) -> pl.Series:
     if raw.dtype.is_float():
         return raw.fill_nan(None)
     if raw.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        raw = raw.cast(pl.String).str.strip_chars().replace("", None)
-        if column.type != "text":  # NA and NAN are stations
-            return raw.set(raw.str.to_lowercase().is_in(_NOTHING), None)
+        cell = pl.first().str.strip_chars()
+        nothing = [""] if column.type == "text" else ["", *_NOTHING]  # NA and NAN are stations
+        return values.respelt(raw.cast(pl.String), pl.when(~cell.str.to_lowercase().is_in(nothing)).then(cell))
     return raw
 
 
@@ -107,14 +108,18 @@ def _parse(raw: pl.Series, column: Column, date_order: str | None, delimiter: st
             return times.stamps(raw, date_order)
 
 
-def _fault(raw: pl.Series, parsed: pl.Series, column: Column) -> pl.Expr:
-    unread = raw.is_not_null() & parsed.is_null()
-    causes = [pl.lit(None, pl.String)]
+def _faults(raw: pl.Series, parsed: pl.Series, column: Column) -> Iterator[pl.Expr]:
     if column.required and not column.may_be_empty and raw.has_nulls():
-        causes.append(pl.when(raw.is_null()).then(pl.lit("is empty")))
-    if unread.any():
+        yield pl.when(raw.is_null()).then(pl.lit(f"{column.name} is empty"))
+    if (unread := raw.is_not_null() & parsed.is_null()).any():
         shown = pl.lit(raw).dt.to_string() if raw.dtype == pl.Duration else pl.lit(raw).cast(pl.String)
-        causes.append(pl.when(unread).then(pl.format(f"'{{}}' is not {_EXPECTED[column.type]}", shown.str.head(40))))
+        fault = pl.format(f"{column.name} '{{}}' is not {_EXPECTED[column.type]}", shown.str.head(40))
+        yield pl.when(unread).then(fault)
     if column.type == "text":
-        causes.append(values.name_faults(pl.lit(parsed)))
-    return pl.lit(f"{column.name} ") + pl.coalesce(causes)
+        causes = {
+            f"is longer than {limits.MAX_NAME_LENGTH} characters": parsed.str.len_chars() > limits.MAX_NAME_LENGTH,
+            "has a character that cannot be decoded; check --encoding": parsed.str.contains("[\ufffd\0]"),
+        }
+        yield from (
+            pl.when(found).then(pl.lit(f"{column.name} {cause}")) for cause, found in causes.items() if found.any()
+        )

@@ -1,5 +1,7 @@
 """Dates and times as people write them. Each parser gives null for a cell that it cannot read."""
 
+from datetime import date
+
 import polars as pl
 
 from knockon_schemas import limits
@@ -27,7 +29,15 @@ _RESPELLINGS = (
     (r"^(\d\d?)([0-5]\d)$", "${1}:${2}"),
     (r"^(\d{4})年(\d\d?)月(\d\d?)日", "${1}-${2}-${3}"),
 )
-_EXCEL_EPOCH = pl.datetime(1899, 12, 30)
+# Excel counts a 29 February 1900, so its later dates count from a day before its times of day do.
+_EXCEL_EPOCH, _EXCEL_DAY_ZERO = pl.datetime(1899, 12, 30), pl.datetime(1899, 12, 31)
+_OLD_MAC_DAY_ZERO = pl.datetime(1904, 1, 1)
+
+
+def in_years(time: pl.Expr) -> pl.Expr:
+    """Whether a time is in `limits.YEARS` in every zone."""
+    first, last = (date(year, 1, 1) - date(1970, 1, 1) for year in (limits.YEARS.start, limits.YEARS.stop))
+    return time.dt.epoch("d").is_between(first.days + 1, last.days - 2)
 
 
 def dates(cells: pl.Series, date_order: str | None) -> pl.Series:
@@ -43,8 +53,8 @@ def stamps(cells: pl.Series, date_order: str | None, *, is_date: bool = False) -
     cell = pl.col("cell")
     frame = cells.to_frame("cell")
     if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
-        offset = cell.dt.base_utc_offset() + cell.dt.dst_offset()
-        parts = frame.select(local=cell.dt.replace_time_zone(None), offset_s=offset.dt.total_seconds(), clock_s=None)
+        local = cells.dt.replace_time_zone(None)
+        parts = frame.select(local=local, offset_s=local.dt.epoch("s") - cells.dt.epoch("s"), clock_s=None)
     elif cells.dtype in (pl.Datetime, pl.Date):
         parts = frame.select(local=cell, offset_s=None, clock_s=None)
     elif cells.dtype in (pl.Time, pl.Duration):
@@ -55,13 +65,13 @@ def stamps(cells: pl.Series, date_order: str | None, *, is_date: bool = False) -
         read = distinct.hstack(_spelt(distinct.to_series(), date_order, is_date))
         parts = frame.join(read, on="cell", how="left", maintain_order="left").drop("cell")
     parts = parts.cast(STAMP.to_schema(), strict=False)  # type: ignore[arg-type]
-    in_range = pl.col("local").dt.year().is_between(limits.YEARS[0], limits.YEARS[-1])
+    in_range = in_years(pl.col("local"))
     valid = in_range | pl.col("clock_s").is_between(0, limits.MAX_RUN_DAYS * DAY_S)
     return parts.select(pl.when(valid).then(pl.struct(pl.all()))).to_series()
 
 
 def _spelt(cells: pl.Series, date_order: str | None, is_date: bool) -> pl.DataFrame:
-    spelt = cells.str.to_lowercase()
+    spelt = cells.str.normalize("NFKC").str.to_lowercase()
     for pattern, replacement in _RESPELLINGS:
         spelt = spelt.str.replace(pattern, replacement)
     parts = spelt.str.extract_groups(_STAMP).struct.unnest().with_columns(cell=cells)
@@ -99,7 +109,8 @@ def _spelt(cells: pl.Series, date_order: str | None, is_date: bool) -> pl.DataFr
         clock_s=pl.when(is_day_fraction).then(serial_s).when(pl.col("first").is_null()).then(clock_us // 10**6),
     )
     # A workbook keeps a time of day as a time on the first days of its calendar.
-    since_excel_s = (pl.col("local") - _EXCEL_EPOCH).dt.total_seconds(fractional=True).round().cast(pl.Int64) - DAY_S
+    day_zero = pl.when(pl.col("local").dt.year() == 1904).then(_OLD_MAC_DAY_ZERO).otherwise(_EXCEL_DAY_ZERO)
+    since_excel_s = (pl.col("local") - day_zero).dt.total_seconds(fractional=True).round().cast(pl.Int64)
     is_excel_clock = since_excel_s.is_between(-DAY_S, limits.MAX_RUN_DAYS * DAY_S).fill_null(False)
     return parts.with_columns(
         local=pl.when(~is_excel_clock).then("local"),

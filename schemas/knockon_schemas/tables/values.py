@@ -4,7 +4,6 @@ import re
 
 import polars as pl
 
-from knockon_schemas import limits
 from knockon_schemas.tables.formulas import unguarded
 
 _YES = ("true", "t", "yes", "y", "x", "1", "1.0", "wahr", "ja", "j", "vrai", "oui", "si", "sí", "verdadero", "waar")
@@ -19,29 +18,33 @@ class Ambiguous(Exception):
         self.cell = cell
 
 
+def respelt(cells: pl.Series, spelling: pl.Expr) -> pl.Series:
+    """Apply an expression of `pl.first()` to each distinct text, and copy the column only if that changes any."""
+    distinct = cells.unique().drop_nulls()
+    spelt = distinct.to_frame().select(spelling).to_series()
+    changed = distinct.ne_missing(spelt)
+    return cells.replace(distinct.filter(changed), spelt.filter(changed)) if changed.any() else cells
+
+
 def text(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_float():  # pandas makes floats of train numbers when one is missing
         cells = cells.cast(pl.String).str.strip_suffix(".0")
     # ="007" is how exports keep leading zeros from Excel.
-    cells = unguarded(cells.cast(pl.String).str.replace(r'^="([^"]*)"$', "${1}"))
-    return cells.str.strip_chars().str.normalize("NFC")
-
-
-def name_faults(names: pl.Expr) -> pl.Expr:
-    """Why a text cannot be a name, if it cannot."""
-    return (
-        pl.when(names.str.len_chars() > limits.MAX_NAME_LENGTH)
-        .then(pl.lit(f"is longer than {limits.MAX_NAME_LENGTH} characters"))
-        .when(names.str.contains("\ufffd", literal=True))
-        .then(pl.lit("has a character that cannot be decoded; check --encoding"))
-    )
+    bare = unguarded(pl.first().str.replace(r'^="([^"]*)"$', "${1}"))
+    spaced = bare.str.replace_all(r"[\u{A0}\u{202F}]", " ").str.strip_chars()
+    return respelt(cells.cast(pl.String), spaced.str.normalize("NFC").replace("", None))
 
 
 def boolean(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.Boolean:
         return cells
     words = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
-    return cells.cast(pl.String).str.to_lowercase().replace_strict(words, default=None, return_dtype=pl.Boolean)
+    return (
+        cells.cast(pl.String)
+        .str.normalize("NFKC")
+        .str.to_lowercase()
+        .replace_strict(words, default=None, return_dtype=pl.Boolean)
+    )
 
 
 def integer(cells: pl.Series, delimiter: str | None) -> pl.Series:
@@ -55,7 +58,9 @@ def number(cells: pl.Series, delimiter: str | None, *, whole: bool = False) -> p
     if cells.dtype.is_numeric():
         numbers = cells.cast(pl.Float64)
     else:
-        digits = cells.cast(pl.String).str.replace_all(r"[\s'\u{2019}]", "").str.replace("\u2212", "-")
+        digits = cells.cast(pl.String).str.normalize("NFKC").str.replace_all(r"[\s'\u{2019}]", "")
+        # Accountants and some exports write -1 as (1) or 1-.
+        digits = digits.str.replace("\u2212", "-").str.replace(r"^\((.+)\)$|^(.+)-$", "-${1}${2}")
         decimal = _decimal_mark(digits.drop_nulls().unique(maintain_order=True), delimiter, whole)
         grouping = "," if decimal == "." else "."
         # Groups of two are Indian usage.

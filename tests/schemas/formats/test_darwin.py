@@ -22,7 +22,7 @@ def test_a_run_is_put_in_order_across_midnight_and_estimates_are_not_actual(tmp_
     ]
     assert delays_s(history.table) == [-60, 90]
     assert history.table["scheduled_arrival"][2].isoformat() == "2026-10-25T01:20:00+01:00"
-    assert [rejection.reason for rejection in history.rejected] == ["rid '71' does not start with a date"]
+    assert [rejection.reason for rejection in history.rejected] == ["rid '71' is not a date and then a number"]
 
 
 def test_the_published_files_give_the_rows_of_the_history_table(data):

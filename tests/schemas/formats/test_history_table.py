@@ -55,6 +55,7 @@ SAVED_AS = {
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "title and empty rows": "Punctuality, by station\n\n,,,\n" + CLEAN.replace("\n", "\n,,,,,,,\n\n"),
+    "total": CLEAN + "Total,,5",
     "joined files": "\n".join([HEADER, *ROWS[:3], HEADER, *ROWS[3:]]),
     "spaced headers": "\n".join([HEADER.replace("_", " ").upper().replace(",", " , "), *ROWS]),
     "synonyms": "\n".join(["Operating Day,TrainNumber,Seq,Location,STA,STD,Arrival,Departure", *ROWS]),
@@ -96,9 +97,10 @@ def test_a_table_as_people_save_it_gives_the_clean_result(way, clean, tmp_path):
     assert history.table.equals(clean)
 
 
-def test_a_workbook_with_real_dates_and_times_and_a_cover_sheet(clean, tmp_path):
+@pytest.mark.parametrize("date_1904", [False, True])
+def test_a_workbook_with_real_dates_and_times_and_a_cover_sheet(date_1904, clean, tmp_path):
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file) as book:
+    with xlsxwriter.Workbook(file, {"date_1904": date_1904}) as book:
         book.add_worksheet("Notes").write(0, 0, "Exported by the control room")
         sheet = book.add_worksheet("March")
         day, clock, long = (book.add_format({"num_format": code}) for code in ("dd/mm/yy", "hh:mm", "[h]:mm"))
@@ -108,10 +110,10 @@ def test_a_workbook_with_real_dates_and_times_and_a_cover_sheet(clean, tmp_path)
             sheet.write_row(number, 2, [row[1], int(row[2]), row[3]])
             for column, cell in enumerate(row[4:], 5):
                 if cell == "00:09:00":
-                    sheet.write_datetime(number, column, timedelta(hours=24, minutes=9), long)
+                    sheet.write_number(number, column, 1 + 9 / 1440, long)
                 elif cell:
                     sheet.write_datetime(number, column, time.fromisoformat(cell), clock)
-        sheet.write(8, 1, "Total")
+        sheet.write(8, 1, "Provisional")
     history = history_of(tmp_path, file.getvalue())
     assert history.table.equals(clean)
     assert [rejection.place for rejection in history.rejected] == [f"{tmp_path}/input[March]:9"]
