@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
-from knockon_offline.training import train
 
 from knockon_offline.simulator import simulate
+from knockon_offline.training import train
 from knockon_schemas.history import to_messages
 from knockon_schemas.messages import dump_message
 from knockon_stream.store import ModelStore

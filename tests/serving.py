@@ -9,6 +9,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import date, datetime
 from pathlib import Path
 
 import httpx
@@ -195,13 +196,13 @@ def difference_from_replay(found, events, models, out):
         rows = [json.loads(line) for line in found[name]]
         if name == "forecasts":
             rows = [forecast | event for forecast in rows for event in forecast["events"]]
-        served = pl.from_dicts(rows, schema=replayed.columns, infer_schema_length=None).select(
-            pl.col(column).str.to_datetime(time_zone="UTC").cast(kind)
-            if kind == pl.Datetime
-            else pl.col(column).cast(kind)
-            for column, kind in replayed.schema.items()
-        )
+        served = pl.DataFrame([_column(rows, column, kind) for column, kind in replayed.schema.items()])
         if not served.equals(replayed):
             return f"{name}: {served.height} rows that are not replay's {replayed.height}"
     written = {name: (out / f"{name}.jsonl").read_text().splitlines() for name in ("recommendations", "rejected")}
     return first_difference(found, found | written)
+
+
+def _column(rows, name, kind):
+    parse = {pl.Datetime: datetime.fromisoformat, pl.Date: date.fromisoformat}.get(kind.base_type(), lambda same: same)
+    return pl.Series(name, [None if row[name] is None else parse(row[name]) for row in rows]).cast(kind)

@@ -22,7 +22,7 @@ from knockon_schemas.history.table import completed
 from knockon_schemas.inputs import read_history
 from knockon_schemas.messages import Demand
 from knockon_schemas.read_options import ReadOptions
-from knockon_stream.models import load_models, models_from_files
+from knockon_stream.models import HISTORY_FILE, load_models, models_from_files
 from knockon_stream.service.archive import archived_days, archived_networks
 from knockon_stream.service.settings import Settings
 from knockon_stream.service.state import needed_versions
@@ -30,7 +30,6 @@ from knockon_stream.store import ModelStore
 
 log = logging.getLogger(__name__)
 
-HISTORY_FILE = "history.parquet"
 MIN_TRIAL_DAYS, MAX_TRIAL_DAYS = 2, 7
 SHARE_DUE_IN_A_WHOLE_DAY = 0.99  # a few runs go on for days
 

@@ -1,7 +1,7 @@
 """The engine as a long-running service: on Kafka, on a growing file, or on a live feed."""
 
+from knockon_stream.service.batch import Batch
 from knockon_stream.service.file_runtime import run_messages
-from knockon_stream.service.partition import Batch
 from knockon_stream.service.service import Service
 from knockon_stream.service.settings import Settings, load_settings
 

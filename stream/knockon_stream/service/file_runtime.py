@@ -19,7 +19,8 @@ from knockon_schemas.files import sync, write_atomically
 from knockon_schemas.messages import Message, dump_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.service.archive import write_at
-from knockon_stream.service.partition import OUTPUTS, Batch, Partition
+from knockon_stream.service.batch import OUTPUTS, Batch
+from knockon_stream.service.partition import Partition
 from knockon_stream.service.service import Service
 from knockon_stream.service.sources import FollowedFile, Journal, Source, piped_lines
 from knockon_stream.service.state import Checkpoint, PartitionFolder

@@ -14,8 +14,9 @@ from kafka import ConsumerRebalanceListener, KafkaConsumer, KafkaProducer, Offse
 from kafka.consumer.fetcher import ConsumerRecord
 
 from knockon_schemas.errors import KnockonError
+from knockon_stream.service.batch import OUTPUTS, Batch, Record
 from knockon_stream.service.broker import CALL_SECONDS, CONNECT_SECONDS, MAX_OUTPUT_BYTES, REFUSALS, Broker, deliver
-from knockon_stream.service.partition import OUTPUTS, Batch, Partition, Record
+from knockon_stream.service.partition import Partition
 from knockon_stream.service.service import Service
 from knockon_stream.service.state import Checkpoint
 

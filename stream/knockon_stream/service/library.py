@@ -1,12 +1,19 @@
 """The service's view of the models folder."""
 
+import logging
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from knockon_schemas.errors import KnockonError
-from knockon_stream.models import Models, load_models
+from knockon_schemas.messages import Event, Plan, Stop
+from knockon_stream.engine import Engine
+from knockon_stream.models import Models, current_models, load_models
 from knockon_stream.service.health import Health
-from knockon_stream.store import ModelStore
+from knockon_stream.store import ModelStore, networks_in
+
+log = logging.getLogger(__name__)
 
 
 class Refusal(NamedTuple):
@@ -22,6 +29,22 @@ class ModelLibrary:
         self._folder = folder
         self._health = health
         self._refused: dict[str, Refusal] = {}
+
+    def warm_up(self) -> None:
+        """Forecast a made-up train, so that no real one waits for the engine's loops to be compiled."""
+        models = None
+        if self._folder:
+            networks = networks_in(self._folder)
+            log.info("%s has models for: %s", self._folder, ", ".join(networks) or "no network yet")
+            with suppress(KnockonError, IndexError):
+                models = current_models(self._folder, networks[0])
+        times = [datetime(2000, 1, 1, 8, minute, tzinfo=UTC) for minute in (0, 10, 20)]
+        stops = [Stop(stop_sequence=n, station=str(n), arrival=time, departure=time) for n, time in enumerate(times)]
+        run: dict[str, Any] = {"service_date": times[0].date(), "train_id": "0"}
+        engine = Engine(models=models)
+        engine.process(Plan(**run, stops=stops))
+        for number, time in enumerate(times):
+            engine.process(Event(**run, stop_sequence=number, event="departure", time=time + timedelta(minutes=5)))
 
     def recorded(self, network: str, version: str | None) -> Models | None:
         """The version that a snapshot or a swap names. Recovery goes on without one that has been lost."""

@@ -12,8 +12,8 @@ from prometheus_client.registry import Collector
 from knockon_schemas.outputs import AdviceKind, RejectionCode
 from knockon_stream.engine import EngineStats
 from knockon_stream.models import Models
+from knockon_stream.service.batch import Batch
 from knockon_stream.service.health import Health, Problem
-from knockon_stream.service.partition import Batch
 
 LATENCY_BUCKETS_SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
@@ -77,17 +77,15 @@ class Metrics(Collector):
         self._last_heard.update(batch.last_heard)
         for labels, count in batch.messages.items():
             self._messages.labels(*labels).inc(count)
-        for rejection in batch.rejected:
-            self._rejections.labels(rejection.code).inc()
+        for _, result in batch.results:
+            for rejection in result.rejected:
+                self._rejections.labels(rejection.code).inc()
+            for advice in result.recommendations:
+                self._advice.labels(advice.network, advice.kind, advice.status).inc()
         for network, results in batch.outputs.items():
             self._forecasts.labels(network).inc(sum(len(result.forecasts) for result in results))
             for delay_type, count in Tally(delay.delay_type for result in results for delay in result.delays).items():
                 self._delays.labels(network, delay_type).inc(count)
-            for result in results:
-                for advice in result.recommendations:
-                    self._advice.labels(network, advice.kind, advice.status).inc()
-                for rejection in result.rejected:
-                    self._rejections.labels(rejection.code).inc()
 
     def collect(self) -> Iterator[Metric]:
         """The figures that are read from the engines at each scrape."""

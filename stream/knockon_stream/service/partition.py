@@ -2,60 +2,28 @@
 
 import logging
 import threading
-from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import folder_name
 from knockon_schemas.messages import DEFAULT_NETWORK, InvalidMessage, Message, parse_message
 from knockon_schemas.outputs import Rejection, RejectionCode
-from knockon_stream.engine import Engine, Outputs
+from knockon_stream.engine import Engine
 from knockon_stream.models import Models
 from knockon_stream.service.archive import ArchiveWriter
+from knockon_stream.service.batch import Batch, Record
 from knockon_stream.service.library import ModelLibrary
 from knockon_stream.service.settings import Settings
 from knockon_stream.service.state import DAMAGE, Checkpoint, Manifest, PartitionFolder, Snapshot, Swap
 
 log = logging.getLogger(__name__)
 
-OUTPUTS = ("forecasts", "delays", "recommendations", "rejected")
 QUOTED_BYTES = 128 * 1024  # of a rejected input: escaped as JSON, it must still fit in a Kafka record
 QUOTED_BYTES_IF_OVERSIZED = 1000
 MAX_FILE_NAME_BYTES = 255
-
-
-class Record(NamedTuple):
-    offset: int
-    value: bytes
-    place: str
-    arrived_at: float  # epoch seconds by the wall clock
-    key: bytes | None = None
-    rejection: Rejection | None = None  # if a feed's reader has refused it already
-
-
-@dataclass
-class Batch:
-    """What one commit makes public."""
-
-    outputs: dict[str, list[Outputs]] = field(default_factory=lambda: defaultdict(list))
-    rejected: list[Rejection] = field(default_factory=list)  # these reached no engine
-    messages: Counter[tuple[str, str]] = field(default_factory=Counter)  # by network and type
-    arrivals: list[float] = field(default_factory=list)
-    last_heard: dict[str, float] = field(default_factory=dict)  # by network; `clock` messages do not count
-
-    def lines(self) -> Iterator[tuple[str, str, str]]:
-        """Each output as its name in OUTPUTS, its network and its JSON."""
-        for network, results in self.outputs.items():
-            for result in results:
-                yield from (("forecasts", network, forecast.to_json()) for forecast in result.forecasts)
-                yield from (("delays", network, delay.to_json()) for delay in result.delays)
-                yield from (("recommendations", network, advice.model_dump_json()) for advice in result.recommendations)
-                yield from (("rejected", network, rejection.model_dump_json()) for rejection in result.rejected)
-        yield from (("rejected", rejection.network, rejection.model_dump_json()) for rejection in self.rejected)
 
 
 class Partition:
@@ -152,19 +120,19 @@ class Partition:
 
     def _process(self, record: Record, batch: Batch) -> None:
         if record.rejection:
-            return batch.rejected.append(record.rejection)
+            return batch.reject(record.rejection)
         if not record.value.strip():
             return None
         batch.arrivals.append(record.arrived_at)
         try:
             message = parse_message(record.value)
         except InvalidMessage as error:
-            return batch.rejected.append(_rejection(record, self._settings.network, error.code, str(error)))
+            return batch.reject(_rejection(record, self._settings.network, error.code, str(error)))
         if message.network == DEFAULT_NETWORK != self._settings.network:
             message = message.model_copy(update={"network": self._settings.network})
         network = message.network
         if refusal := self._refusal(message, record.key):
-            return batch.rejected.append(_rejection(record, network, *refusal))
+            return batch.reject(_rejection(record, network, *refusal))
         if network not in self.engines:
             models = self._library.offered(network, None)
             self._swap(Swap(record.offset, network, models.version if models else None), models)
@@ -179,8 +147,8 @@ class Partition:
             raise
         except Exception as error:  # a restart would only meet the same message again, for ever
             log.exception("%s: the engine failed on this message; please report it as a bug", record.place)
-            return batch.rejected.append(_rejection(record, network, "malformed", f"the engine failed: {error!r}"))
-        batch.outputs[network].append(outputs)
+            return batch.reject(_rejection(record, network, "malformed", f"the engine failed: {error!r}"))
+        batch.results.append((network, outputs))
         for accepted in outputs.accepted:
             self.archive.add(accepted, record.offset)
         return None

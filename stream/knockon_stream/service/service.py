@@ -14,11 +14,12 @@ from typing import TypeVar
 
 from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import Engine
+from knockon_stream.service.batch import Batch, Record
 from knockon_stream.service.health import Health
 from knockon_stream.service.http import listening, monitoring_app
 from knockon_stream.service.library import ModelLibrary
 from knockon_stream.service.metrics import Metrics, NetworkStatus
-from knockon_stream.service.partition import Batch, Partition, Record
+from knockon_stream.service.partition import Partition
 from knockon_stream.service.settings import DEFAULT_PORT, Settings
 from knockon_stream.service.state import Checkpoint
 
@@ -72,12 +73,11 @@ class Service:
                 stack.callback(shutil.rmtree, self.state, ignore_errors=True)
             for folder in filter(None, (settings.out, self.state)):
                 _check_writable(folder)
-            if settings.models and not settings.models.is_dir():
-                log.warning("%s: no such folder yet, so there are no models until one is made", settings.models)
             stack.enter_context(stopped_by_signals(self.stop))
             if settings.port is not None or not settings.once:
                 port = DEFAULT_PORT if settings.port is None else settings.port
                 self.url = stack.enter_context(listening(self.app, settings.host, port))
+                self._library.warm_up()
             yield
 
     def hold(self, name: str, committed: Checkpoint | None) -> Partition:

@@ -16,7 +16,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import sync
 from knockon_schemas.outputs import Rejection
 from knockon_stream.service.archive import write_at
-from knockon_stream.service.partition import Record
+from knockon_stream.service.batch import Record
 from knockon_stream.service.service import Service
 
 BATCH_LINES = 2000
