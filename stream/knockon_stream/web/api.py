@@ -1,0 +1,125 @@
+"""The routes under /api. Names go in the query and never in the path, so that any name is safe."""
+
+from datetime import date
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel
+
+from knockon_schemas.messages import EventKind
+from knockon_schemas.outputs import Recommendation, RunStatus
+from knockon_stream.web.events import Subscription, stream
+from knockon_stream.web.views import diagram, network, stations, trains
+from knockon_stream.web.views.common import MOST_ITEMS, Page, Paging
+from knockon_stream.web.views.status import Controls, Replay, ServiceStatus, service_status
+from knockon_stream.web.watch import Watch, Watches
+
+
+class Missing(BaseModel):
+    detail: str
+
+
+def _paging(limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 100, offset: Annotated[int, Query(ge=0)] = 0) -> Paging:
+    return Paging(limit, offset)
+
+
+NetworkName = Annotated[str | None, Query(alias="network", description="Needed only if there are several.")]
+Paged = Annotated[Paging, Depends(_paging)]
+Search = Annotated[str, Query(description="Part of a name, in any case and with or without accents.")]
+MAY_BE_MISSING: dict[int | str, dict[str, Any]] = {404: {"model": Missing}}
+
+
+def api_routes(watches: Watches, replay: Replay | None) -> APIRouter:
+    api = APIRouter(prefix="/api", tags=["railway"], responses=MAY_BE_MISSING)
+
+    def chosen(name: NetworkName = None) -> Watch:
+        return watches.find(name)
+
+    watched = Depends(chosen)
+
+    @api.get("/networks")
+    def list_networks(paging: Paged) -> Page[network.Network]:
+        """The networks that this instance holds, once each has had a report."""
+        found = filter(None, (watches.find(name).scene_if_any() for name in watches.service.networks()))
+        return paging.of(list(found), network.network)
+
+    @api.get("/status")
+    def status(name: NetworkName = None) -> ServiceStatus:
+        """Whether the feed is fresh, and anything else that is wrong."""
+        return service_status(watches, watches.find(name) if watches.service.networks() else None, replay)
+
+    @api.get("/trains", response_model=Page[trains.TrainSummary])
+    def list_trains(paging: Paged, q: Search = "", status: RunStatus | None = None, watch: Watch = watched) -> Response:
+        """Running trains, the latest first, and then the others. `q` looks at the number, line and termini."""
+        return _json(watch.write(trains.train_list, q, status, paging))
+
+    @api.get("/train", response_model=trains.TrainDetail)
+    def train(train_id: str, service_date: date | None = None, watch: Watch = watched) -> Response:
+        """A train's stops and forecasts, its root cause, the trains that it delays, and what drives its forecast."""
+        return _json(watch.write(trains.train_detail, watch, train_id, service_date))
+
+    @api.get("/headline", response_model=trains.Headline)
+    def headline(watch: Watch = watched) -> Response:
+        """The late train that most deserves attention."""
+        return _json(watch.write(trains.headline))
+
+    @api.get("/stations", response_model=Page[stations.Station])
+    def list_stations(paging: Paged, q: Search = "", watch: Watch = watched) -> Response:
+        """Stations and passing points, by name."""
+        return _json(watch.write(stations.station_list, q, paging))
+
+    @api.get("/board", response_model=Page[stations.BoardEntry])
+    def board(station: str, paging: Paged, event: EventKind = "departure", watch: Watch = watched) -> Response:
+        """The trains still to leave a station, or to reach it, in the order expected."""
+        return _json(watch.write(stations.board, station, event, paging))
+
+    @api.get("/lines", response_model=Page[diagram.LineSummary])
+    def list_lines(paging: Paged, watch: Watch = watched) -> Response:
+        """The lines worked out from the plans, the busiest first."""
+        return _json(watch.write(diagram.line_list, paging))
+
+    @api.get("/line", response_model=diagram.Diagram)
+    def line(through: Annotated[list[str] | None, Query()] = None, watch: Watch = watched) -> Response:
+        """The time-distance diagram of the line through most of the stations given, or else of the headline's."""
+        return _json(watch.write(diagram.diagram, tuple(through or ())))
+
+    @api.get("/causes", response_model=Page[network.RootCause])
+    def list_causes(paging: Paged, watch: Watch = watched) -> Response:
+        """The primary delays since 03:00, ranked by the delay that they passed on to other trains."""
+        return _json(watch.write(network.root_causes, paging))
+
+    @api.get("/recommendations", response_model=Page[Recommendation])
+    def list_recommendations(paging: Paged, watch: Watch = watched) -> Response:
+        """The open recommendations, the most urgent first."""
+        return _json(watch.write(network.recommendations, paging))
+
+    @api.get("/accuracy", response_model=network.Accuracy)
+    def accuracy(watch: Watch = watched) -> Response:
+        """How the recent forecasts turned out, by horizon."""
+        return _json(watch.write(network.accuracy))
+
+    @api.get("/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
+    async def events(subscription: Annotated[Subscription, Query()]) -> StreamingResponse:
+        """Server-sent events: `status` at least every two seconds, and each chosen view whenever it changes.
+
+        An event is named after its view, and its data is what that view's route returns. If that would be a 404, the
+        data is `{"detail": ...}` and the stream goes on.
+        """
+        headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+        return StreamingResponse(stream(watches, replay, subscription), 200, headers, "text/event-stream")
+
+    if replay:
+
+        @api.post("/demo", tags=["demo"])
+        def control_demo(controls: Controls) -> Replay:
+            """Pause the demo, or change its speed."""
+            for name, value in controls.model_dump(exclude_none=True).items():
+                setattr(replay, name, value)
+            return replay
+
+    return api
+
+
+def _json(content: bytes) -> Response:
+    return Response(content, media_type="application/json", headers={"Cache-Control": "no-store"})

@@ -1,0 +1,104 @@
+"""The server-sent event stream. One connection brings a dashboard everything that its page shows.
+
+Nothing is queued for a client. When it is ready for more it gets the views as they then stand, so one that has stalled
+costs only its socket's buffer, and one that reconnects has missed nothing.
+"""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from knockon_schemas.outputs import RunStatus
+from knockon_stream.web.views import diagram, network, stations, trains
+from knockon_stream.web.views.common import MOST_ITEMS, Paging
+from knockon_stream.web.views.status import Replay, service_status
+from knockon_stream.web.watch import NotFound, Watch, Watches
+
+View = Literal[
+    "network",
+    "headline",
+    "trains",
+    "train",
+    "stations",
+    "departures",
+    "arrivals",
+    "lines",
+    "line",
+    "causes",
+    "recommendations",
+    "accuracy",
+]
+
+HEARTBEAT_S = 2.0
+SHORTEST_WAIT_S = 0.1
+RETRY = b"retry: 2000\n\n"
+
+
+class Subscription(BaseModel):
+    """The other fields are those of the views' own routes."""
+
+    network: str | None = None
+    view: list[View] = Field(["network", "trains", "recommendations"], description="Repeat it for each view.")
+    q: str = ""
+    status: RunStatus | None = None
+    train_id: str = Field("", description="For `train`, and for `line` in place of `through`.")
+    service_date: date | None = None
+    station: str = Field("", description="For `departures` and `arrivals`, which are /api/board.")
+    through: list[str] = []
+    limit: int = Field(100, ge=1, le=MOST_ITEMS)
+    offset: int = Field(0, ge=0)
+
+    def calls(self, watch: Watch) -> dict[View, tuple[Any, ...]]:
+        """Each view's function and its arguments."""
+        paging, run = Paging(self.limit, self.offset), (self.train_id, self.service_date)
+        return {
+            "network": (network.network,),
+            "headline": (trains.headline,),
+            "trains": (trains.train_list, self.q, self.status, paging),
+            "train": (trains.train_detail, watch, *run),
+            "stations": (stations.station_list, self.q, paging),
+            "departures": (stations.board, self.station, "departure", paging),
+            "arrivals": (stations.board, self.station, "arrival", paging),
+            "lines": (diagram.line_list, Paging(MOST_ITEMS)),
+            "line": (diagram.diagram_of_train, *run) if self.train_id else (diagram.diagram, tuple(self.through)),
+            "causes": (network.root_causes, paging),
+            "recommendations": (network.recommendations, paging),
+            "accuracy": (network.accuracy,),
+        }
+
+
+async def stream(watches: Watches, replay: Replay | None, subscription: Subscription) -> AsyncIterator[bytes]:
+    sent: dict[str, bytes] = {}
+    yield RETRY
+    while not watches.service.stop.is_set():
+        views, wait_s = await asyncio.to_thread(_look, watches, replay, subscription)
+        news = [(name, data) for name, data in views.items() if name == "status" or sent.get(name) != data]
+        yield b"".join(b"event: %s\ndata: %s\n\n" % (name.encode(), data) for name, data in news)
+        sent = views
+        await asyncio.sleep(min(max(wait_s, SHORTEST_WAIT_S), HEARTBEAT_S))
+
+
+def _look(watches: Watches, replay: Replay | None, subscription: Subscription) -> tuple[dict[str, bytes], float]:
+    """The views, with `status` last to mark the end of a round, and how long they will stay as they are."""
+    views: dict[str, bytes] = {}
+    try:
+        watch = watches.find(subscription.network)
+        watch.scene()
+    except NotFound as error:
+        views = dict.fromkeys(subscription.view, _missing(error))
+        return views | {"status": service_status(watches, None, replay).model_dump_json().encode()}, HEARTBEAT_S / 2
+    calls = subscription.calls(watch)
+    for name in dict.fromkeys(subscription.view):
+        try:
+            views[name] = watch.write(*calls[name])
+        except NotFound as error:
+            views[name] = _missing(error)
+    return views | {"status": service_status(watches, watch, replay).model_dump_json().encode()}, watch.fresh_for_s
+
+
+def _missing(error: NotFound) -> bytes:
+    return json.dumps({"detail": str(error)}).encode()

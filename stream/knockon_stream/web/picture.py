@@ -1,0 +1,163 @@
+"""A network at one instant, copied out of its engine. Nothing here changes, so any thread may read it."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from knockon_schemas.outputs import DelayType, Recommendation, RunStatus
+from knockon_stream.engine.engine import EngineStats
+from knockon_stream.engine.graph import Blame, RunKey, Spot, Timetable
+from knockon_stream.engine.records import Records
+from knockon_stream.engine.times import local
+
+EVENT = np.dtype(
+    [
+        ("scheduled", "i8"),
+        ("time", "i8"),  # the report, or else the forecast; 0 if there is neither
+        ("lower", "i8"),
+        ("upper", "i8"),
+        ("reported", "?"),
+        ("cancelled", "?"),
+        ("dependable", "?"),  # a believable report, or a forecast for a point that usually reports
+        ("passes", "?"),
+        ("train", "i4"),  # in Picture.trains
+        ("leader", "i4"),  # this and the next are in Picture.events, or are NONE
+        ("awaited", "i4"),
+    ]
+)
+
+
+class Event(NamedTuple):
+    """An arrival or a departure. After `position` come the first fields of EVENT."""
+
+    position: int
+    scheduled: int
+    time: int
+    lower: int
+    upper: int
+    reported: bool
+    cancelled: bool
+    dependable: bool
+    passes: bool
+
+    @property
+    def delay_s(self) -> int | None:
+        return self.time - self.scheduled if self.time else None
+
+
+class Call(NamedTuple):
+    """A train at one stop or passing point."""
+
+    stop_sequence: int
+    station: str
+    stop_id: str | None
+    arrival: Event | None
+    departure: Event | None
+    last: Event  # the departure, if there is one
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """`records` is its stretch of Picture.events, which begins at `first`. The dicts are keyed by position."""
+
+    plan: Timetable
+    status: RunStatus
+    reached: int
+    actual: dict[int, int]
+    blames: dict[int, Blame]
+    delay_type: DelayType
+    forecast_at: int
+    first: int
+    records: Records
+
+    @cached_property
+    def events(self) -> list[Event]:
+        shown = len(Event._fields) - 1
+        return [Event(position, *record[:shown]) for position, record in enumerate(self.records.tolist())]
+
+    @cached_property
+    def calls(self) -> list[Call]:
+        plan, calls = self.plan, []
+        for sequence, together in groupby(self.events, lambda event: plan.stop_sequences[event.position]):
+            events = {plan.event(event.position): event for event in together}
+            last = max(events.values())
+            where = plan.stations[last.position], plan.stop_ids[last.position]
+            calls.append(Call(sequence, *where, events.get("arrival"), events.get("departure"), last))
+        return calls
+
+    @property
+    def is_active(self) -> bool:
+        return self.status in ("planned", "running")
+
+    @cached_property
+    def delay_s(self) -> int | None:
+        """At its last report or, before it starts, as forecast for its start."""
+        if self.actual:
+            return self.actual[self.reached] - self.plan.scheduled[self.reached]
+        times = self.records["time"].tolist()
+        return next((time - due for time, due in zip(times, self.plan.scheduled, strict=True) if time), None)
+
+    @cached_property
+    def end(self) -> Event:
+        """Where it will finish, which is short of its plan if the last stops are cancelled."""
+        call = next((call for call in reversed(self.calls) if not call.last.cancelled), self.calls[-1])
+        return call.arrival or call.last
+
+    @property
+    def destination(self) -> str:
+        return self.plan.stations[self.end.position]
+
+    def spot(self, position: int) -> Spot:
+        return Spot(*self.plan.key, self.plan.stations[position], self.actual[position])
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """`events` holds the EVENT records of all the trains, one train after another."""
+
+    network: str
+    clock: int
+    zone: str
+    model_version: str
+    trains: list[Train]
+    events: Records
+    advice: list[Recommendation]
+    stats: EngineStats
+
+    @cached_property
+    def by_key(self) -> dict[RunKey, Train]:
+        return {train.plan.key: train for train in self.trains}
+
+    @cached_property
+    def by_station(self) -> dict[str, list[Train]]:
+        found: dict[str, list[Train]] = {}
+        for train in self.trains:
+            for station in set(train.plan.stations):
+                found.setdefault(station, []).append(train)
+        return found
+
+    def find(self, train_id: str, service_date: date | None) -> Train | None:
+        """With no date, the run of that number that is nearest to now."""
+        if service_date:
+            return self.by_key.get((service_date, train_id))
+        runs = (train for train in self.trains if train.plan.train_id == train_id)
+        return min(runs, key=lambda run: (not run.is_active, abs(run.plan.scheduled[0] - self.clock)), default=None)
+
+    def local(self, time: int) -> datetime:
+        return local(time, self.zone)
+
+
+class Reckoning(NamedTuple):
+    """What went into the forecast of one event. The delays are in seconds."""
+
+    station: str
+    carried_s: int
+    projected_s: float
+    correction_s: float
+    predicted_s: int
+    features: Records
+    trees: str | None

@@ -1,0 +1,68 @@
+"""A picture, with what is worked out from it once for everyone who looks."""
+
+from collections import Counter
+from functools import cached_property
+
+from knockon_schemas.outputs import Recommendation
+from knockon_stream.engine.delay_types import LATE_S
+from knockon_stream.engine.graph import RunKey
+from knockon_stream.web.causes import Cause, CauseTally
+from knockon_stream.web.knock_ons import KnockOn, expected_knock_ons
+from knockon_stream.web.lines import Line
+from knockon_stream.web.picture import Picture, Train
+
+# A train's claim to the headline, in seconds of delay.
+MOST_DELAY_COUNTED_S = 1200
+WORTH_S = {"knocked on": 300, "knocks on": 300, "advised": 300}
+INCUMBENT_BONUS = 1.5
+
+
+class Scene:
+    """`last_headline` is the train that led before, which is not dropped for one that is barely worse."""
+
+    def __init__(
+        self, picture: Picture, lines: list[Line], tally: CauseTally, last_headline: RunKey | None = None
+    ) -> None:
+        self.picture = picture
+        self.lines = lines
+        self._tally = tally
+        self._last_headline = last_headline
+
+    @cached_property
+    def causes(self) -> list[Cause]:
+        return self._tally.ranked()
+
+    @cached_property
+    def knock_ons(self) -> list[KnockOn]:
+        return expected_knock_ons(self.picture)
+
+    @cached_property
+    def running(self) -> list[Train]:
+        return [train for train in self.picture.trains if train.status == "running"]
+
+    @cached_property
+    def headline(self) -> Train | None:
+        """The late train that most deserves a controller's attention."""
+        spreading = Counter(knock_on.cause for knock_on in self.knock_ons)
+
+        def claim(train: Train) -> float:
+            blame = train.blames.get(train.reached)
+            signs = {
+                "knocked on": blame is not None and blame.root[:2] != train.plan.key,
+                "knocks on": min(spreading[train], 2),
+                "advised": bool(self.advice_on(train)),
+            }
+            worth_s = min(train.delay_s or 0, MOST_DELAY_COUNTED_S) + sum(WORTH_S[s] * n for s, n in signs.items())
+            return worth_s * (INCUMBENT_BONUS if train.plan.key == self._last_headline else 1)
+
+        late = (t for t in self.running if (t.delay_s or 0) >= LATE_S and t.events[t.reached].dependable)
+        return max(late, key=claim, default=None)
+
+    def advice_on(self, train: Train) -> list[Recommendation]:
+        """The recommendations that act on a train, or that name it in their details."""
+        train_id = train.plan.train_id
+        return [
+            advice
+            for advice in self.picture.advice
+            if (advice.service_date, advice.train_id) == train.plan.key or train_id in advice.details.values()
+        ]

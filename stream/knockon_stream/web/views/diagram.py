@@ -1,0 +1,158 @@
+"""The list of lines, and everything needed to draw one. Its times are epoch seconds, to keep it small."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+
+from pydantic import BaseModel, Field
+
+from knockon_schemas.outputs import RunStatus
+from knockon_stream.engine.times import HOUR, MINUTE
+from knockon_stream.web.lines import LONGEST_BYPASS, Line, best_line
+from knockon_stream.web.picture import Event, Train
+from knockon_stream.web.scene import Scene
+from knockon_stream.web.views.common import Page, Paging, Run, run_of
+from knockon_stream.web.views.trains import find_train
+from knockon_stream.web.watch import NotFound
+
+SHORTEST_SPAN_S, LONGEST_SPAN_S = 90 * MINUTE, 3 * HOUR
+SHARE_IN_THE_PAST = 0.45
+CAUSES_MARKED = 5
+IMPOSSIBLY_FAST = 6  # times the line's usual speed: the train took a short cut, as in closing a loop
+
+
+class LineSummary(BaseModel):
+    name: str
+    through: list[str] = Field(description="Names it to /api/line.")
+    stations: int
+
+
+class LineStation(BaseModel):
+    name: str
+    distance: float = Field(description="From 0 to 1, roughly in proportion to running time.")
+    calls: int = Field(description="Runs seen to call here; 0 at a passing point.")
+
+
+class Path(Run):
+    """One unbroken stretch of a run along the line."""
+
+    destination: str
+    status: RunStatus
+    delay_s: int | None
+    planned: list[tuple[float, int]] = Field(description="Distance and time.")
+    actual: list[tuple[float, int, int]] = Field(description="Distance, time and delay.")
+    forecast: list[tuple[float, int, int, int, int]] = Field(description="Distance, time, delay, lower and upper.")
+    distance: float | None = Field(description="Where it is reckoned to be now, if that is on this stretch.")
+
+
+class Mark(Run):
+    """Where a primary delay began that went on to delay other trains."""
+
+    distance: float
+    time: int
+    knock_on_s: int
+
+
+class Diagram(LineSummary):
+    start: int
+    now: int
+    end: int
+    stops: list[LineStation]
+    paths: list[Path]
+    causes: list[Mark]
+
+
+def line_list(scene: Scene, paging: Paging) -> Page[LineSummary]:
+    return paging.of(scene.lines, _summary)
+
+
+def diagram_of_train(scene: Scene, train_id: str, service_date: date | None) -> Diagram:
+    return diagram(scene, tuple(set(find_train(scene, train_id, service_date).plan.stations)))
+
+
+def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
+    line, now = _chosen_line(scene, through), scene.picture.clock
+    span_s = min(max(line.times_s[-1] * 1.3, SHORTEST_SPAN_S), LONGEST_SPAN_S)
+    start = now - round(SHARE_IN_THE_PAST * span_s)
+    end = start + round(span_s)
+    trains = {train: None for station in line.stations for train in scene.picture.by_station.get(station, [])}
+    paths = [
+        _path(train, leg, line, now)
+        for train in sorted(trains, key=lambda train: train.plan.key)
+        if train.plan.scheduled[0] <= end
+        for leg in _legs(train, line)
+        if leg[0].scheduled <= end and max(max(event.time, event.scheduled) for event in leg) >= start
+    ]
+    marks = [
+        Mark(**root._asdict(), distance=line.distances[line.index[root.station]], knock_on_s=knock_on_s)
+        for root, _, knock_on_s, _ in scene.causes
+        if knock_on_s and root.time >= start and root.station in line.index
+    ]
+    stops = [
+        LineStation(name=name, distance=distance, calls=calls)
+        for name, distance, calls in zip(line.stations, line.distances, line.calls, strict=True)
+    ]
+    shown = dict(_summary(line))
+    return Diagram(**shown, start=start, now=now, end=end, stops=stops, paths=paths, causes=marks[:CAUSES_MARKED])
+
+
+def _chosen_line(scene: Scene, through: tuple[str, ...]) -> Line:
+    if through:
+        line = best_line(scene.lines, through)
+    else:
+        line = best_line(scene.lines, set(scene.headline.plan.stations)) if scene.headline else None
+        line = line or next(iter(scene.lines), None)
+    if line is None:
+        raise NotFound("No plan so far runs along such a line.")
+    return line
+
+
+def _summary(line: Line) -> LineSummary:
+    return LineSummary(name=line.name, through=list(line.through), stations=len(line.stations))
+
+
+def _legs(train: Train, line: Line) -> Iterator[list[Event]]:
+    """The train's events on the line, split wherever it leaves the line for a while."""
+    legs: list[list[Event]] = []
+    last_number, last_index = -LONGEST_BYPASS - 2, 0
+    for number, call in enumerate(train.calls):
+        if (index := line.index.get(call.station)) is None:
+            continue
+        events = [event for event in (call.arrival, call.departure) if event]
+        takes_s = events[0].scheduled - legs[-1][-1].scheduled + MINUTE if legs else 0
+        usual_s = abs(line.times_s[index] - line.times_s[last_index])
+        if number - last_number > LONGEST_BYPASS + 1 or usual_s > IMPOSSIBLY_FAST * takes_s:
+            legs.append([])
+        legs[-1] += events
+        last_number, last_index = number, index
+    stations = train.plan.stations
+    return (leg for leg in legs if stations[leg[0].position] != stations[leg[-1].position] or len(leg) > 2)
+
+
+def _path(train: Train, leg: list[Event], line: Line, now: int) -> Path:
+    placed = [(line.distances[line.index[train.plan.stations[event.position]]], event) for event in leg]
+    actual = [(at, e.time, e.time - e.scheduled) for at, e in placed if e.reported and e.dependable]
+    # A point that seldom reports has probably been passed once it is due, though its forecast cannot say so.
+    forecast = [
+        (at, e.time, e.time - e.scheduled, e.lower, e.upper)
+        for at, e in placed
+        if e.time and not e.reported and (e.dependable or e.time > now + 2 * MINUTE)
+    ]
+    return Path(
+        **run_of(train),
+        destination=train.destination,
+        status=train.status,
+        delay_s=train.delay_s,
+        planned=[(at, event.scheduled) for at, event in placed],
+        actual=actual,
+        forecast=forecast,
+        distance=_distance_now([(p[0], p[1]) for p in (*actual[-1:], *forecast)], now) if actual else None,
+    )
+
+
+def _distance_now(points: list[tuple[float, int]], now: int) -> float | None:
+    for (here, leaves), (there, arrives) in pairwise(points):
+        share = min(max((now - leaves) / max(arrives - leaves, 1), 0), 1)
+        if share < 1 or (there, arrives) == points[-1]:
+            return round(here + share * (there - here), 4)
+    return None

@@ -1,0 +1,91 @@
+"""A network as a whole: its state, its root causes, its recommendations and its accuracy."""
+
+from collections import Counter
+from typing import get_args
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from knockon_schemas.outputs import Recommendation
+from knockon_stream.web.causes import Cause
+from knockon_stream.web.scene import Scene
+from knockon_stream.web.views.common import Lateness, Page, Paging, Run, lateness
+
+VICTIMS_NAMED = 8
+
+
+class Network(BaseModel):
+    network: str
+    clock: AwareDatetime = Field(description="The engine's time, which comes from the messages.")
+    timezone: str = Field(description="A name such as Europe/Dublin, or an offset such as +0100.")
+    model_version: str
+    running: dict[Lateness, int] = Field(description="The trains now running, by their delay.")
+    cancelled: int = Field(description="Cancelled runs that would be running now.")
+    open_recommendations: int
+
+
+class Victim(Run):
+    delay_s: int
+
+
+class RootCause(Run):
+    """A primary delay, and what it has cost other trains."""
+
+    station: str
+    time: AwareDatetime
+    delay_s: int = Field(description="The most that its own train suffered from it.")
+    knock_on_s: int = Field(description="The sum, over other trains, of the most that each suffered from it.")
+    trains_delayed: int
+    worst_hit: list[Victim]
+
+
+class HorizonAccuracy(BaseModel):
+    horizon: str
+    outcomes: int
+    error_s: float = Field(description="The mean absolute error of the recent forecasts.")
+    carried_error_s: float = Field(description="The same, had each train's delay simply been carried forward.")
+    coverage: float = Field(description="The share of outcomes inside the 80% interval.")
+
+
+class Accuracy(BaseModel):
+    model_version: str
+    drifting: bool = Field(description="Whether the errors have lately grown.")
+    horizons: list[HorizonAccuracy]
+
+
+def network(scene: Scene) -> Network:
+    picture = scene.picture
+    counts = Counter(lateness(train.delay_s or 0) for train in scene.running)
+    cancelled = (train.plan.scheduled for train in picture.trains if train.status == "cancelled")
+    return Network(
+        network=picture.network,
+        clock=picture.local(picture.clock),
+        timezone=picture.zone,
+        model_version=picture.model_version,
+        running={band: counts[band] for band in get_args(Lateness)},
+        cancelled=sum(times[0] <= picture.clock <= times[-1] for times in cancelled),
+        open_recommendations=len(picture.advice),
+    )
+
+
+def root_causes(scene: Scene, paging: Paging) -> Page[RootCause]:
+    def show(cause: Cause) -> RootCause:
+        worst_hit = sorted(cause.victims.items(), key=lambda victim: -victim[1])[:VICTIMS_NAMED]
+        return RootCause(
+            **cause.root._asdict() | {"time": scene.picture.local(cause.root.time)},
+            delay_s=cause.delay_s,
+            knock_on_s=cause.knock_on_s,
+            trains_delayed=len(cause.victims),
+            worst_hit=[Victim(service_date=day, train_id=train, delay_s=s) for (day, train), s in worst_hit],
+        )
+
+    return paging.of(scene.causes, show)
+
+
+def recommendations(scene: Scene, paging: Paging) -> Page[Recommendation]:
+    return paging.of(sorted(scene.picture.advice, key=lambda advice: advice.valid_until), lambda advice: advice)
+
+
+def accuracy(scene: Scene) -> Accuracy:
+    picture = scene.picture
+    horizons = [HorizonAccuracy(**horizon._asdict()) for horizon in picture.stats.accuracy]
+    return Accuracy(model_version=picture.model_version, drifting=picture.stats.drifting, horizons=horizons)

@@ -1,0 +1,82 @@
+"""The list of stations, and a station's board."""
+
+from collections.abc import Iterator
+
+from pydantic import BaseModel, Field
+
+from knockon_schemas.messages import EventKind
+from knockon_schemas.outputs import RunStatus
+from knockon_stream.engine.times import MINUTE
+from knockon_stream.web.picture import Event, Train
+from knockon_stream.web.scene import Scene
+from knockon_stream.web.views.common import Page, Paging, Run, Timing, folded, run_of, timing
+from knockon_stream.web.watch import NotFound
+
+CANCELLED_SHOWN_FOR_S = 5 * MINUTE
+LOST_SHOWN_FOR_S = 60 * MINUTE
+
+
+class Station(BaseModel):
+    name: str
+
+
+class BoardEntry(Run):
+    origin: str
+    destination: str
+    status: RunStatus
+    last_station: str | None = Field(description="Where it last reported.")
+    timing: Timing
+
+
+def station_list(scene: Scene, search: str, paging: Paging) -> Page[Station]:
+    wanted = folded(search.strip())
+    names = [name for name in _stations(scene) if wanted in folded(name)]
+    names.sort(key=lambda name: (not folded(name).startswith(wanted), folded(name)))
+    return paging.of(names, lambda name: Station(name=name))
+
+
+def board(scene: Scene, station: str, kind: EventKind, paging: Paging) -> Page[BoardEntry]:
+    picture = scene.picture
+    if station not in picture.by_station and station not in _stations(scene):
+        raise NotFound(f"No train is planned at a station called {station}.")
+    due = [
+        (train, event)
+        for train in picture.by_station.get(station, [])
+        for event in _calls_at(train, station, kind)
+        if _is_awaited(train, event, picture.clock)
+    ]
+    return paging.of(sorted(due, key=lambda item: item[1].time or item[1].scheduled), lambda item: _entry(*item))
+
+
+def _stations(scene: Scene) -> set[str]:
+    return {*scene.picture.by_station, *(station for line in scene.lines for station in line.stations)}
+
+
+def _calls_at(train: Train, station: str, kind: EventKind) -> Iterator[Event]:
+    """Some timetables give a run an arrival at its origin and a departure from its end. No board shows those."""
+    for call in train.calls[1:] if kind == "arrival" else train.calls[:-1]:
+        # Others give only a departure where the dwell is short.
+        event = (call.arrival or call.last) if kind == "arrival" else (call.departure or call.last)
+        if call.station == station and not call.last.passes:
+            ends_here = train.plan.stop_sequences[train.end.position] == call.stop_sequence
+            yield event._replace(cancelled=True, time=0) if ends_here and kind == "departure" else event
+
+
+def _is_awaited(train: Train, event: Event, now: int) -> bool:
+    if event.cancelled:
+        return event.scheduled >= now - CANCELLED_SHOWN_FOR_S
+    if event.position <= train.reached:
+        return False
+    return train.is_active or (train.status == "lost" and event.scheduled >= now - LOST_SHOWN_FOR_S)
+
+
+def _entry(train: Train, event: Event) -> BoardEntry:
+    plan = train.plan
+    return BoardEntry(
+        **run_of(train),
+        origin=plan.stations[0],
+        destination=plan.stations[-1] if event.cancelled else train.destination,
+        status=train.status,
+        last_station=plan.stations[train.reached] if train.actual else None,
+        timing=timing(event, plan.zone),
+    )
