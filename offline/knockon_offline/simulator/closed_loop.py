@@ -84,7 +84,9 @@ def _obey(order: Order, traffic: Traffic, day: date) -> bool:
         case Hold(train_id, station, seconds, until) if train_id in trains:
             earliest_s = round((until - day_start(day)).total_seconds()) if until else 0
             return traffic.hold(trains[train_id], station, max(round(seconds), 0), earliest_s)
-        case Reorder(train_id, station, first) if train_id in trains and first in trains:
+        case Reorder(train_id, station, None) if train_id in trains:
+            return traffic.keep_booked_order(trains[train_id], station)
+        case Reorder(train_id, station, str(first)) if train_id in trains and first in trains:
             return traffic.give_way(trains[train_id], trains[first], station)
         case SwitchHeadways(minutes_by_hour) if isinstance(traffic, MetroTraffic):
             traffic.switch_headways(minutes_by_hour)

@@ -19,11 +19,14 @@ class Hold:
 
 @dataclass(frozen=True)
 class Reorder:
-    """At a loop, `train_id` leaves after `first`. It waits for up to ten minutes beyond being ready."""
+    """At a loop, `train_id` leaves after `first`. It waits for up to ten minutes beyond being ready.
+
+    With None for `first`, it waits there only for a train that the timetable has overtaking it.
+    """
 
     train_id: str
     station: str
-    first: str
+    first: str | None
 
 
 @dataclass(frozen=True)

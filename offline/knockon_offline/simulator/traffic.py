@@ -74,6 +74,16 @@ class Traffic:
             self._try_at(self.now_s, first)
         return True
 
+    def keep_booked_order(self, train: Train, station: str) -> bool:
+        departure = train.departure_from(station)
+        if departure is None or departure < train.next_event:
+            return False
+        train.gives_way.pop(departure, None)
+        if (overtaker := train.call(departure).overtaken_by) in self.trains:
+            self.give_way(train, self.trains[overtaker], station)
+        self._try_at(self.now_s, train)
+        return True
+
     def _is_clear(self, train: Train) -> bool:
         """Whether the train can move now. If not, arrange to ask again when that may have changed."""
         ready_s = train.ready_s()

@@ -1,0 +1,122 @@
+"""The life of a recommendation: raised once, standing, and withdrawn once."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from knockon_schemas.messages import Demand
+from knockon_schemas.outputs import Recommendation
+from knockon_stream.engine.advice.adviser import Adviser, Proposal
+from knockon_stream.engine.advice.headway_plan import HeadwayPlanAdviser
+from knockon_stream.engine.advice.hold import HoldAdviser
+from knockon_stream.engine.advice.policy import PolicyAdviser
+from knockon_stream.engine.advice.reorder import ReorderAdviser
+from knockon_stream.engine.advice.settings import AdviceSettings
+from knockon_stream.engine.advice.turnaround import TurnaroundAdviser
+from knockon_stream.engine.graph import Graph
+from knockon_stream.engine.outputs import TypedDelay
+from knockon_stream.engine.times import DAY, HOUR, local, seconds
+
+log = logging.getLogger(__name__)
+
+ADVISERS: tuple[type[Adviser], ...] = (
+    HoldAdviser,
+    ReorderAdviser,
+    TurnaroundAdviser,
+    HeadwayPlanAdviser,
+    PolicyAdviser,
+)
+REMEMBER_RAISED_S = 3 * DAY
+
+
+class Advice:
+    """The advisers of one network."""
+
+    def __init__(self, network: str, graph: Graph, settings: AdviceSettings) -> None:
+        self._network = network
+        self._all = {adviser.kind: adviser(graph, settings) for adviser in ADVISERS}
+        self._on = [adviser for kind, adviser in self._all.items() if kind in settings.kinds]
+        # Most reports and ticks concern nobody, so only the advisers that do something with them are called.
+        self._listening = [adviser for adviser in self._on if type(adviser).hear_delay is not Adviser.hear_delay]
+        self._learning = [adviser for adviser in self._all.values() if type(adviser).learn is not Adviser.learn]
+        self._standing: list[Recommendation] = []
+        self._raised: dict[str, dict[str, int]] = {kind: {} for kind in self._all}  # when, by kind and subject
+        self._said: set[str] = set()
+        self._hour = 0
+
+    def use(self, files: Mapping[str, bytes]) -> None:
+        """Take up the stored plans and policies of a models version."""
+        for adviser in self._on:
+            adviser.use(files)
+
+    def hear(self, news: TypedDelay | Demand) -> None:
+        """Note a report or a count."""
+        if not isinstance(news, TypedDelay):
+            for adviser in self._on:
+                adviser.hear_count(news)
+        elif news.delay_type != "none":
+            for adviser in self._listening:
+                adviser.hear_delay(news)
+
+    def review(self, now: int) -> list[Recommendation]:
+        """At each tick, after the forecasts: what is newly withdrawn, and then what is newly raised."""
+        if now // HOUR != self._hour:
+            self._begin_hour(now)
+        for adviser in self._learning:
+            adviser.learn(now)
+        changes = self._withdraw(now) if self._standing else []
+        for adviser in self._on:
+            for proposal in adviser.propose(now, self._raised[adviser.kind]):
+                changes.append(self._raise(adviser, proposal, now))
+        return changes
+
+    def standing(self) -> list[Recommendation]:
+        return self._standing
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "standing": [advice.model_dump(mode="json") for advice in self._standing],
+            "raised": self._raised,
+            "hour": self._hour,
+            "advisers": {kind: adviser.state() for kind, adviser in self._all.items()},
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Carry on from `state()`."""
+        self._standing = [Recommendation.model_validate(advice) for advice in state["standing"]]
+        self._raised, self._hour = state["raised"], state["hour"]
+        for kind, adviser in self._all.items():
+            adviser.restore(state["advisers"][kind])
+
+    def _raise(self, adviser: Adviser, proposal: Proposal, now: int) -> Recommendation:
+        fields = proposal._asdict()
+        subject, zone = fields.pop("subject"), fields.pop("zone")
+        fields.update(issued_at=local(now, zone), valid_until=local(proposal.valid_until, zone))
+        name = f"{self._network}/{adviser.kind}/{subject}"
+        advice = Recommendation(network=self._network, id=name, kind=adviser.kind, status="raised", **fields)
+        self._raised[adviser.kind][subject] = now
+        self._standing.append(advice)
+        return advice
+
+    def _withdraw(self, now: int) -> list[Recommendation]:
+        kept, withdrawn = [], []
+        for advice in self._standing:
+            adviser = self._all[advice.kind]
+            if now < seconds(advice.valid_until) and adviser in self._on and adviser.holds(advice, now):
+                kept.append(advice)
+            else:
+                # In the offset of `valid_until`, since a snapshot keeps no more of the zone than that.
+                issued_at = local(now, advice.valid_until.strftime("%z"))
+                withdrawn.append(advice.model_copy(update={"status": "withdrawn", "issued_at": issued_at}))
+        self._standing = kept
+        return withdrawn
+
+    def _begin_hour(self, now: int) -> None:
+        self._hour = now // HOUR
+        for raised in self._raised.values():
+            while raised and raised[oldest := next(iter(raised))] < now - REMEMBER_RAISED_S:
+                del raised[oldest]
+        for adviser in self._on:
+            if (lack := adviser.lacks(now)) and lack not in self._said:
+                self._said.add(lack)
+                log.info("The %s adviser of %r %s", adviser.kind, self._network, lack)

@@ -1,0 +1,168 @@
+"""Where trains can pass, change the order of two if that saves delay.
+
+Left alone, the first to be ready goes first, except that a train waits for one that is planned to overtake it. Each
+order is costed by running the second train a headway behind the first for as long as they share the line.
+"""
+
+from collections.abc import Container, Iterator
+from datetime import date
+from typing import Any
+
+from numba import njit
+
+from knockon_schemas.outputs import Recommendation
+from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
+from knockon_stream.engine.advice.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
+from knockon_stream.engine.advice.settings import AdviceSettings
+from knockon_stream.engine.advice.wording import lateness, minutes
+from knockon_stream.engine.graph import Graph
+from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TERMINUS, Records
+from knockon_stream.engine.times import MINUTE
+
+LATE_S = 2 * MINUTE  # unless one of the two is this late, the timetable's order stands
+SHORTEST_DWELL_S = 45
+RUNNING_SLACK = 0.04
+SILENT_S = MINUTE  # nobody is asked to wait for a train whose report is this long overdue
+
+
+class ReorderAdviser(Adviser):
+    kind = "reorder"
+
+    def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
+        super().__init__(graph, settings)
+        self._places = PassingPlaces(graph)
+
+    def learn(self, now: int) -> None:
+        self._places.learn(now)
+
+    def propose(self, now: int, raised: Container[str]) -> Iterator[Proposal]:
+        arrays, limits, sightings = self.graph.arrays, self.settings.reorder, self._places.sightings
+        if not sightings.size:
+            return
+        by, longest_s = now + limits.notice_minutes * MINUTE, limits.longest_wait_minutes * MINUTE
+        for first, second in _swaps(arrays.runs, arrays.nodes, arrays.places, sightings, by, longest_s):
+            saving_s = _saving_s(arrays.nodes, first, second, limits.headway_seconds)
+            if saving_s >= limits.least_saving_minutes * MINUTE:
+                proposal = self._proposal(first, second, saving_s, now)
+                if proposal.subject not in raised:
+                    yield proposal
+
+    def holds(self, advice: Recommendation, now: int) -> bool:
+        """Until one of the two leaves, or the other order has become clearly the better."""
+        details, limits = advice.details, self.settings.reorder
+        second = self.pending_departure(advice.service_date, advice.train_id, details["stop_sequence"])
+        first_date = date.fromisoformat(str(details["first_service_date"]))
+        first = self.pending_departure(first_date, str(details["first"]), details["first_stop_sequence"])
+        if NONE in (first, second):
+            return False
+        saving_s = _saving_s(self.graph.arrays.nodes, first, second, limits.headway_seconds)
+        return saving_s > -limits.least_saving_minutes * MINUTE
+
+    def _proposal(self, first: int, second: int, saving_s: float, now: int) -> Proposal:
+        nodes = self.graph.arrays.nodes
+        (goes, goes_at), (waits, waits_at) = self.graph.locate(first), self.graph.locate(second)
+        plan, other = waits.timetable, goes.timetable
+        station, late = plan.stations[waits_at], lateness(nodes["delay"][second])
+        ready, other_ready = _ready(nodes[second]), _ready(nodes[first])
+        if other_ready <= ready:
+            action = f"Send {other.train_id} on from {station} ahead of {plan.train_id}"
+            reason = (
+                f"{plan.train_id} is booked to pass it there but is {late}, so {other.train_id} would stand until "
+                f"{minutes(ready - other_ready)} after it is ready, and then follow."
+            )
+        else:
+            action = f"Keep {plan.train_id} at {station} until {other.train_id} has passed"
+            reason = (
+                f"{plan.train_id} is {late} and would hold up {other.train_id}, which is "
+                f"{minutes(other_ready - ready)} behind it and faster."
+            )
+        # The pair in either order, so that the advice is never reversed.
+        pair = sorted((plan, other), key=lambda timetable: timetable.key)
+        return Proposal(
+            subject=subject_of(pair[0], pair[1].train_id),
+            zone=plan.zone,
+            valid_until=int(max(other_ready, now)) + self.settings.reorder.headway_seconds,
+            action=action,
+            reason=reason,
+            expected_effect=round(saving_s / MINUTE, 1),
+            effect_unit="minutes of delay saved, summed over stops",
+            details={
+                "stop_sequence": plan.stop_sequences[waits_at],
+                "first": other.train_id,
+                "first_service_date": other.service_date.isoformat(),
+                "first_stop_sequence": other.stop_sequences[goes_at],
+            },
+            service_date=plan.service_date,
+            train_id=plan.train_id,
+            station=station,
+        )
+
+
+@njit(cache=True)
+def _ready(node: Any) -> float:
+    """When it would happen with no other train in the way."""
+    return node.scheduled + max(float(node.delay), 0.0)
+
+
+@njit(cache=True)
+def _swaps(
+    runs: Records, nodes: Records, places: Records, sightings: Sightings, by: float, longest_wait_s: float
+) -> list[tuple[int, int]]:
+    """Pairs of departures that could go in this order, but left alone would not. One of each is ready `by` then."""
+    found = []
+    for run in runs:
+        row = nodes[run.reached].next if run.open and run.status == RUNNING and run.reached != NONE else NONE
+        while row != NONE and _ready(nodes[row]) <= by:
+            node = nodes[row]
+            if node.kind == DEPARTURE and not node.cancelled and can_pass_at(places[node.place], sightings):
+                for other_row in neighbours(nodes, node):
+                    other = nodes[other_row]
+                    behind_s, its_run = _ready(other) - _ready(node), runs[other.run]
+                    coming = its_run.open and its_run.status <= RUNNING and not other.passed
+                    if not coming or behind_s < 0 or max(node.delay, other.delay) < LATE_S:
+                        continue
+                    if is_passed_by(nodes, node, other, True):
+                        found.append((row, other_row))
+                    elif (
+                        0 < behind_s <= longest_wait_s and its_run.status == RUNNING and not its_run.overdue > SILENT_S
+                    ):
+                        found.append((other_row, row))
+            row = node.next
+    return found
+
+
+@njit(cache=True)
+def _saving_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
+    return _cost_s(nodes, second, first, headway_s) - _cost_s(nodes, first, second, headway_s)
+
+
+@njit(cache=True)
+def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
+    """The delay that following the first train adds to the second, summed over its arrivals."""
+    cost_s = added_s = 0.0
+    ahead, row = first, second
+    while row != NONE:
+        node = nodes[row]
+        if row != second:
+            added_s = max(added_s - _slack_s(nodes[node.previous], node), 0.0)
+        match = ahead
+        while match != NONE and nodes[match].place != node.place:
+            match = nodes[match].next
+        if match != NONE:
+            ahead = match
+            if row != second and is_passed_by(nodes, nodes[match], node, True):
+                ahead = NONE
+            else:
+                added_s = max(added_s, _ready(nodes[match]) + headway_s - _ready(node))
+        if node.kind <= TERMINUS and not node.cancelled:
+            cost_s += added_s
+        row = node.next
+    return cost_s
+
+
+@njit(cache=True)
+def _slack_s(previous: Any, node: Any) -> float:
+    """What a train could make up on the way to an event, beyond what it already needs for its own delay."""
+    planned_s = node.scheduled - previous.scheduled
+    slack_s = planned_s - SHORTEST_DWELL_S if previous.kind == ARRIVAL else RUNNING_SLACK * planned_s
+    return max(slack_s - max(previous.delay, 0.0), 0.0)
