@@ -19,6 +19,7 @@ from knockon_stream.engine.records import (
     LOST,
     NONE,
     ORIGIN,
+    RUNNING,
     Arrays,
     Records,
     Rows,
@@ -77,6 +78,8 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
     runs, nodes, places, timings, services = arrays.runs, arrays.nodes, arrays.places, arrays.timings, arrays.services
     for run_row in run_rows:
         run = runs[run_row]
+        if run.status > RUNNING:
+            continue
         started = run.reached != NONE
         delay = nodes[run.reached].delay if started else _starting_delay(arrays, run)
         if_missed = delay
