@@ -128,7 +128,8 @@ class Graph:
         for place, booking in sorted(self._bookings_of(booked)):
             self.bookings.setdefault(place, []).append(booking)
         for queue in self.bookings.values():
-            self.arcs.add_edges_from(pairwise(row for _, _, row in queue), kind="horizontal")
+            pairs = [pair for pair in pairwise(row for _, _, row in queue) if not self.arcs.has_edge(*pair)]
+            self.arcs.add_edges_from(pairs, kind="horizontal")
         for row in np.flatnonzero((nodes["serial"] != 0) & (nodes["awaited"] != NONE)).tolist():
             self.arcs.add_edge(int(nodes["awaited"][row]), row, kind=self._waiting_kind(row))
 

@@ -43,6 +43,8 @@ class Run:
     actual: dict[int, int] = field(default_factory=dict)
     blames: dict[int, Blame] = field(default_factory=dict)
     superseded: dict[tuple[int, int], int] = field(default_factory=dict)  # when each (position, time) was corrected
+    reported_at: dict[int, int] = field(default_factory=dict)  # of the reports that gave it
+    cancellations: dict[int, tuple[int, bool]] = field(default_factory=dict)  # the latest news: its time, and which
     reached: int = -1
     cancelled: bool = False
 
@@ -50,6 +52,14 @@ class Run:
     def carried_delay(self) -> int:
         """The delay at its furthest report, or 0 before it has started."""
         return self.actual[self.reached] - self.timetable.scheduled[self.reached] if self.actual else 0
+
+    def has_heard(self, position: int, time: int, known_at: int) -> bool:
+        """Whether a report is the one that stands, or an older one that it has corrected."""
+        return (
+            self.actual.get(position) == time
+            or known_at <= self.superseded.get((position, time), 0)
+            or known_at < self.reported_at.get(position, 0)
+        )
 
     def spot(self, position: int) -> Spot:
         plan = self.timetable
@@ -63,6 +73,8 @@ class Run:
             "actual": list(self.actual.items()),
             "blames": [[at, root.state(), by and by.state()] for at, (root, by) in self.blames.items()],
             "superseded": [[*report, when] for report, when in self.superseded.items()],
+            "reported_at": list(self.reported_at.items()),
+            "cancellations": [[at, *news] for at, news in self.cancellations.items()],
             "cancelled": self.cancelled,
         }
 
@@ -76,6 +88,8 @@ class Run:
             actual,
             {at: Blame(Spot.from_state(root), by and Spot.from_state(by)) for at, root, by in state["blames"]},
             {(position, time): when for position, time, when in state["superseded"]},
+            dict(state["reported_at"]),
+            {at: (when, cancelled) for at, when, cancelled in state["cancellations"]},
             max(actual, default=-1),
             state["cancelled"],
         )

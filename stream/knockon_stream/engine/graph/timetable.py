@@ -89,6 +89,11 @@ class Timetable:
         """Where a stop sequence or a station comes in the run: a loop visits a station more than once."""
         return self._positions.get((stop, event), [])
 
+    def at_stops(self, stop_sequences: list[int] | None) -> list[int]:
+        """The positions of the events at some stops or, with None, at all."""
+        wanted = set(self.stop_sequences if stop_sequences is None else stop_sequences)
+        return [position for position, sequence in enumerate(self.stop_sequences) if sequence in wanted]
+
     def moved(self, service_date: date, by_s: int) -> Self:
         return replace(self, service_date=service_date, scheduled=[time + by_s for time in self.scheduled])
 

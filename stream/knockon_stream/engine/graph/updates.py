@@ -5,7 +5,19 @@ from numba import njit
 from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.graph.timetable import Timetable
-from knockon_stream.engine.records import CANCELLED, FINISHED, NEVER, NONE, PLANNED, RUNNING, Arrays
+from knockon_stream.engine.graph.waits import link_those_waiting
+from knockon_stream.engine.records import (
+    ARRIVAL,
+    CANCELLED,
+    DEPARTURE,
+    FINISHED,
+    NEVER,
+    NONE,
+    PLANNED,
+    RUNNING,
+    Arrays,
+    Rows,
+)
 from knockon_stream.engine.times import HOUR
 
 _REPORT_FIELDS = [
@@ -24,11 +36,13 @@ def record_report(graph: Graph, run: Run, position: int, time: int, now: int) ->
 
 
 def record_cancellation(graph: Graph, run: Run, stop_sequences: list[int] | None, cancelled: bool) -> None:
-    wanted = set(run.timetable.stop_sequences if stop_sequences is None else stop_sequences)
-    positions = [at for at, sequence in enumerate(run.timetable.stop_sequences) if sequence in wanted]
-    followers = graph.arrays.nodes["follower"][run.nodes[positions]]
-    graph.arrays.runs["stale"][graph.arrays.nodes["run"][followers[followers != NONE]]] = True
+    positions = run.timetable.at_stops(stop_sequences)
+    if cancelled:
+        _tell_followers(graph, run.nodes[positions])
     graph.cancel(run, positions, cancelled)
+    if not cancelled:
+        _tell_followers(graph, run.nodes[positions])
+        link_those_waiting(graph, run)
     if stop_sequences is None or not cancelled:
         run.cancelled = cancelled
 
@@ -40,6 +54,7 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
     if old is None:
         return graph.add(timetable)
     old_nodes, old_record = graph.arrays.nodes[old.nodes], graph.arrays.runs[old.row].copy()
+    _tell_followers(graph, old.nodes)
     graph.remove(old)
     run = graph.add(timetable)
     nodes, record = graph.arrays.nodes, graph.arrays.runs[run.row]
@@ -50,7 +65,8 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
             for name in _REPORT_FIELDS:
                 nodes[name][row] = old_nodes[name][was]
             nodes["delay"][row] = run.actual[position] - timetable.scheduled[position]
-    run.blames = {moved[was]: blame for was, blame in old.blames.items() if was in moved}
+    for name in ("blames", "reported_at", "cancellations"):
+        setattr(run, name, {moved[was]: value for was, value in getattr(old, name).items() if was in moved})
     run.superseded = {(moved[was], time): when for (was, time), when in old.superseded.items() if was in moved}
     run.reached, run.cancelled = max(run.actual, default=-1), old.cancelled
     if run.actual:
@@ -60,7 +76,13 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
         record[name] = old_record[name]
     still_cancelled = [position for was, position in moved.items() if old_nodes["cancelled"][was]]
     graph.cancel(run, range(len(timetable)) if run.cancelled else still_cancelled, True)
+    link_those_waiting(graph, run)
     return run
+
+
+def _tell_followers(graph: Graph, rows: Rows) -> None:
+    followers = graph.arrays.nodes["follower"][rows]
+    graph.arrays.runs["stale"][graph.arrays.nodes["run"][followers[followers != NONE]]] = True
 
 
 def _same_event(old: Timetable, position: int, new: Timetable) -> int:
@@ -88,6 +110,8 @@ def settle_status(arrays: Arrays, run_row: int, cancelled: bool) -> None:
     run, nodes = arrays.runs[run_row], arrays.nodes
     started = run.reached != NONE
     row = nodes[run.reached].next if started else run.first
+    if started and nodes[run.reached].kind == ARRIVAL and nodes[row].next != NONE and nodes[row].kind == DEPARTURE:
+        row = nodes[row].next  # a run that ends short is over once it has arrived
     while row != NONE and nodes[row].cancelled:
         row = nodes[row].next
     if row != NONE:

@@ -26,13 +26,30 @@ def link_waits(graph: Graph, run: Run) -> None:
             continue
         place, leaves = graph.memory.tables["places"].get(key), timetable.scheduled[position]
         if kind == ORIGIN:
-            _pair(graph, run, _arrivals(graph, run, place, leaves - SHORTEST_TURNAROUND_S, LONGEST_TURNAROUND_S))
-        elif opposing := _arrivals(graph, run, place, leaves + MINUTE, LONGEST_CROSSING_S):
+            _pair(graph, run, _booked(graph, run, place, leaves - SHORTEST_TURNAROUND_S, LONGEST_TURNAROUND_S))
+        elif opposing := _booked(graph, run, place, leaves + MINUTE, LONGEST_CROSSING_S):
             graph.make_wait(int(run.nodes[position]), opposing[0])
 
 
-def _arrivals(graph: Graph, run: Run, place: int | None, by: int, within_s: int) -> list[int]:
-    """Other trains' arrivals at a place in the time up to `by`, latest first."""
+def link_those_waiting(graph: Graph, run: Run) -> None:
+    """Draw again the arcs that leave a run, which went when it was cancelled or replanned."""
+    timetable, nodes = run.timetable, graph.arrays.nodes
+    others = {other.row for other in graph.blocks.get(timetable.block_id or "", [])}
+    _, opposite_keys = place_keys(timetable, graph.memory.sides)
+    for kind, key, arrives in zip(timetable.kinds, opposite_keys, timetable.scheduled, strict=True):
+        if kind <= TERMINUS:
+            within_s = LONGEST_TURNAROUND_S if kind == TERMINUS else LONGEST_CROSSING_S
+            place = graph.memory.tables["places"].get(key)
+            departures = _booked(graph, run, place, arrives + within_s, within_s + MINUTE)
+            others.update(int(nodes["run"][row]) for row in departures if not nodes["passed"][row])
+    for row in sorted(others - {run.row}, key=lambda row: (graph.arrays.runs["start"][row], row)):
+        if graph.arrays.runs["open"][row]:
+            link_waits(graph, graph.run_at[row])
+            graph.arrays.runs["stale"][row] = True
+
+
+def _booked(graph: Graph, run: Run, place: int | None, by: int, within_s: int) -> list[int]:
+    """Other trains' events at a place in the time up to `by`, latest first."""
     queue = graph.bookings.get(NONE if place is None else place, [])
     found = queue[bisect_right(queue, (by - within_s,)) : bisect_right(queue, (by + 1,))]
     runs = graph.arrays.nodes["run"]
@@ -45,8 +62,7 @@ def _pair(graph: Graph, run: Run, arrivals: list[int]) -> None:
     if run.timetable.block_id is not None:
         arrivals = _previous_in_block(graph, run, run.timetable.block_id)
         runs["same_block"][run.row] = True
-    else:
-        arrivals = [row for row in arrivals if nodes["kind"][row] == TERMINUS]
+    arrivals = [row for row in arrivals if nodes["kind"][row] == TERMINUS]
     pairings, services = graph.memory.tables["pairings"], graph.arrays.services["key"]
     for arrival in arrivals:
         if runs["outbound"][nodes["run"][arrival]] != NONE or nodes["cancelled"][arrival]:

@@ -1,4 +1,7 @@
-"""Sorts the messages: each goes ahead, waits, is found to be a repeat, or is rejected with a reason."""
+"""Sorts the messages: each goes ahead, waits, is found to be a repeat, or is rejected with a reason.
+
+A reason names no station or train, so that rejections can be counted by it. The rejected message says which they were.
+"""
 
 from datetime import date
 from typing import Any, Protocol
@@ -9,7 +12,7 @@ from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine.graph import Graph, Run, RunKey, Timetable
 from knockon_stream.engine.intake.clock import ClockGate, is_close
 from knockon_stream.engine.intake.held import Incoming, WaitingRoom
-from knockon_stream.engine.intake.matching import agree, contradiction, find_position, refit
+from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
 from knockon_stream.engine.outputs import Outputs
 from knockon_stream.engine.records import NEVER
 from knockon_stream.engine.times import DAY, MINUTE, seconds
@@ -56,13 +59,14 @@ class Intake:
             self._take_plan(incoming, Timetable.of(incoming.message))
             return
         if is_close(incoming.stamp, now) and not self._gate:
-            ready = [incoming]
-        else:
-            ready, refuted = self._gate.admit(incoming, now, self._expected(incoming))
-            self._reject(refuted, "implausible_time", _UNCONFIRMED)
+            self._go_ahead(incoming)
+            return
+        ready, refuted = self._gate.admit(incoming, now, self._expected(incoming))
+        self._reject(refuted, "implausible_time", _UNCONFIRMED)
         for admitted in ready:
-            self._steps.advance(admitted.stamp, isinstance(admitted.message, Clock))
-            self._dispatch(admitted)
+            self._go_ahead(admitted)
+        if ready:  # a jump may have skipped the ticks at which waits would have ended
+            self.expire(ready[-1].stamp)
 
     def expire(self, now: int) -> None:
         self._reject(self._planless.expire(now), "no_plan", "no plan came for its train and service date")
@@ -91,22 +95,27 @@ class Intake:
         self._doubted.restore(state["doubted"])
         self._retired = {(date.fromordinal(day), train_id): when for day, train_id, when in state["retired"]}
 
+    def _go_ahead(self, incoming: Incoming) -> None:
+        self._steps.advance(incoming.stamp, isinstance(incoming.message, Clock))
+        self._dispatch(incoming)
+
     def _expected(self, incoming: Incoming) -> int | None:
         message = incoming.message
         if not isinstance(message, Event | Cancellation):
             return None
         if (run := self._graph.runs.get((message.service_date, message.train_id))) is None:
-            return seconds(message.scheduled) if isinstance(message, Event) and message.scheduled else None
+            fits = isinstance(message, Event) and self._stand_in(message) and message.scheduled
+            return seconds(fits) if fits else None
         if isinstance(message, Cancellation):
             return min(run.timetable.scheduled, key=lambda time: abs(time - incoming.stamp))
         position = find_position(run, message)
         return None if position is None else run.timetable.scheduled[position] + run.carried_delay
 
     def _take_plan(self, incoming: Incoming, timetable: Timetable) -> None:
-        known, now = self._graph.runs.get(timetable.key), self._steps.clock
+        known = self._graph.runs.get(timetable.key)
         if known and known.timetable == timetable:
             self.outputs.repeated.append(incoming.message)
-        elif timetable.key in self._retired or (now and max(timetable.scheduled) < now - REMEMBER_RETIRED_S):
+        elif self._is_over(timetable):
             self._reject([incoming], "too_late", "the run is long over")
         elif not known and len(self._graph.runs) >= limits.MAX_ACTIVE_RUNS:
             self._reject([incoming], "limit", f"there are already {limits.MAX_ACTIVE_RUNS} active runs")
@@ -115,6 +124,17 @@ class Intake:
             self._plan(timetable)
             for suspect in self._gate.recall(timetable.key):
                 self.take(suspect)
+
+    def _is_over(self, timetable: Timetable) -> bool:
+        long_ago = (self._steps.clock or 0) - REMEMBER_RETIRED_S
+        return timetable.key in self._retired or max(timetable.scheduled) < long_ago
+
+    def _stand_in(self, event: Event) -> Timetable | None:
+        """The plan that the train last ran, if it fits the event."""
+        last_plan = event.scheduled and self._graph.memory.last_plan(event.train_id)
+        timetable = refit(last_plan, event) if last_plan else None
+        has_room = len(self._graph.runs) < limits.MAX_ACTIVE_RUNS
+        return timetable if timetable and has_room and not self._is_over(timetable) else None
 
     def _plan(self, timetable: Timetable) -> None:
         self._steps.on_plan(timetable)
@@ -130,43 +150,57 @@ class Intake:
         elif (run := self._graph.runs.get((message.service_date, message.train_id))) is None:
             self._without_plan(incoming, message)
         elif isinstance(message, Cancellation):
-            self.outputs.accepted.append(message)
-            self._steps.on_cancellation(run, message)
+            self._take_cancellation(incoming, message, run)
         elif (position := find_position(run, message)) is None:
-            stop = message.station if message.stop_sequence is None else f"stop {message.stop_sequence}"
-            self._reject([incoming], "unknown_stop", f"the train's plan has no {message.event} at {stop}")
+            self._reject([incoming], "unknown_stop", f"the train's plan has no {message.event} at that stop")
         else:
             self._take_report(incoming, message, run, position)
 
     def _without_plan(self, incoming: Incoming, message: Event | Cancellation) -> None:
-        graph, now = self._graph, self._steps.clock or 0
         if incoming.run_key in self._retired:
             self._reject([incoming], "too_late", "the run is long over")
-            return
-        if isinstance(message, Event) and message.scheduled and len(graph.runs) < limits.MAX_ACTIVE_RUNS:
-            last_plan = graph.memory.last_plan(message.train_id)
-            if last_plan and (timetable := refit(last_plan, message)):
-                self.outputs.accepted.append(timetable.as_plan(self._network))
-                self._plan(timetable)
-                self._dispatch(incoming)
-                return
-        if self._planless.size >= limits.MAX_WAITING_MESSAGES:
+        elif isinstance(message, Event) and (timetable := self._stand_in(message)):
+            self.outputs.accepted.append(timetable.as_plan(self._network))
+            self._plan(timetable)
+            self._dispatch(incoming)
+        elif self._planless.size >= limits.MAX_WAITING_MESSAGES:
             self._reject([incoming], "limit", f"{limits.MAX_WAITING_MESSAGES} messages already wait for their plans")
         else:
-            self._planless.add(incoming, now + self._plan_wait_s)
+            self._planless.add(incoming, (self._steps.clock or 0) + self._plan_wait_s)
+
+    def _take_cancellation(self, incoming: Incoming, cancellation: Cancellation, run: Run) -> None:
+        """For each stop the latest news stands, in whatever order it comes."""
+        named, news = run.timetable.at_stops(cancellation.stop_sequences), (incoming.stamp, cancellation.cancelled)
+        current = [at for at in named if run.cancellations.get(at, news)[0] <= incoming.stamp]
+        if not named:
+            self._reject([incoming], "unknown_stop", "the train's plan has none of those stops")
+        elif all(run.cancellations.get(at) == news for at in current):
+            self.outputs.repeated.append(cancellation)
+        else:
+            self.outputs.accepted.append(cancellation)
+            run.cancellations |= dict.fromkeys(current, news)
+            if current != named:
+                stops = [run.timetable.stop_sequences[at] for at in current]
+                cancellation = cancellation.model_copy(update={"stop_sequences": stops})
+            self._steps.on_cancellation(run, cancellation)
 
     def _take_report(self, incoming: Incoming, event: Event, run: Run, position: int) -> None:
-        time, now = seconds(event.time), self._steps.clock or 0
-        if run.actual.get(position) == time or incoming.stamp <= run.superseded.get((position, time), 0):
+        time = seconds(event.time)
+        if position <= run.reached and run.has_heard(position, time, incoming.stamp):
             self.outputs.repeated.append(event)
+            return
+        if not EARLIEST_S <= time - run.timetable.scheduled[position] <= LATEST_S:
+            self._reject([incoming], "implausible_time", "its time is too far from the timetable to be of this run")
             return
         if self._doubted.size:
             self._settle_doubt(run, position, time)
         if (reason := contradiction(run, position, time)) is None:
             self.outputs.accepted.append(event)
+            if event.reported_at:
+                run.reported_at[position] = incoming.stamp
             self._steps.on_report(run, position, time)
         elif position > run.reached:
-            self._doubted.add(incoming, now + DOUBTED_FOR_S)
+            self._doubted.add(incoming, (self._steps.clock or 0) + DOUBTED_FOR_S)
         else:
             self._reject([incoming], "implausible_time", reason)
 

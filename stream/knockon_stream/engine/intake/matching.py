@@ -1,12 +1,15 @@
 """Which planned event a report is about, and whether its time fits the rest of the run."""
 
+from knockon_schemas import limits
 from knockon_schemas.messages import Event
 from knockon_stream.engine.graph import Run, Timetable
-from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
+from knockon_stream.engine.times import DAY, HOUR, MINUTE, local, seconds
 
 OUT_OF_ORDER_S = 10 * MINUTE  # real feeds do run backwards by a few minutes
 VERY_EARLY_S = 20 * MINUTE
 AGREES_WITHIN_S = 10 * MINUTE
+# Beyond these a report has the wrong date, however many agree with it.
+EARLIEST_S, LATEST_S = -12 * HOUR, 2 * DAY
 
 
 def find_position(run: Run, event: Event) -> int | None:
@@ -36,24 +39,27 @@ def refit(last_plan: Timetable, event: Event) -> Timetable | None:
     for visit in _visits(last_plan, event):
         shift_s = seconds(event.scheduled) - last_plan.scheduled[visit]
         if abs(shift_s - days * DAY) in (0, HOUR):  # the clocks may have changed in between
-            return last_plan.moved(event.service_date, shift_s)
+            moved = last_plan.moved(event.service_date, shift_s)
+            ends = min(moved.scheduled), max(moved.scheduled)
+            return moved if all(local(time, moved.zone).year in limits.YEARS for time in ends) else None
     return None
 
 
 def contradiction(run: Run, position: int, time: int) -> str | None:
     """Why a time is hard to believe, if it is."""
-    timetable, actual = run.timetable, run.actual
+    scheduled, actual = run.timetable.scheduled, run.actual
     before = run.reached if position > run.reached else max((at for at in actual if at < position), default=-1)
     if before >= 0 and time < actual[before] - OUT_OF_ORDER_S:
-        return f"it is long before the train's report at {timetable.stations[before]}, which comes earlier in the run"
+        return "it is long before a report from earlier in the run"
     after = min(at for at in actual if at > position) if position < run.reached else None
     if after is not None and time > actual[after] + OUT_OF_ORDER_S:
-        return f"it is long after the train's report at {timetable.stations[after]}, which comes later in the run"
-    delay = time - timetable.scheduled[position]
-    neighbours = (actual[at] - timetable.scheduled[at] for at in (before, after) if at in actual)
-    if delay < -VERY_EARLY_S and not any(agree(delay, other) for other in neighbours):
-        return f"it is {-delay // MINUTE} minutes early, and no other report of the train agrees"
-    return None
+        return "it is long after a report from later in the run"
+    if (delay := time - scheduled[position]) >= -VERY_EARLY_S:
+        return None
+    neighbours = [actual[at] - scheduled[at] for at in (before, after) if at is not None and at in actual]
+    if any(agree(delay, other) for other in neighbours):
+        return None
+    return f"it is {-delay // MINUTE} minutes early, and no other report of the train agrees"
 
 
 def agree(delay: int, other_delay: int) -> bool:

@@ -1,0 +1,160 @@
+"""Whatever the order, repetition or corruption of its messages, the engine keeps its promises."""
+
+from collections import Counter
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from knockon_schemas.messages import Cancellation, Clock, Demand, Event, Plan, Stop, dump_message
+from knockon_schemas.outputs import Delay, Forecast
+from knockon_stream.engine import Engine
+from knockon_stream.engine.records import NONE
+from knockon_stream.models import current_models
+from tests.stream.engine.railway import DAY, LINE, Desk, at, by_time, changed, journey, plan, published
+
+PLANS = [
+    plan("A", "08:00", block_id="7"),
+    plan("B", "08:03", LINE[:3]),
+    plan("C", "08:45", LINE[::-1], block_id="7"),
+    plan("D", "08:10", ("Cedar", "Birch", "Alder", "Birch")),
+]
+SOUND = [*PLANS, *by_time(*(journey(run, late) for run, late in zip(PLANS, (6, 4.5, 2, -1), strict=True)))]
+# Shrinking a feed takes many minutes.
+UNSHRUNK = settings(max_examples=80, phases=[Phase.generate])
+
+shifts = st.one_of(st.integers(-900, 4000), st.sampled_from([-(10**9), -86400, -10800, 10800, 86400, 10**9]))
+times = shifts.map(lambda seconds: at("08:00") + timedelta(seconds=seconds))
+near_times = st.integers(-5, 60).map(lambda minutes: at("08:00") + timedelta(minutes=minutes))
+stations, sequences = st.sampled_from(LINE[:3]), st.integers(1, 6)
+runs = {"service_date": st.sampled_from([DAY, DAY, DAY, DAY + timedelta(days=1)]), "train_id": st.sampled_from("ABCD")}
+
+
+@st.composite
+def odd_plans(draw):
+    """Times missing or out of order, stations repeated, one stop only."""
+    stops = [
+        Stop(
+            stop_sequence=sequence,
+            station=draw(stations),
+            arrival=draw(st.none() | near_times),
+            departure=draw(near_times if index == 0 else st.none() | near_times),
+            passes=draw(st.booleans()),
+        )
+        for index, sequence in enumerate(draw(st.lists(sequences, min_size=1, max_size=5, unique=True)))
+    ]
+    return draw(st.builds(Plan, **runs, stops=st.just(stops), block_id=st.sampled_from([None, "7"])))
+
+
+event_fields = {
+    **runs,
+    "event": st.sampled_from(["arrival", "departure"]),
+    "time": times,
+    "scheduled": st.none() | near_times | times,
+    "reported_at": st.none() | times,
+}
+strangers = st.one_of(
+    odd_plans(),
+    st.builds(Event, **event_fields, stop_sequence=sequences),
+    st.builds(Event, **event_fields, station=stations),
+    st.builds(
+        Cancellation, **runs, time=times, cancelled=st.booleans(), stop_sequences=st.none() | st.lists(sequences)
+    ),
+    st.builds(Demand, station=stations, passengers=st.integers(0, 10**7), time=times),
+    st.builds(Clock, time=times),
+)
+
+
+@st.composite
+def mangled_feeds(draw):
+    feed = list(SOUND)
+    for _ in range(draw(st.integers(1, 25))):
+        source, target = (draw(st.integers(0, len(feed) - 1)) for _ in range(2))
+        match draw(st.sampled_from(["move", "repeat", "lose", "mistime", "insert", "insert"])):
+            case "move":
+                feed.insert(target, feed.pop(source))
+            case "repeat":
+                feed.insert(target, feed[source])
+            case "lose":
+                del feed[source]
+            case "mistime" if not isinstance(feed[source], Plan):
+                feed[source] = changed(feed[source], time=draw(times))
+            case _:
+                feed.insert(target, draw(strangers))
+    return feed
+
+
+feeds = mangled_feeds() | st.permutations(SOUND) | st.lists(strangers, min_size=10, max_size=40)
+
+
+def check_times(desk):
+    issued = [forecast.issued_at for forecast in desk.forecasts]
+    assert issued == sorted(issued)
+    for forecast in desk.forecasts:
+        events = forecast.events
+        band = np.array([events["lower"], events["predicted"], events["upper"]])
+        assert (band >= forecast.issued_at).all()
+        assert (band < max(forecast.issued_at, *forecast.timetable.scheduled) + 14 * 86400).all()
+        assert (np.diff(band, axis=0) >= 0).all() and (np.diff(band, axis=1) >= 0).all()
+        assert (np.diff(events["position"]) > 0).all()
+        assert bool(len(events)) == (forecast.status in ("planned", "running"))
+    for forecast in desk.forecasts[-3:]:
+        Forecast.model_validate_json(forecast.to_json())
+    for delay in desk.delays:
+        assert Delay.model_validate_json(delay.to_json()).actual <= desk.now
+        assert 0 <= delay.vertical_factor <= 1 and 0 <= delay.horizontal_factor <= 1
+        assert (delay.root is None) == (delay.delay_type == "none") == (delay.delay < 60)
+
+
+def check_accounts(desk, feed):
+    """A last plan that stands in for a missing one is the only message that the engine adds."""
+    sent = {id(message) for message in feed}
+    used = [message for message in desk.accepted if id(message) in sent or not isinstance(message, Plan)]
+    accounted = [*map(dump_message, [*used, *desk.repeated]), *(rejection.input for rejection in desk.rejected)]
+    assert Counter(accounted) == Counter(map(dump_message, feed))
+    assert len(desk.delays) == sum(isinstance(message, Event) for message in desk.accepted)
+
+
+def check_graph(graph):
+    """The arcs, and the fields that mirror them for the compiled loops, say the same."""
+    nodes = graph.arrays.nodes
+    mirrored = {}
+    for field, kind in (("leader", "horizontal"), ("awaited", "waits"), ("previous", "vertical")):
+        rows = np.flatnonzero((nodes["serial"] != 0) & (nodes[field] != NONE))
+        mirrored |= dict.fromkeys(zip(nodes[field][rows].tolist(), rows.tolist(), strict=True), kind)
+    waits = dict.fromkeys(("turnaround", "crossing"), "waits")
+    assert {(tail, head): waits.get(kind, kind) for tail, head, kind in graph.arcs.edges(data="kind")} == mirrored
+    assert set(graph.arcs) == set(np.flatnonzero(nodes["serial"]).tolist())
+    for queue in graph.bookings.values():
+        assert all(nodes["follower"][ahead[2]] == behind[2] for ahead, behind in pairwise(queue))
+
+
+@pytest.fixture(scope="module", params=["without models", "with models"])
+def either_models(request):
+    return current_models(request.getfixturevalue("models"), "default") if request.param == "with models" else None
+
+
+@UNSHRUNK
+@given(feeds)
+def test_no_error_no_impossible_time_and_no_message_lost(either_models, feed):
+    desk = Desk(*feed, models=either_models).finish()
+    check_times(desk)
+    check_accounts(desk, feed)
+    check_graph(desk.engine.graph)
+    assert desk.engine.stats().waiting_messages == 0
+
+
+@UNSHRUNK
+@given(feeds, st.floats(0, 1))
+def test_a_snapshot_can_be_taken_at_any_point(feed, share):
+    cut = round(share * len(feed))
+    original = Desk(*feed[:cut]).engine
+    restored = Engine.restore(original.snapshot())
+    check_graph(restored.graph)
+    for message in feed[cut:]:
+        assert published(restored.process(message)) == published(original.process(message))
+    assert restored.snapshot() == original.snapshot()
+    assert published(restored.finish()) == published(original.finish())
