@@ -1,5 +1,6 @@
 """The messages that knockon reads."""
 
+import unicodedata
 from datetime import date, datetime, timedelta
 from itertools import accumulate
 from typing import Annotated, Literal, Self
@@ -9,6 +10,7 @@ from pydantic import (
     AfterValidator,
     AwareDatetime,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     StringConstraints,
@@ -38,7 +40,21 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _as_in_tables(name: object) -> object:
+    """Spell a name as the table reader does, so that live messages meet the stations that training knew."""
+    if isinstance(name, str) and not name.isascii():
+        return unicodedata.normalize("NFC", name).replace("\xa0", " ").replace("\u202f", " ")
+    return name
+
+
+def _blank_as_absent(name: object) -> object:
+    return None if isinstance(name, str) and not name.strip() else name
+
+
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=limits.MAX_NAME_LENGTH)]
+Label = Annotated[Name, BeforeValidator(_as_in_tables)]
+OptionalName = Annotated[Name | None, BeforeValidator(_blank_as_absent)]
+OptionalLabel = Annotated[Label | None, BeforeValidator(_blank_as_absent)]
 Network = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)]
 Time = Annotated[AwareDatetime, AfterValidator(_in_living_memory)]
 ServiceDate = Annotated[date, AfterValidator(_in_living_memory)]
@@ -54,11 +70,11 @@ class Stop(_Model):
     """A planned call, or a passing point if `passes` is set."""
 
     stop_sequence: StopSequence
-    station: Name
+    station: Label
     arrival: Time | None = None
     departure: Time | None = None
     passes: bool = False
-    stop_id: Name | None = Field(None, description="The source feed's own id, repeated in GTFS Realtime output.")
+    stop_id: OptionalName = Field(None, description="The source feed's own id, repeated in GTFS Realtime output.")
 
 
 class Plan(_Model):
@@ -68,11 +84,11 @@ class Plan(_Model):
     network: Network = DEFAULT_NETWORK
     service_date: ServiceDate
     train_id: Name
-    line: Name | None = None
-    train_class: Name | None = None
+    line: OptionalLabel = None
+    train_class: OptionalLabel = None
     timezone: Annotated[Name, AfterValidator(_known_zone)] | None = None
-    block_id: Name | None = Field(None, description="Runs with one block id are worked in turn by the same set.")
-    trip_id: Name | None = Field(None, description="The GTFS trip, where it differs from `train_id`.")
+    block_id: OptionalName = Field(None, description="Runs with one block id are worked in turn by the same set.")
+    trip_id: OptionalName = Field(None, description="The GTFS trip, where it differs from `train_id`.")
     stops: list[Stop] = Field(min_length=1, max_length=limits.MAX_STOPS_PER_RUN)
 
     @model_validator(mode="after")
@@ -98,7 +114,7 @@ class Event(_Model):
     service_date: ServiceDate
     train_id: Name
     stop_sequence: StopSequence | None = None
-    station: Name | None = None
+    station: OptionalLabel = None
     event: EventKind
     time: Time
     scheduled: Time | None = Field(None, description="Lets the train's last plan stand in for a missing one.")
@@ -128,7 +144,7 @@ class Demand(_Model):
 
     type: Literal["demand"] = "demand"
     network: Network = DEFAULT_NETWORK
-    station: Name
+    station: Label
     passengers: int = Field(ge=0, le=10_000_000)
     time: Time
 

@@ -159,6 +159,24 @@ def test_a_file_of_messages_keeps_its_order_and_a_bad_line_stops_nothing(tmp_pat
     assert caplog.messages == [f"Rejected 2, the first at {path}:4: {large.reason}", "Skipped passenger counts: 3"]
 
 
+def test_a_message_spells_names_as_a_table_does_and_may_leave_one_blank(tmp_path):
+    station = "Du\u0301n\xa0Laoghaire"
+    stops = [{"stop_sequence": 1, "station": station, "departure": "2026-03-02T08:00:00Z", "stop_id": ""}]
+    plan = parse_message(
+        json.dumps({"type": "plan", "service_date": "2026-03-02", "train_id": 1, "line": " ", "stops": stops})
+    )
+    table = read_history(saved(tmp_path, f"date,train,station,std\n2026-03-02,1,{station},08:00Z\n".encode())).table
+    assert plan.stops[0].station == table["station"][0] == "Dún Laoghaire"
+    assert (plan.line, plan.stops[0].stop_id) == (None, None)
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_json_list_of_messages_is_refused_with_the_cure(tmp_path, indent):
+    path = saved(tmp_path, json.dumps([{"type": "clock", "time": "2026-03-02T08:00:00Z"}], indent=indent))
+    with pytest.raises(KnockonError, match="a JSON list; messages go one a line"):
+        list(read_messages(path))
+
+
 def test_nesting_is_limited_but_brackets_in_text_do_not_count():
     def clock(depth):
         return json.dumps(

@@ -92,9 +92,10 @@ def _checked(table: pl.DataFrame, source: Location, line: Line) -> pl.DataFrame:
     table = table.select("row", "date", "hour", *layout, *optional)
     for name in ("date", *layout, *optional):
         refuse(table, source, pl.col(name).is_null(), f"{name} is empty")
-    hour = pl.col("hour").str.extract(r"^([0-9]{1,2})(?::[0-5][0-9]){0,2}(?:\.0+)?$").cast(pl.Int64)
-    refuse(table, source, hour.is_null() | (hour > 47), "hour {hour!r} is not an hour such as 7 or 07:00")
-    table = table.with_columns(hour % 24)
+    hour = pl.col("hour").str.normalize("NFKC").str.replace(r"(:[0-5][0-9]){1,2}$", "").cast(pl.Float64, strict=False)
+    is_hour = hour.is_between(0, 47) & (hour % 1 == 0)
+    refuse(table, source, ~is_hour.fill_null(False), "hour {hour!r} is not an hour such as 7 or 07:00")
+    table = table.with_columns(hour.cast(pl.Int64) % 24)
     for name in layout:
         if table[name].dtype == pl.String:
             refuse(

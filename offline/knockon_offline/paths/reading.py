@@ -24,7 +24,7 @@ _ROUTES = (
 _TIMETABLE = (
     Column("train_id", synonyms=("train", "train_number", "train_no", "trip_id")),
     Column("days", synonyms=("weekdays", "running_days", "runs_on")),
-    Column("stop_sequence", "integer", ("sequence", "seq")),
+    Column("stop_sequence", "integer", ("sequence", "seq"), required=False),
     _STATION,
     Column("arrival", "clock", ("arrival_time", "scheduled_arrival", "arr"), may_be_empty=True),
     Column("departure", "clock", ("departure_time", "scheduled_departure", "dep"), may_be_empty=True),
@@ -63,7 +63,11 @@ def read_timetable(source: Location, stations: set[str], options: ReadOptions = 
     if is_timetable(source):
         calls = weekly_timetable(source, stations).with_columns(row=pl.lit(None, pl.Int64))
     else:
-        calls = read_table(source, _TIMETABLE, options).sort("train_id", "stop_sequence", maintain_order=True)
+        calls = read_table(source, _TIMETABLE, options)
+        if "stop_sequence" not in calls.columns:
+            calls = calls.with_columns(stop_sequence=pl.int_range(pl.len()))
+        refuse(calls, source, pl.col("stop_sequence").is_null(), "stop_sequence is empty")
+        calls = calls.sort("train_id", "stop_sequence", maintain_order=True)
     calls = calls.with_columns(
         arrival=pl.coalesce("arrival", "departure"), departure=pl.coalesce("departure", "arrival")
     ).drop_nulls("departure")

@@ -3,24 +3,33 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, InvalidMessage, parse_message
 from knockon_schemas.outputs import Rejection
 from knockon_schemas.read_options import ReadOptions
-from knockon_schemas.reading import Part, Placed
+from knockon_schemas.reading import Part, Placed, Skipped
 from knockon_schemas.sources import Source
 from knockon_schemas.tables import text
 
 _KEPT_OF_OVERSIZED = 1000
+_LIST = re.compile(r'\s*\[\s*\{\s*"')
 
 
 def recognises(source: Source) -> bool:
     opening = text.opening(source)
+    if _LIST.match(opening):
+        return True
     # The first lines may be damaged, as when a file was cut at a byte.
     return "\0" not in opening[:8] and bool(re.search(r'^\s*\{\s*"', opening, re.MULTILINE)) and opening[:4] != "PAR1"
 
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     for source in sources:
+        if _LIST.match(text.opening(source)):
+            if source.named:
+                raise KnockonError(f"{source.name}: a JSON list; messages go one a line, as `jq -c '.[]'` writes them")
+            yield Skipped("JSON lists, which are not messages")
+            continue
         for number, line in enumerate(text.lines(source, text.encoding_of(source, options.encoding)), 1):
             if not line.strip():
                 continue

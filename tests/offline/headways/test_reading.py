@@ -70,7 +70,7 @@ def test_gate_counts_keep_every_boarding_even_if_the_exits_do_not_add_up(file):
         (TRIPS + "2026-03-02,7,A,B,\n", "row 2: passengers is empty"),
         (TRIPS + "2026-03-02,7,A,B,many\n", "row 2: passengers 'many' is not a number"),
         (TRIPS + "2026-03-02,700,A,B,1\n", "row 2: hour '700' is not an hour"),
-        (TRIPS + "2026-03-02,\uff17,A,B,1\n", "row 2: hour .* is not an hour"),
+        (TRIPS + "2026-03-02,7.5,A,B,1\n", "row 2: hour '7.5' is not an hour"),
         (TRIPS + "2026-03-02,7,A,B,0\n", "no passengers"),
         (TRIPS, "no passengers"),
         ("hour,origin,passengers\n7,A,1\n", "no destination column"),
@@ -99,3 +99,8 @@ def test_stations_are_put_in_order_of_km(file):
 def test_bad_stations_are_named_by_file_row_and_cause(file, rows, message):
     with pytest.raises(KnockonError, match=rf"in\.csv.*{message}"):
         read_line(file("station,km\n" + rows))
+
+
+@pytest.mark.parametrize("hour", ["7", "07:00", "7:30:00", "7.0", "7E+00", "\uff17"])
+def test_hours_as_people_write_them(file, hour):
+    assert read_demand(file(f"{TRIPS}2026-03-02,{hour},A,B,1\n"), line_of(2))["weekday"].hours == [7]

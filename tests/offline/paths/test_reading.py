@@ -92,3 +92,11 @@ def test_a_gtfs_timetable_is_read_by_its_calendar(tmp_path):
     (corridor,) = read_corridors(tmp_path / "gtfs.zip", tmp_path / "routes.csv")
     assert (corridor.trains, corridor.weekdays(0)) == (["night"], ["Tue", "Wed", "Thu", "Fri", "Sat"])
     assert corridor.time_of_day.tolist() == [[600]]
+
+
+def test_without_stop_sequence_a_trains_rows_are_in_running_order(tmp_path):
+    rows = "train,days,station,arr,dep\n07,Mon,B,,23:50\n1,Tue,A,,08:00\n07,Mon,A,00:10,\n1,Tue,B,08:10,\n"
+    (tmp_path / "timetable.csv").write_text(rows)
+    (tmp_path / "routes.csv").write_text("route,station,km\nmain,A,0\nmain,B,9\n")
+    down, up = read_corridors(tmp_path / "timetable.csv", tmp_path / "routes.csv")
+    assert (down.trains, up.trains, up.calls(0)) == (["1"], ["07"], [("B", 85_800), ("A", 87_000)])
