@@ -10,6 +10,7 @@ from knockon_stream.service.kafka_runtime import run_kafka
 from knockon_stream.service.polling import Poller
 from knockon_stream.service.service import Service
 from knockon_stream.service.settings import Settings, load_settings
+from knockon_stream.web import mount
 
 SOURCES = ("kafka", "events", "feed")
 
@@ -18,6 +19,7 @@ def serve(**flags: Any) -> None:
     """Run until a signal stops it. `flags` are fields of Settings; those that are None come from the environment."""
     settings = _settings(flags)
     service = Service(settings)
+    mount(service)
     with service.running():
         if settings.kafka:
             run_kafka(service)

@@ -1,10 +1,12 @@
 """The day's primary delays, and what each has cost other trains. The engine forgets a run soon after it ends."""
 
 import threading
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import NamedTuple
 
 from knockon_stream.engine.graph import RunKey, Spot
+from knockon_stream.engine.outputs import TypedDelay
 from knockon_stream.engine.times import local, seconds
 
 DAY_BEGINS_HOUR = 3
@@ -27,6 +29,10 @@ class CauseTally:
         self._worst_s: dict[Spot, dict[RunKey, int]] = {}
         self._since = 0
         self._lock = threading.Lock()
+
+    def hear(self, delays: Iterable[TypedDelay]) -> None:
+        for delay in delays:
+            self.note(delay.timetable.key, delay.position, delay.root, delay.delay)
 
     def note(self, run: RunKey, position: int, root: Spot | None, delay_s: int) -> None:
         with self._lock:

@@ -61,8 +61,7 @@ class Watch:
         delays = [delay for outputs in batch.outputs[self.network] for delay in outputs.delays]
         if delays:
             self._tally.turn_day(delays[-1].actual, delays[-1].timetable.zone)
-        for delay in delays:
-            self._tally.note(delay.timetable.key, delay.position, delay.root, delay.delay)
+            self._tally.hear(delays)
 
     def write(self, view: Callable[..., BaseModel | bytes], *arguments: Any) -> bytes:
         """`view(scene, *arguments)` as bytes, shared with everyone who asks for the same while the scene lasts."""

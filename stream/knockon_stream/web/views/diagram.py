@@ -17,6 +17,7 @@ from knockon_stream.web.watch import NotFound
 
 SHORTEST_SPAN_S, LONGEST_SPAN_S = 90 * MINUTE, 3 * HOUR
 SHARE_IN_THE_PAST = 0.45
+TICK_S = 15 * MINUTE
 CAUSES_MARKED = 5
 IMPOSSIBLY_FAST = 6  # times the line's usual speed: the train took a short cut, as in closing a loop
 
@@ -57,6 +58,7 @@ class Diagram(LineSummary):
     start: int
     now: int
     end: int
+    ticks: list[tuple[int, str]] = Field(description="Each quarter of an hour, with its local time.")
     stops: list[LineStation]
     paths: list[Path]
     causes: list[Mark]
@@ -92,8 +94,17 @@ def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
         LineStation(name=name, distance=distance, calls=calls)
         for name, distance, calls in zip(line.stations, line.distances, line.calls, strict=True)
     ]
-    shown = dict(_summary(line))
-    return Diagram(**shown, start=start, now=now, end=end, stops=stops, paths=paths, causes=marks[:CAUSES_MARKED])
+    ticks = [(time, f"{scene.picture.local(time):%H:%M}") for time in range(start + -start % TICK_S, end, TICK_S)]
+    return Diagram(
+        **dict(_summary(line)),
+        start=start,
+        now=now,
+        end=end,
+        ticks=ticks,
+        stops=stops,
+        paths=paths,
+        causes=marks[:CAUSES_MARKED],
+    )
 
 
 def _chosen_line(scene: Scene, through: tuple[str, ...]) -> Line:

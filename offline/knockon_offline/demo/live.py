@@ -1,0 +1,70 @@
+"""The demo on the dashboard."""
+
+import logging
+import os
+import socket
+import sys
+import threading
+import webbrowser
+from datetime import UTC
+from pathlib import Path
+
+from knockon_offline.demo.playback import paced
+from knockon_offline.demo.railway import Railway
+from knockon_schemas.errors import KnockonError
+from knockon_schemas.history import to_messages
+from knockon_stream.service import Batch, Service, Settings, run_messages
+from knockon_stream.service.settings import DEFAULT_PORT
+from knockon_stream.web import Replay, mount
+
+HOST = "127.0.0.1"
+SPEED = 10
+
+
+def free_port(wanted: int | None) -> int:
+    """Asked before the training, so that nobody waits for that only to be refused. 0 stands for any."""
+    port = DEFAULT_PORT if wanted is None else wanted
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        if wanted is None:
+            return 0
+        raise KnockonError(f"port {port} is in use or not allowed. Choose another with --port.") from error
+    return port
+
+
+def demo_service(railway: Railway, models: Path, port: int) -> tuple[Service, Replay]:
+    """It takes no KNOCKON_ variables, so that it cannot write to the folders of a real service."""
+    service = Service(Settings.model_construct(network=railway.network, models=models, host=HOST, port=port))
+    replay = Replay(source=railway.source, speed=SPEED)
+    mount(service, replay)
+    return service, replay
+
+
+def play(railway: Railway, service: Service, replay: Replay) -> None:
+    """Until the service is stopped."""
+    start = railway.busy_moment().astimezone(UTC)
+    run_messages(service, paced(to_messages(railway.later, railway.network), start, replay), "demo")
+
+
+def show(railway: Railway, models: Path, port: int) -> None:
+    service, replay = demo_service(railway, models, port)
+    announced = threading.Event()
+
+    def announce(batch: Batch) -> None:
+        if batch.messages[railway.network, "clock"] and not announced.is_set():  # it has reached the busy moment
+            announced.set()
+            print(f"The dashboard is at {service.url}  (Ctrl-C stops it)", flush=True)
+            if _has_a_screen():
+                threading.Thread(target=webbrowser.open, args=(service.url,), daemon=True).start()
+
+    service.on_commit(announce)
+    logging.getLogger("knockon_stream").setLevel(logging.WARNING)
+    with service.running():
+        play(railway, service, replay)
+
+
+def _has_a_screen() -> bool:
+    """Without one, `webbrowser` would take over the terminal with a text browser."""
+    desktop = sys.platform in ("darwin", "win32") or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    return bool(desktop) and sys.stdout.isatty()

@@ -1,0 +1,77 @@
+"""What a demo shows: days to train on, later days to replay, and the moment at which to join them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import polars as pl
+
+from knockon_offline.driving import split_by_time
+from knockon_offline.simulator import Scenario, simulate
+from knockon_schemas.errors import KnockonError
+from knockon_schemas.history import RUN
+from knockon_schemas.inputs import log_unused, read_history
+from knockon_schemas.messages import DEFAULT_NETWORK
+from knockon_schemas.read_options import ReadOptions
+
+SEED = 0
+TROUBLED = Scenario(disturbance=1.5)
+TRAINING_DAYS = 2  # what fits in a minute on two cores, beside compiling the engine
+REPLAYED_DAYS = 3
+RECORDED_SHARE_REPLAYED = 0.15
+MOST_RECORDED_REPORTS = 40_000
+
+NOTICEABLY_LATE_S = 180
+BUSY_SPELL = "30m"
+INTO_THE_SPELL = "10m"
+
+
+@dataclass(frozen=True)
+class Railway:
+    source: Literal["simulated", "recorded"]
+    network: str
+    earlier: pl.DataFrame
+    later: pl.DataFrame
+
+    @property
+    def first_day(self) -> pl.DataFrame:
+        """The first of those replayed."""
+        return self.later.filter(pl.col("service_date") == pl.col("service_date").min())
+
+    def busy_moment(self) -> datetime:
+        """Early in the half hour of the first day in which most trains are late or, failing that, are running."""
+        reports = pl.concat(
+            self.first_day.select(*RUN, time=f"actual_{event}", due=f"scheduled_{event}")
+            for event in ("arrival", "departure")
+        ).drop_nulls("time")
+        is_late = (pl.col("time") - pl.col("due")).dt.total_seconds() >= NOTICEABLY_LATE_S
+        spells = (
+            reports.sort("time")
+            .group_by_dynamic("time", every="5m", period=BUSY_SPELL)
+            .agg(late=pl.col("train_id").filter(is_late).n_unique(), running=pl.col("train_id").n_unique())
+            .sort("late", "running", descending=True, maintain_order=True)
+        )
+        return max(spells["time"].dt.offset_by(INTO_THE_SPELL)[0], reports["time"].sort()[0])
+
+
+def simulated_railway() -> Railway:
+    history = simulate(TRAINING_DAYS + REPLAYED_DAYS, SEED, TROUBLED).history
+    is_earlier = pl.col("service_date").rank("dense") <= TRAINING_DAYS
+    return Railway("simulated", DEFAULT_NETWORK, history.filter(is_earlier), history.filter(~is_earlier))
+
+
+def recorded_railway(location: str, options: ReadOptions) -> Railway:
+    """To be quick it trains only on the days just before those replayed."""
+    history = read_history(location, options)
+    log_unused(history.rejected, history.skipped)
+    reports = pl.col("actual_arrival").count() + pl.col("actual_departure").count()
+    table = history.table.filter(reports.over("service_date") > 0)
+    if table.is_empty():
+        raise KnockonError("the history has no actual times, so there is nothing to learn from or to replay")
+    earlier, later = split_by_time(table, RECORDED_SHARE_REPLAYED, REPLAYED_DAYS)
+    if earlier.is_empty() or later.is_empty():
+        raise KnockonError("the history is too short to train on one part and replay the rest; give at least a day")
+    days = earlier.group_by("service_date").agg(reports=reports).sort("service_date", descending=True)
+    fit = (pl.col("reports").cum_sum() <= MOST_RECORDED_REPORTS) | (pl.int_range(pl.len()) < TRAINING_DAYS)
+    recent = earlier.filter(pl.col("service_date") >= days.filter(fit)["service_date"][-1])
+    return Railway("recorded", history.network, recent, later)

@@ -1,0 +1,30 @@
+"""The demo's steps."""
+
+import logging
+import tempfile
+from pathlib import Path
+
+from knockon_offline.demo import live, summary
+from knockon_offline.demo.railway import recorded_railway, simulated_railway
+from knockon_offline.training import train
+from knockon_schemas.read_options import ReadOptions
+from knockon_stream.models import current_models
+from knockon_stream.store import ModelStore
+
+log = logging.getLogger(__name__)
+
+
+def run_demo(history: str | None, options: ReadOptions, port: int | None, once: bool) -> None:
+    """With no `history` the railway is simulated. Nothing is left on the disk."""
+    port = 0 if once else live.free_port(port)
+    log.info("1/3 %s", "Simulating a railway" if history is None else "Reading the history")
+    railway = simulated_railway() if history is None else recorded_railway(history, options)
+    with tempfile.TemporaryDirectory(prefix="knockon-demo-") as folder:
+        days, models = railway.earlier["service_date"], Path(folder)
+        log.info("2/3 Training on %s to %s (the very first run also compiles the engine)", days.min(), days.max())
+        train(railway.earlier, ModelStore(models, railway.network))
+        log.info("3/3 Replaying %s, which the models have not seen", railway.later["service_date"].min())
+        if once:
+            summary.print_day(railway, current_models(models, railway.network))
+        else:
+            live.show(railway, models, port)

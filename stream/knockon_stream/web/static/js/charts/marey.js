@@ -1,0 +1,156 @@
+// The time-distance chart: time runs to the right and the line runs down, so each train is a slope.
+
+import { h } from "../dom.js";
+import { band, shortDelay } from "../lateness.js";
+import { runKey, stationUrl, trainUrl } from "../routes.js";
+import { lateBy, minutes } from "../words.js";
+import { Room, byImportance, byInterest, rem, shortened, textWidth } from "./layout.js";
+
+const MOST_LABELS = 12;
+
+export function marey(line, featured, width, height) {
+  const frame = frameOf(line, width, height);
+  const isFeatured = (path) => featured.has(runKey(path));
+  const focused = line.paths.some(isFeatured);
+  const room = new Room();
+  const trainLabels = labels(line, isFeatured, frame, room);
+  const { left, top, right, bottom } = frame;
+  return h(
+    "svg",
+    { width, height, role: "group", "aria-label": `Time-distance chart of ${line.name}`, class: focused && "focused" },
+    h("clipPath", { id: "plot" }, h("rect", { x: left, y: top - 4, width: right - left, height: bottom - top + 8 })),
+    timeAxis(line, frame),
+    stationAxis(line, frame),
+    h(
+      "g",
+      { "clip-path": "url(#plot)" },
+      h("path.planned", { d: line.paths.map((path) => trace(path.planned, frame)).join("") }),
+      line.paths.toSorted((a, b) => isFeatured(a) - isFeatured(b)).map((path) => run(path, isFeatured(path), frame)),
+    ),
+    nowLine(line, frame),
+    h("g", line.causes.map((cause) => rootCause(cause, isFeatured(cause) || !focused, frame, room))),
+    h("g", trainLabels),
+  );
+}
+
+function frameOf(line, width, height) {
+  const unit = rem();
+  const font = 0.78 * unit;
+  const longest = Math.max(...line.stops.map((stop) => textWidth(stop.name, font)));
+  const left = Math.min(longest, 0.24 * width) + 0.8 * unit;
+  const [top, right, bottom] = [2.1 * unit, width - 1, height - 0.7 * unit];
+  const x = (time) => left + ((time - line.start) / (line.end - line.start)) * (right - left);
+  const y = (distance) => top + distance * (bottom - top);
+  return { unit, font, left, top, right, bottom, x, y };
+}
+
+function trace(points, { x, y }) {
+  return points.map(([distance, time], index) => `${index ? "L" : "M"}${x(time).toFixed(1)} ${y(distance).toFixed(1)}`).join("");
+}
+
+function timeAxis(line, { unit, font, left, top, right, bottom, x }) {
+  const quarter = x(line.start + 900) - left;
+  const every = quarter > 3.4 * unit ? 15 : quarter > 1.7 * unit ? 30 : 60;
+  const tick = ([time, label]) => {
+    const at = x(time);
+    const fits = Math.abs(at - x(line.now)) > 2.7 * unit && at < right - 1.3 * unit;
+    return [h("line.grid", { x1: at, x2: at, y1: top, y2: bottom }), fits && h("text", { x: at, y: top - 0.85 * unit }, label)];
+  };
+  return h(
+    "g.times",
+    { "font-size": font },
+    h("rect.future", { x: x(line.now), y: top, width: right - x(line.now), height: bottom - top }),
+    line.ticks.filter(([, label]) => label.slice(3) % every === 0).map(tick),
+  );
+}
+
+function stationAxis(line, { unit, font, left, right, y }) {
+  const room = new Room();
+  const named = new Set(byImportance(line.stops).filter((stop) => room.claim(0, y(stop.distance), 1, 1.25 * font)));
+  const station = ({ name, distance }) =>
+    h(
+      "a",
+      { key: name, href: stationUrl(name), tabindex: -1 },
+      h("line.grid", { x1: left, x2: right, y1: y(distance), y2: y(distance) }),
+      h("text", { x: left - 0.6 * unit, y: y(distance) }, shortened(name, font, left - 0.75 * unit)),
+    );
+  return h("g.stations", { "font-size": font }, line.stops.filter((stop) => named.has(stop)).map(station));
+}
+
+function run(path, featured, frame) {
+  const { actual, forecast } = path;
+  const from = actual.slice(-1);
+  const earliest = forecast.map(([distance, , , lower]) => [distance, lower]);
+  const latest = forecast.map(([distance, , , , upper]) => [distance, upper]).reverse();
+  const stretches = (kind, points) =>
+    byBand(points).map(([name, part]) => h("path", { class: `${kind} ${name}`, d: trace(part, frame) }));
+  const worst = Math.max(...forecast.map(([, , delay]) => delay));
+  return h(
+    "a.run",
+    { key: `${runKey(path)} ${path.planned[0][1]}`, href: trainUrl(path), tabindex: -1, class: featured && "featured" },
+    h("title", `${path.train_id} to ${path.destination}${path.delay_s == null ? "" : `, ${lateBy(path.delay_s)}`}`),
+    h("path.own-plan", { d: trace(path.planned, frame) }),
+    forecast.length > 0 && h("path.interval", { class: band(worst), d: `${trace([...from, ...earliest, ...latest], frame)}Z` }),
+    stretches("forecast", [...from, ...forecast]),
+    stretches("actual", actual),
+    h("path.target", { d: trace([...actual, ...forecast], frame) }),
+  );
+}
+
+/** Splits points into unbroken stretches of one colour. A stretch takes the colour of the delay at its end. */
+function byBand(points) {
+  const stretches = [];
+  points.slice(1).forEach((point, index) => {
+    if (stretches.at(-1)?.[0] !== band(point[2])) stretches.push([band(point[2]), [points[index]]]);
+    stretches.at(-1)[1].push(point);
+  });
+  return stretches;
+}
+
+function nowLine(line, { unit, font, top, bottom, x }) {
+  const at = x(line.now);
+  return h(
+    "g.now-line",
+    h("line", { x1: at, x2: at, y1: top - 0.5 * unit, y2: bottom }),
+    h("rect", { x: at - 1.35 * unit, y: top - 1.75 * unit, width: 2.7 * unit, height: 1.25 * unit, rx: 0.62 * unit }),
+    h("text", { x: at, y: top - 0.85 * unit, "font-size": font }, "Now"),
+  );
+}
+
+/** A dot for each train on the now line. The late and the featured are named, those yet to start where they will. */
+function labels(line, isFeatured, frame, room) {
+  const { unit, font, left, right, x, y } = frame;
+  const label = (path, rank) => {
+    const running = path.distance != null;
+    const [distance, time, delay] = running ? [path.distance, line.now, path.delay_s] : path.forecast[0];
+    const text = `${path.train_id} ${shortDelay(delay)}`.trim();
+    const [wide, high] = [textWidth(text, font, 650) + 0.8 * unit, 1.3 * unit];
+    const wanted = isFeatured(path) || (rank < MOST_LABELS && delay >= 180);
+    const fits = (at) => at >= left && at + wide <= right && room.claim(at, y(distance) - high / 2, wide, high + 1);
+    const at = wanted && [x(time) + 0.5 * unit, x(time) - 0.5 * unit - wide].find(fits);
+    return h(
+      "a.tag",
+      { key: runKey(path), href: trainUrl(path), tabindex: -1, class: band(delay), "aria-label": text },
+      h("circle", { cx: x(time), cy: y(distance), r: (isFeatured(path) ? 0.33 : 0.25) * unit }),
+      at && h("rect", { x: at, y: y(distance) - high / 2, width: wide, height: high, rx: 0.3 * unit }),
+      at && h("text", { x: at + wide / 2, y: y(distance), "font-size": font }, text),
+    );
+  };
+  const toStart = (path) => isFeatured(path) && !path.actual.length && path.forecast[0]?.[1] < line.end;
+  return byInterest(line.paths.filter((path) => path.distance != null || toStart(path)), isFeatured).map(label);
+}
+
+function rootCause(cause, named, { unit, font, left, right, x, y }, room) {
+  const [cx, cy, r] = [x(cause.time), y(cause.distance), 0.42 * unit];
+  const text = `${cause.train_id}: ${minutes(cause.knock_on_s)} passed on`;
+  const wide = textWidth(text, font, 650);
+  const fits = (at) => at >= left && at + wide <= right && room.claim(at, cy - 0.65 * unit, wide, 1.3 * unit);
+  const at = named && [cx - 2 * r - wide, cx + 2 * r].find(fits);
+  return h(
+    "a.root-cause",
+    { key: `${runKey(cause)} ${cause.time}`, href: trainUrl(cause), tabindex: -1 },
+    h("title", text),
+    h("path", { d: `M${cx - r} ${cy}l${r} ${-r}l${r} ${r}l${-r} ${r}Z` }),
+    at && h("text", { x: at, y: cy, "font-size": font }, text),
+  );
+}

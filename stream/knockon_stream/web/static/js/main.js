@@ -1,0 +1,64 @@
+// Shows the page that the URL names, and draws it again whenever the server has news.
+//
+// A page is a module with `subscription(params)`, the query for /api/events; `title(params)`; `section`, its tab;
+// and `render(views, params)`.
+
+import { h, patch } from "./dom.js";
+import { Live } from "./live.js";
+import * as accuracy from "./pages/accuracy.js";
+import * as advice from "./pages/advice.js";
+import * as causes from "./pages/causes.js";
+import * as lines from "./pages/lines.js";
+import * as overview from "./pages/overview.js";
+import * as search from "./pages/search.js";
+import * as station from "./pages/station.js";
+import * as stations from "./pages/stations.js";
+import * as train from "./pages/train.js";
+import * as trains from "./pages/trains.js";
+import { alerts } from "./parts/alerts.js";
+import { notice } from "./parts/basics.js";
+import { header } from "./parts/header.js";
+import { currentRoute, query } from "./routes.js";
+
+const PAGES = new Map(
+  Object.entries({ overview, lines, trains, train, stations, station, causes, advice, accuracy, search }),
+);
+
+const live = new Live(render);
+let wanted; // the page in the URL
+let shown; // the page that the views are for, which stays up until the wanted one's have come
+
+function navigate() {
+  const { page, params } = currentRoute();
+  wanted = { page: PAGES.get(page) ?? overview, params };
+  const { view, ...rest } = wanted.page.subscription(params);
+  live.subscribe(query({ network: params.get("network"), view: ["network", ...view], ...rest }));
+  document.title = `${wanted.page.title(params)} · knockon`;
+  render();
+}
+
+function render() {
+  const arrived = live.current && shown && shown !== wanted;
+  if (live.current) shown = wanted;
+  const { status, network } = live.views;
+  const outOfDate = live.lost || status?.stale;
+  patch(document.getElementById("app"), [
+    header(wanted.page.section, status, network?.detail ? null : network, live.lost),
+    alerts(status, live.lost),
+    h("main", { tabindex: -1, class: outOfDate && "out-of-date", "aria-busy": String(!live.current) }, content()),
+  ]);
+  if (arrived) {
+    scrollTo(0, 0);
+    if (document.activeElement === document.body) document.querySelector("main").focus({ preventScroll: true });
+  }
+}
+
+function content() {
+  if (!shown) return notice("Connecting…");
+  if (live.views.network.detail) return notice("Nothing to show yet", live.views.network.detail);
+  return h("div.page", { key: shown.page.title(shown.params) }, shown.page.render(live.views, shown.params));
+}
+
+addEventListener("hashchange", navigate);
+addEventListener("resize", render);
+navigate();

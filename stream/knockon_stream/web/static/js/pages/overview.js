@@ -1,0 +1,83 @@
+import { h } from "../dom.js";
+import { BANDS } from "../lateness.js";
+import { adviceList } from "../parts/advice.js";
+import { bar, card, empty, trainLink } from "../parts/basics.js";
+import { lineView } from "../parts/line-view.js";
+import { cast, story } from "../parts/story.js";
+import { link, runKey } from "../routes.js";
+import { clock, count, duration, minutes, percent } from "../words.js";
+
+const CAUSES_SHOWN = 3;
+const ADVICE_SHOWN = 2;
+const TYPICAL_HORIZON = "5-15 min";
+
+export const section = "overview";
+export const title = () => "Overview";
+
+export function subscription(params) {
+  const view = ["headline", "line", "lines", "causes", "recommendations", "accuracy"];
+  return { view, through: params.getAll("through"), limit: CAUSES_SHOWN };
+}
+
+export function render({ network, headline, line, lines, causes, recommendations, accuracy }) {
+  const more = (page, text) => h("a.more", { href: link(page) }, text);
+  return [
+    h("h1.unseen", "Overview"),
+    headline.story ? story(headline.story, network) : allQuiet(network),
+    h(
+      "div.with-side.fills",
+      lineView({ line, lines, page: "overview", featured: cast(headline.story) }),
+      h(
+        "div.side",
+        card({ title: `${count(running(network), "train")} running`, aside: more("trains", "All trains") }, punctuality(network)),
+        card({ title: "Worst causes today", aside: more("causes", "All causes") }, worstCauses(causes.items)),
+        card(
+          { title: "Advice", aside: more("advice", recommendations.total ? `All ${recommendations.total}` : "Details") },
+          adviceList(recommendations.items.slice(0, ADVICE_SHOWN), network, { brief: true }),
+        ),
+        card({ title: "Forecast error", aside: more("accuracy", "Accuracy") }, typicalError(accuracy)),
+      ),
+    ),
+  ];
+}
+
+const running = (network) => Object.values(network.running).reduce((sum, trains) => sum + trains);
+
+function allQuiet(network) {
+  const text = running(network) ? "No train is late" : "No train is running";
+  return h("section.story.quiet", h("article", h("h2", "Now"), h("p.lead", text), h("p", "When one is late, its cause and its consequences appear here.")));
+}
+
+function punctuality({ running, cancelled }) {
+  const share = (name) => running[name] > 0 && h("span", { key: name, class: name, style: { "flex-grow": running[name] } });
+  const entry = ([name, words]) => h("li", { class: name }, h("i"), words, h("b", running[name]));
+  return [
+    h("div.shares", { "aria-hidden": "true" }, Object.keys(BANDS).map(share)),
+    h("ul.bands", Object.entries(BANDS).map(entry), h("li.cancelled", h("i"), "Cancelled", h("b", cancelled))),
+  ];
+}
+
+function worstCauses(causes) {
+  const spreading = causes.filter((cause) => cause.knock_on_s);
+  if (!spreading.length) return empty("No delay has spread to another train.");
+  const item = (cause) =>
+    h(
+      "li",
+      { key: `${runKey(cause)} ${cause.time}` },
+      h("span", trainLink(cause), h("span.soft", ` ${clock(cause.time)} ${cause.station}`)),
+      h("b", minutes(cause.knock_on_s)),
+      bar(cause.knock_on_s / spreading[0].knock_on_s),
+    );
+  return h("ol.ranking", { "aria-label": "By the delay passed on to other trains" }, spreading.map(item));
+}
+
+function typicalError({ horizons }) {
+  const typical = horizons.find((each) => each.horizon === TYPICAL_HORIZON) ?? horizons[0];
+  if (!typical) return empty("No forecast has been scored yet.");
+  const longest = Math.max(typical.error_s, typical.carried_error_s, 1);
+  const row = (name, seconds, kind) => h("li", h("span", name), h("b", duration(seconds)), bar(seconds / longest, kind));
+  return [
+    h("ul.ranking", row("knockon", typical.error_s), row("Delay carried forward", typical.carried_error_s, "baseline")),
+    h("p.note", `${typical.horizon.replace("-", "–")} ahead; ${percent(typical.coverage)} fell in the 80% range.`),
+  ];
+}

@@ -1,0 +1,23 @@
+import { h } from "../dom.js";
+import { PAGE_SIZE, card, empty, heading } from "../parts/basics.js";
+import { trainTable } from "../parts/train-table.js";
+import { count } from "../words.js";
+import { stationGrid } from "./stations.js";
+
+export const section = null;
+export const title = () => "Search";
+export const subscription = (params) => ({ view: ["stations", "trains"], q: params.get("q"), limit: PAGE_SIZE });
+
+export function render({ stations, trains }, params) {
+  const wanted = params.get("q") ?? "";
+  const found = `${count(stations.total, "station")} and ${count(trains.total, "train")}.`;
+  const results = [
+    stations.total > 0 && stationGrid(stations.items),
+    trains.total > 0 && card({ kind: "flush" }, trainTable(trains.items)),
+  ];
+  if (trains.items[0]?.train_id.toLowerCase() === wanted.trim().toLowerCase()) results.reverse();
+  return [
+    heading(wanted ? `“${wanted}”` : "Search", stations.total + trains.total ? `${found} Enter opens the first.` : null),
+    h("div.stack", { "data-results-for": wanted }, stations.total + trains.total ? results : empty("No train or station matches.")),
+  ];
+}

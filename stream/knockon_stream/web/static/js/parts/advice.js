@@ -1,0 +1,27 @@
+// A recommendation: what to do, why, what it should bring, and how long is left to do it.
+
+import { h } from "../dom.js";
+import { ADVICE_KINDS, clock, minutes, number } from "../words.js";
+import { empty, stationLink, trainLink } from "./basics.js";
+
+export const effect = (advice) => `${number(advice.expected_effect)} ${advice.effect_unit}`;
+
+export function timeLeft(advice, network) {
+  const seconds = (Date.parse(advice.valid_until) - Date.parse(network.clock)) / 1000;
+  if (seconds < 60) return "act now";
+  return seconds < 3600 ? `${minutes(seconds)} left` : `until ${clock(advice.valid_until)}`;
+}
+
+export function adviceList(recommendations, network, { brief = false } = {}) {
+  if (!recommendations.length) return empty("No recommendation is open.");
+  const item = (advice) =>
+    h(
+      "li",
+      { key: advice.id },
+      h("div.meta", h("span.kind", ADVICE_KINDS[advice.kind]), h("span.left", timeLeft(advice, network))),
+      h("p.action", advice.action),
+      !brief && h("p", advice.reason),
+      !brief && h("p.facts", h("b", effect(advice)), advice.train_id && trainLink(advice), advice.station && stationLink(advice.station), h("span", `Raised at ${clock(advice.issued_at)}`)),
+    );
+  return h("ul.advice", recommendations.map(item));
+}

@@ -1,0 +1,21 @@
+// Banners for whatever makes the page less than live.
+
+import { h } from "../dom.js";
+import { duration } from "../words.js";
+
+export function alerts(status, lost) {
+  return h("div.alerts", { role: "alert" }, lost ? lostConnection() : status && troubles(status));
+}
+
+function lostConnection() {
+  return h("p.severe", h("b", "Connection lost. "), "What you see is out of date. Trying again…");
+}
+
+function troubles({ stale, feed_age_s, problems, replay }) {
+  const silence = feed_age_s >= 60 && `Nothing has come in for ${duration(feed_age_s - (feed_age_s % 60))}. `;
+  return [
+    stale && h("p.severe", h("b", "The feed is stale. "), silence, "Trains may be later than they look."),
+    Object.values(problems).map((problem) => h("p.slight", problem)),
+    replay?.ended && h("p.early", h("b", "The replay has ended. "), "Run knockon demo again to start over."),
+  ];
+}

@@ -1,0 +1,52 @@
+// Times, durations and codes in a controller's words.
+
+/** The API's times carry the railway's offset, so their digits are its local time wherever the browser is. */
+export const clock = (time) => time.slice(11, 16);
+
+export function calendarDay(time) {
+  const format = { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" };
+  return new Date(time.slice(0, 10)).toLocaleDateString("en-GB", format);
+}
+
+export const wholeMinutes = (seconds) => Math.trunc(seconds / 60);
+export const minutes = (seconds) => `${wholeMinutes(seconds)} min`;
+export const signed = (number) => `${number < 0 ? "−" : "+"}${Math.abs(number)}`;
+export const percent = (share) => `${Math.round(share * 100)}%`;
+export const number = (value) => value.toLocaleString("en-GB", { maximumFractionDigits: Math.abs(value) < 10 ? 1 : 0 });
+export const count = (many, thing) => `${number(many)} ${thing}${many === 1 ? "" : "s"}`;
+
+export function duration(seconds) {
+  const whole = Math.round(Math.abs(seconds));
+  if (whole < 60) return `${whole} s`;
+  return whole % 60 && whole < 600 ? `${minutes(whole)} ${whole % 60} s` : minutes(whole);
+}
+
+export function lateBy(seconds) {
+  return wholeMinutes(seconds) ? `${minutes(Math.abs(seconds))} ${seconds < 0 ? "early" : "late"}` : "on time";
+}
+
+export const DELAY_TYPES = {
+  none: ["No delay", "It is less than a minute late."],
+  primary: ["Primary", "It lost the time itself, with no train in its way."],
+  vertical: ["Carried", "It is carrying a delay from earlier in its run (vertical propagation)."],
+  horizontal: ["Knock-on", "Another train held it up (horizontal propagation)."],
+  both: ["Carried and knock-on", "It was late already, and another train held it up further."],
+};
+
+export const STATUSES = {
+  planned: "Not started",
+  running: "Running",
+  finished: "Arrived",
+  cancelled: "Cancelled",
+  lost: "No reports",
+};
+
+export const WAYS = { following: "following", turnaround: "same set", crossing: "crossing" };
+
+export const ADVICE_KINDS = {
+  hold: "Hold",
+  reorder: "Reorder",
+  turnaround: "Turnaround",
+  headway_plan: "Headway plan",
+  policy: "Policy",
+};
