@@ -1,12 +1,11 @@
 """The demo on the dashboard."""
 
-import logging
 import os
 import socket
 import sys
 import threading
 import webbrowser
-from datetime import UTC
+from datetime import datetime
 from pathlib import Path
 
 from knockon_offline.demo.playback import paced
@@ -33,35 +32,23 @@ def free_port(wanted: int | None) -> int:
     return port
 
 
-def demo_service(railway: Railway, models: Path, port: int) -> tuple[Service, Replay]:
-    """It takes no KNOCKON_ variables, so that it cannot write to the folders of a real service."""
+def show(railway: Railway, models: Path, port: int, start: datetime) -> None:
+    """Until a signal stops it. It takes no KNOCKON_ variables, so it cannot write to a real service's folders."""
     service = Service(Settings.model_construct(network=railway.network, models=models, host=HOST, port=port))
     replay = Replay(source=railway.source, speed=SPEED)
     mount(service, replay)
-    return service, replay
-
-
-def play(railway: Railway, service: Service, replay: Replay) -> None:
-    """Until the service is stopped."""
-    start = railway.busy_moment().astimezone(UTC)
-    run_messages(service, paced(to_messages(railway.later, railway.network), start, replay), "demo")
-
-
-def show(railway: Railway, models: Path, port: int) -> None:
-    service, replay = demo_service(railway, models, port)
     announced = threading.Event()
 
     def announce(batch: Batch) -> None:
-        if batch.messages[railway.network, "clock"] and not announced.is_set():  # it has reached the busy moment
+        if batch.messages[railway.network, "clock"] and not announced.is_set():  # it has reached the start
             announced.set()
             print(f"The dashboard is at {service.url}  (Ctrl-C stops it)", flush=True)
             if _has_a_screen():
                 threading.Thread(target=webbrowser.open, args=(service.url,), daemon=True).start()
 
     service.on_commit(announce)
-    logging.getLogger("knockon_stream").setLevel(logging.WARNING)
     with service.running():
-        play(railway, service, replay)
+        run_messages(service, paced(to_messages(railway.later, railway.network), start, replay), "demo")
 
 
 def _has_a_screen() -> bool:

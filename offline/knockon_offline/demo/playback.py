@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from knockon_schemas.messages import Clock, Message, Plan
 from knockon_stream.web import Replay
@@ -15,10 +15,10 @@ def paced(
     messages: Iterable[Message], start: datetime, replay: Replay, sleep: Callable[[float], object] = time.sleep
 ) -> Iterator[Message]:
     """Those up to `start` come at once. Between the others, `clock` messages keep the railway moving."""
-    now = start
+    now = start.astimezone(UTC)  # local times cannot be added to across a change of the clocks
     for message in messages:
         if not isinstance(message, Plan) and message.time - now > LONGEST_LULL:
-            now = message.time
+            now = message.time.astimezone(UTC)
         while not isinstance(message, Plan) and message.time > now:
             yield Clock(network=message.network, time=now)
             sleep(STEP_S)

@@ -1,29 +1,24 @@
-"""What a demo shows: days to train on, later days to replay, and the moment at which to join them."""
+"""What a demo shows: days to train on, and later days to replay."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import timedelta
 from typing import Literal
 
 import polars as pl
 
 from knockon_offline.driving import split_by_time
-from knockon_offline.simulator import Scenario, simulate
+from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history import RUN
 from knockon_schemas.inputs import log_unused, read_history
 from knockon_schemas.messages import DEFAULT_NETWORK
 from knockon_schemas.read_options import ReadOptions
 
-SEED = 0
+REPLAY_SEED = 7  # chosen for an eventful first morning
 TROUBLED = Scenario(disturbance=1.5)
 TRAINING_DAYS = 2  # what fits in a minute on two cores, beside compiling the engine
 REPLAYED_DAYS = 3
 RECORDED_SHARE_REPLAYED = 0.15
 MOST_RECORDED_REPORTS = 40_000
-
-NOTICEABLY_LATE_S = 180
-BUSY_SPELL = "30m"
-INTO_THE_SPELL = "10m"
 
 
 @dataclass(frozen=True)
@@ -38,26 +33,11 @@ class Railway:
         """The first of those replayed."""
         return self.later.filter(pl.col("service_date") == pl.col("service_date").min())
 
-    def busy_moment(self) -> datetime:
-        """Early in the half hour of the first day in which most trains are late or, failing that, are running."""
-        reports = pl.concat(
-            self.first_day.select(*RUN, time=f"actual_{event}", due=f"scheduled_{event}")
-            for event in ("arrival", "departure")
-        ).drop_nulls("time")
-        is_late = (pl.col("time") - pl.col("due")).dt.total_seconds() >= NOTICEABLY_LATE_S
-        spells = (
-            reports.sort("time")
-            .group_by_dynamic("time", every="5m", period=BUSY_SPELL)
-            .agg(late=pl.col("train_id").filter(is_late).n_unique(), running=pl.col("train_id").n_unique())
-            .sort("late", "running", descending=True, maintain_order=True)
-        )
-        return max(spells["time"].dt.offset_by(INTO_THE_SPELL)[0], reports["time"].sort()[0])
-
 
 def simulated_railway() -> Railway:
-    history = simulate(TRAINING_DAYS + REPLAYED_DAYS, SEED, TROUBLED).history
-    is_earlier = pl.col("service_date").rank("dense") <= TRAINING_DAYS
-    return Railway("simulated", DEFAULT_NETWORK, history.filter(is_earlier), history.filter(~is_earlier))
+    earlier = simulate(TRAINING_DAYS, scenario=TROUBLED)
+    later = simulate(REPLAYED_DAYS, REPLAY_SEED, TROUBLED, FIRST_DAY + timedelta(TRAINING_DAYS))
+    return Railway("simulated", DEFAULT_NETWORK, earlier.history, later.history)
 
 
 def recorded_railway(location: str, options: ReadOptions) -> Railway:

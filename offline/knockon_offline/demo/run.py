@@ -6,7 +6,9 @@ from pathlib import Path
 
 from knockon_offline.demo import live, summary
 from knockon_offline.demo.railway import recorded_railway, simulated_railway
+from knockon_offline.demo.rehearsal import Rehearsal, busy_moment
 from knockon_offline.training import train
+from knockon_schemas.errors import KnockonError
 from knockon_schemas.read_options import ReadOptions
 from knockon_stream.models import current_models
 from knockon_stream.store import ModelStore
@@ -16,6 +18,7 @@ log = logging.getLogger(__name__)
 
 def run_demo(history: str | None, options: ReadOptions, port: int | None, once: bool) -> None:
     """With no `history` the railway is simulated. Nothing is left on the disk."""
+    logging.getLogger("knockon_stream").setLevel(logging.WARNING)  # its notes are for operators
     port = 0 if once else live.free_port(port)
     log.info("1/3 %s", "Simulating a railway" if history is None else "Reading the history")
     railway = simulated_railway() if history is None else recorded_railway(history, options)
@@ -24,7 +27,10 @@ def run_demo(history: str | None, options: ReadOptions, port: int | None, once: 
         log.info("2/3 Training on %s to %s (the very first run also compiles the engine)", days.min(), days.max())
         train(railway.earlier, ModelStore(models, railway.network))
         log.info("3/3 Replaying %s, which the models have not seen", railway.later["service_date"].min())
+        rehearsal = Rehearsal(railway, current_models(models, railway.network))
         if once:
-            summary.print_day(railway, current_models(models, railway.network))
+            summary.print_day(railway, rehearsal)
+        elif busy := busy_moment(rehearsal.looks):
+            live.show(railway, models, port, busy.time)
         else:
-            live.show(railway, models, port)
+            raise KnockonError("no report of that day could be used; `knockon replay` says why")

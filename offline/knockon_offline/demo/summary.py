@@ -3,14 +3,9 @@
 from collections.abc import Iterator
 
 from knockon_offline.demo.railway import Railway
+from knockon_offline.demo.rehearsal import Rehearsal, busy_moment
 from knockon_offline.report import Table, print_table, print_text
-from knockon_schemas.history import to_messages
-from knockon_schemas.messages import Plan
 from knockon_schemas.outputs import Recommendation
-from knockon_stream.engine import Engine
-from knockon_stream.models import Models
-from knockon_stream.web.causes import CauseTally
-from knockon_stream.web.reader import take_picture
 from knockon_stream.web.scene import Scene
 from knockon_stream.web.views import network, trains
 from knockon_stream.web.views.common import Paging
@@ -18,29 +13,15 @@ from knockon_stream.web.views.common import Paging
 ROWS = 5
 
 
-def print_day(railway: Railway, models: Models) -> None:
-    engine, tally, busy_moment = Engine(railway.network, models), CauseTally(), railway.busy_moment()
-    busy, raised = None, []
-    for message in to_messages(railway.first_day, railway.network):
-        if busy is None and not isinstance(message, Plan) and message.time > busy_moment:
-            busy = _scene(engine, tally)
-        outputs = engine.process(message)
-        tally.hear(outputs.delays)
-        raised += [advice for advice in outputs.recommendations if advice.status == "raised"]
-
-    day = railway.first_day
+def print_day(railway: Railway, rehearsal: Rehearsal) -> None:
+    busy, day = busy_moment(list(rehearsal.looks)), railway.first_day
     print_text(f"A {railway.source} day, {day['service_date'][0]:%A %d %B %Y}: {day['train_id'].n_unique()} trains.\n")
-    if busy and (story := trains.headline(busy).story):
-        print_text("\n".join(_told(story, f"{busy.picture.local(busy.picture.clock):%H:%M}")) + "\n")
-    if end := _scene(engine, tally):
-        tables = _causes(end), _advice(raised), _accuracy(end)
-        for table in (table for table in tables if table.rows):
-            print_table(table)
-
-
-def _scene(engine: Engine, tally: CauseTally) -> Scene | None:
-    picture = take_picture(engine)
-    return Scene(picture, [], tally) if picture else None
+    if busy and busy.story:
+        print_text("\n".join(_told(busy.story, f"{busy.time:%H:%M}")) + "\n")
+    if end := rehearsal.scene():
+        for table in (_causes(end), _advice(rehearsal.raised), _accuracy(end)):
+            if table.rows:
+                print_table(table)
 
 
 def _told(story: trains.Story, now: str) -> Iterator[str]:
@@ -53,7 +34,7 @@ def _told(story: trains.Story, now: str) -> Iterator[str]:
     victims = [f"{hit.train_id} by {_minutes(hit.added_s)} at {hit.station}" for hit in story.will_delay[:ROWS]]
     yield f"  Next:     it is expected to delay {', '.join(victims) or 'no other train'}."
     for advice in story.recommendations[:1]:
-        yield f"  Action:   {advice.action}"
+        yield f"  Action:   {advice.action}."
 
 
 def _causes(scene: Scene) -> Table:
@@ -67,8 +48,8 @@ def _causes(scene: Scene) -> Table:
 
 def _advice(raised: list[Recommendation]) -> Table:
     spread = raised[:: max(len(raised) // ROWS, 1)][:ROWS]
-    rows = [(f"{advice.issued_at:%H:%M}", advice.kind, advice.action) for advice in spread]
-    return Table(f"Recommendations ({len(rows)} of the day's {len(raised)})", ("Time", "Kind", "Action"), rows)
+    rows = [(f"{advice.issued_at:%H:%M}", advice.action) for advice in spread]
+    return Table(f"Recommendations ({len(rows)} of the day's {len(raised)})", ("Time", "Action"), rows)
 
 
 def _accuracy(scene: Scene) -> Table:

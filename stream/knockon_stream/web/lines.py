@@ -25,7 +25,7 @@ SHORTEST_STRETCH, LONGEST_STRETCH = 0.7, 3.5
 
 @dataclass
 class _Route:
-    times_s: dict[str, int]  # from its start, in running order
+    times_s: dict[str, int]  # from its start, in running order, and without dwells
     calls: set[str]
     runs: int = 0
     last_seen: int = 0
@@ -73,10 +73,13 @@ class LineFinder:
 
     def _note(self, plan: Timetable, now: int) -> None:
         times_s: dict[str, int] = {}
+        running_s, last_station, last_time = 0, plan.stations[0], plan.scheduled[0]
         for station, time in zip(plan.stations, plan.scheduled, strict=True):
-            if station in times_s and station != next(reversed(times_s)):
-                break  # a loop is drawn once round
-            times_s.setdefault(station, time - plan.scheduled[0])
+            if station != last_station:
+                if station in times_s:
+                    break  # a loop is drawn once round
+                running_s += time - last_time
+            times_s[station], last_station, last_time = running_s, station, time
         if len(times_s) > 1:
             route = self._routes.setdefault(tuple(times_s), _Route(times_s, set()))
             route.calls.update(at for at, kind in zip(plan.stations, plan.kinds, strict=True) if kind != PASS)

@@ -13,8 +13,9 @@ from knockon_stream.web.picture import Picture, Train
 
 # A train's claim to the headline, in seconds of delay.
 MOST_DELAY_COUNTED_S = 1200
-WORTH_S = {"knocked on": 300, "knocks on": 300, "advised": 300}
-INCUMBENT_BONUS = 1.5
+WORTH_S = {"knocked on": 300, "knocks on": 300, "advised": 600}
+INCUMBENT_BONUS = 1.25
+PRESUMED_IN_AFTER_S = 120
 
 
 class Scene:
@@ -55,8 +56,7 @@ class Scene:
             worth_s = min(train.delay_s or 0, MOST_DELAY_COUNTED_S) + sum(WORTH_S[s] * n for s, n in signs.items())
             return worth_s * (INCUMBENT_BONUS if train.plan.key == self._last_headline else 1)
 
-        late = (t for t in self.running if (t.delay_s or 0) >= LATE_S and t.events[t.reached].dependable)
-        return max(late, key=claim, default=None)
+        return max(filter(self._is_news, self.running), key=claim, default=None)
 
     def advice_on(self, train: Train) -> list[Recommendation]:
         """The recommendations that act on a train, or that name it in their details."""
@@ -66,3 +66,10 @@ class Scene:
             for advice in self.picture.advice
             if (advice.service_date, advice.train_id) == train.plan.key or train_id in advice.details.values()
         ]
+
+    def _is_news(self, train: Train) -> bool:
+        """A train that should have finished by now has most likely done so without reporting."""
+        delay_s = train.delay_s or 0
+        if delay_s < LATE_S or not train.records["dependable"][train.reached]:
+            return False
+        return self.picture.clock <= train.end.scheduled + delay_s + PRESUMED_IN_AFTER_S

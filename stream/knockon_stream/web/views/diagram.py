@@ -16,6 +16,7 @@ from knockon_stream.web.views.trains import find_train
 from knockon_stream.web.watch import NotFound
 
 SHORTEST_SPAN_S, LONGEST_SPAN_S = 90 * MINUTE, 3 * HOUR
+SPAN_IN_JOURNEYS = 1.6
 SHARE_IN_THE_PAST = 0.45
 TICK_S = 15 * MINUTE
 CAUSES_MARKED = 5
@@ -74,7 +75,7 @@ def diagram_of_train(scene: Scene, train_id: str, service_date: date | None) -> 
 
 def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
     line, now = _chosen_line(scene, through), scene.picture.clock
-    span_s = min(max(line.times_s[-1] * 1.3, SHORTEST_SPAN_S), LONGEST_SPAN_S)
+    span_s = min(max(line.times_s[-1] * SPAN_IN_JOURNEYS, SHORTEST_SPAN_S), LONGEST_SPAN_S)
     start = now - round(SHARE_IN_THE_PAST * span_s)
     end = start + round(span_s)
     trains = {train: None for station in line.stations for train in scene.picture.by_station.get(station, [])}

@@ -2,6 +2,7 @@
 // the next, so focus, selection and transitions survive. Text only ever becomes a text node: nothing is parsed as HTML.
 
 const SVG = "http://www.w3.org/2000/svg";
+const NARROWEST_DRAWN = 100;
 const described = new WeakMap();
 
 /**
@@ -21,7 +22,9 @@ export function h(selector, ...children) {
 export function patch(parent, children) {
   const sized = [];
   patchChildren(parent, children, sized);
-  for (const [element, draw] of sized) patch(element, [draw(element.clientWidth, element.clientHeight)]);
+  for (const [element, draw] of sized) {
+    if (element.clientWidth >= NARROWEST_DRAWN) patch(element, [draw(element.clientWidth, element.clientHeight)]);
+  }
 }
 
 function patchChildren(parent, children, sized) {

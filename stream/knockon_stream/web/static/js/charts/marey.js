@@ -87,7 +87,7 @@ function run(path, featured, frame) {
   const worst = Math.max(...forecast.map(([, , delay]) => delay));
   return h(
     "a.run",
-    { key: `${runKey(path)} ${path.planned[0][1]}`, href: trainUrl(path), tabindex: -1, class: featured && "featured" },
+    { key: `${runKey(path)} ${path.planned[0][1]}`, href: trainUrl(path), tabindex: -1, class: featured ? "featured" : path.status === "running" && "under-way" },
     h("title", `${path.train_id} to ${path.destination}${path.delay_s == null ? "" : `, ${lateBy(path.delay_s)}`}`),
     h("path.own-plan", { d: trace(path.planned, frame) }),
     forecast.length > 0 && h("path.interval", { class: band(worst), d: `${trace([...from, ...earliest, ...latest], frame)}Z` }),
@@ -140,17 +140,23 @@ function labels(line, isFeatured, frame, room) {
   return byInterest(line.paths.filter((path) => path.distance != null || toStart(path)), isFeatured).map(label);
 }
 
-function rootCause(cause, named, { unit, font, left, right, x, y }, room) {
-  const [cx, cy, r] = [x(cause.time), y(cause.distance), 0.42 * unit];
-  const text = `${cause.train_id}: ${minutes(cause.knock_on_s)} passed on`;
-  const wide = textWidth(text, font, 650);
-  const fits = (at) => at >= left && at + wide <= right && room.claim(at, cy - 0.65 * unit, wide, 1.3 * unit);
-  const at = named && [cx - 2 * r - wide, cx + 2 * r].find(fits);
+/** Its label stands a little above or below, so as not to hide the moment that it is about. */
+function rootCause(cause, named, { unit, font, left, top, right, bottom, x, y }, room) {
+  const [cx, cy, r] = [x(cause.time), y(cause.distance), 0.45 * unit];
+  const text = `${cause.train_id} passed on ${minutes(cause.knock_on_s)}`;
+  const [wide, high] = [textWidth(text, font, 600) + 0.9 * unit, 1.3 * unit];
+  const start = Math.min(Math.max(cx - wide + unit, left), right - wide);
+  const fits = (at) => at >= top && at + high <= bottom && room.claim(start, at, wide, high);
+  const at = named && [cy + 1.4 * unit, cy - 1.4 * unit - high].find(fits);
   return h(
     "a.root-cause",
     { key: `${runKey(cause)} ${cause.time}`, href: trainUrl(cause), tabindex: -1 },
     h("title", text),
+    at && [
+      h("line", { x1: cx, x2: cx, y1: cy, y2: at }),
+      h("rect", { x: start, y: at, width: wide, height: high, rx: 0.3 * unit }),
+      h("text", { x: start + wide / 2, y: at + high / 2, "font-size": font }, text),
+    ],
     h("path", { d: `M${cx - r} ${cy}l${r} ${-r}l${r} ${r}l${-r} ${r}Z` }),
-    at && h("text", { x: at, y: cy, "font-size": font }, text),
   );
 }

@@ -17,7 +17,7 @@ export function render({ causes }, params) {
     ["Train", trainLink],
     ["Where", (cause) => stationLink(cause.station)],
     ["Own delay", (cause) => delayBadge(cause.delay_s), "wide"],
-    ["Passed on", (cause) => h("div.measure", h("b", minutes(cause.knock_on_s)), bar(cause.knock_on_s / most))],
+    ["Passed on", (cause) => h("div.measure", h("b", minutes(cause.knock_on_s)), bar(cause.knock_on_s / most)), "passed-on"],
     ["Trains delayed, in minutes", victims, "wide"],
   ];
   const rowAttributes = (cause) => ({ key: `${runKey(cause)} ${cause.time}` });

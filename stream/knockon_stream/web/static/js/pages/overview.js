@@ -5,9 +5,9 @@ import { bar, card, empty, trainLink } from "../parts/basics.js";
 import { lineView } from "../parts/line-view.js";
 import { cast, story } from "../parts/story.js";
 import { link, runKey } from "../routes.js";
-import { clock, count, duration, minutes, percent } from "../words.js";
+import { clock, count, minutes, percent } from "../words.js";
 
-const CAUSES_SHOWN = 3;
+const CAUSES_SHOWN = 8;
 const ADVICE_SHOWN = 2;
 const TYPICAL_HORIZON = "5-15 min";
 
@@ -30,11 +30,11 @@ export function render({ network, headline, line, lines, causes, recommendations
       h(
         "div.side",
         card({ title: `${count(running(network), "train")} running`, aside: more("trains", "All trains") }, punctuality(network)),
-        card({ title: "Worst causes today", aside: more("causes", "All causes") }, worstCauses(causes.items)),
         card(
-          { title: "Advice", aside: more("advice", recommendations.total ? `All ${recommendations.total}` : "Details") },
+          { title: "Advice", kind: "brief-advice", aside: more("advice", "All advice") },
           adviceList(recommendations.items.slice(0, ADVICE_SHOWN), network, { brief: true }),
         ),
+        card({ title: "Most delay passed on today", kind: "worst-causes", aside: more("causes", "Causes") }, worstCauses(causes.items)),
         card({ title: "Forecast error", aside: more("accuracy", "Accuracy") }, typicalError(accuracy)),
       ),
     ),
@@ -75,7 +75,7 @@ function typicalError({ horizons }) {
   const typical = horizons.find((each) => each.horizon === TYPICAL_HORIZON) ?? horizons[0];
   if (!typical) return empty("No forecast has been scored yet.");
   const longest = Math.max(typical.error_s, typical.carried_error_s, 1);
-  const row = (name, seconds, kind) => h("li", h("span", name), h("b", duration(seconds)), bar(seconds / longest, kind));
+  const row = (name, seconds, kind) => h("li", h("span", name), h("b", `${Math.round(seconds)} s`), bar(seconds / longest, kind));
   return [
     h("ul.ranking", row("knockon", typical.error_s), row("Delay carried forward", typical.carried_error_s, "baseline")),
     h("p.note", `${typical.horizon.replace("-", "–")} ahead; ${percent(typical.coverage)} fell in the 80% range.`),

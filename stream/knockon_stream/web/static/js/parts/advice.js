@@ -20,7 +20,7 @@ export function adviceList(recommendations, network, { brief = false } = {}) {
       { key: advice.id },
       h("div.meta", h("span.kind", ADVICE_KINDS[advice.kind]), h("span.left", timeLeft(advice, network))),
       h("p.action", advice.action),
-      !brief && h("p", advice.reason),
+      h("p", advice.reason),
       !brief && h("p.facts", h("b", effect(advice)), advice.train_id && trainLink(advice), advice.station && stationLink(advice.station), h("span", `Raised at ${clock(advice.issued_at)}`)),
     );
   return h("ul.advice", recommendations.map(item));

@@ -12,9 +12,13 @@ const COLUMNS = [
   ["Last report", whereabouts, "wide"],
   ["Delay", (train) => (["cancelled", "lost"].includes(train.status) ? whereabouts(train) : delayBadge(train.delay_s))],
   ["Type", (train) => train.delay_type !== "none" && DELAY_TYPES[train.delay_type][0], "wide soft"],
-  ["Arrives", ({ end }) => clock(end.actual ?? end.predicted ?? end.scheduled), "strong"],
+  ["Arrives", arrival],
   ["Likely range", (train) => range(train.end), "wide soft"],
 ];
+
+function arrival({ end }) {
+  return end.delay_s == null ? h("span.soft", clock(end.scheduled)) : h("b", clock(end.actual ?? end.predicted));
+}
 
 function whereabouts(train) {
   return train.status === "running" ? stationLink(train.last_station) : h("span.soft", STATUSES[train.status]);

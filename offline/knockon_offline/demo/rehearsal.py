@@ -1,0 +1,72 @@
+"""A day run through the engine at full speed, to find the moment at which the dashboard has most to say."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from knockon_offline.demo.railway import Railway
+from knockon_schemas.history import to_messages
+from knockon_schemas.outputs import Recommendation
+from knockon_stream.engine import Engine
+from knockon_stream.engine.times import MINUTE
+from knockon_stream.models import Models
+from knockon_stream.web.causes import CauseTally
+from knockon_stream.web.reader import take_picture
+from knockon_stream.web.scene import Scene
+from knockon_stream.web.views.trains import Story, headline
+
+LOOK_EVERY_S = 3 * MINUTE
+LOOKS_IN_A_SPELL = 4
+STEPS_IN_A_STORY = 4
+SETTLING = timedelta(hours=3)  # until then the day has few trains, causes and scored forecasts
+
+
+class Look(NamedTuple):
+    time: datetime
+    story: Story | None
+    trains_running: int
+
+    @property
+    def steps_told(self) -> int:
+        """A train is late; another caused it; others will be next; there is something to do."""
+        story = self.story
+        return 1 + (len(story.chain) > 1) + bool(story.will_delay) + bool(story.recommendations) if story else 0
+
+
+class Rehearsal:
+    """The first day replayed. It runs as far as `looks` is read."""
+
+    def __init__(self, railway: Railway, models: Models) -> None:
+        self.raised: list[Recommendation] = []
+        self._engine, self._tally = Engine(railway.network, models), CauseTally()
+        self.looks = self._run(railway)
+
+    def scene(self) -> Scene | None:
+        picture = take_picture(self._engine)
+        return Scene(picture, [], self._tally) if picture else None
+
+    def _run(self, railway: Railway) -> Iterator[Look]:
+        next_look = 0
+        for message in to_messages(railway.first_day, railway.network):
+            outputs = self._engine.process(message)
+            self._tally.hear(outputs.delays)
+            self.raised += [advice for advice in outputs.recommendations if advice.status == "raised"]
+            if (self._engine.clock or 0) > next_look and (scene := self.scene()):
+                next_look = scene.picture.clock + LOOK_EVERY_S
+                yield Look(scene.picture.local(scene.picture.clock), headline(scene).story, len(scene.running))
+
+
+def busy_moment(looks: Iterable[Look]) -> Look | None:
+    """The start of the first spell with a whole story throughout or, failing that, of the best and busiest."""
+    spell: deque[Look] = deque(maxlen=LOOKS_IN_A_SPELL)
+    best, best_merit, settled_at = None, (False, -1, 0, 0), None
+    for look in looks:
+        spell.append(look)
+        settled_at = settled_at or look.time + SETTLING
+        first, steps = spell[0], sum(each.steps_told for each in spell)
+        if (merit := (first.time >= settled_at, first.steps_told, steps, first.trains_running)) > best_merit:
+            best, best_merit = first, merit
+        if first.time >= settled_at and steps == STEPS_IN_A_STORY * LOOKS_IN_A_SPELL:
+            break
+    return best
