@@ -11,7 +11,7 @@ from knockon_stream.engine.delay_types import DELAY_TYPES, Typer
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Run, Timetable
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan, record_report, settle_status
-from knockon_stream.engine.graph.waits import link_waits
+from knockon_stream.engine.graph.waits import link_those_waiting, link_waits
 from knockon_stream.engine.intake import Intake
 from knockon_stream.engine.intake.held import Incoming
 from knockon_stream.engine.learning import Accuracy, Learner, accuracy
@@ -137,6 +137,7 @@ class Engine:
         settle_status(self.graph.arrays, run.row, run.cancelled)
         if self.clock is not None and (replaces_forecast or timetable.scheduled[0] - OPENS_BEFORE_S <= self.clock):
             self._open(run)
+            link_those_waiting(self.graph, run)
             self._forecast_afresh(run)
 
     def on_cancellation(self, run: Run, cancellation: Cancellation) -> None:

@@ -85,6 +85,13 @@ class TestTurnarounds:
     def test_a_guessed_turnaround_outlasts_a_new_plan(self):
         assert pairs(Desk(OUT, BACK, clock("08:00"), changed(OUT, line="renamed")), "turnaround") == {("out", "back")}
 
+    def test_the_inbound_plan_may_come_last(self):
+        assert pairs(Desk(clock("08:00"), BACK, OUT), "turnaround") == {("out", "back")}
+
+    def test_a_set_keeps_to_its_line(self):
+        desk = Desk(changed(OUT, line="red"), plan("blue", "08:05"), changed(BACK, line="red"), clock("08:00"))
+        assert pairs(desk, "turnaround") == {("out", "back")}
+
     def test_a_cancelled_train_forms_nothing(self):
         assert arcs(Desk(OUT, BACK, clock("08:00"), cancel(OUT, "08:00")), "turnaround") == []
 

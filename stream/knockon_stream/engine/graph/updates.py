@@ -76,7 +76,6 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
         record[name] = old_record[name]
     still_cancelled = [position for was, position in moved.items() if old_nodes["cancelled"][was]]
     graph.cancel(run, range(len(timetable)) if run.cancelled else still_cancelled, True)
-    link_those_waiting(graph, run)
     return run
 
 

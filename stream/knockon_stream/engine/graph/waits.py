@@ -32,7 +32,7 @@ def link_waits(graph: Graph, run: Run) -> None:
 
 
 def link_those_waiting(graph: Graph, run: Run) -> None:
-    """Draw again the arcs that leave a run, which went when it was cancelled or replanned."""
+    """Draw the arcs from a run to those already open: it has just been reinstated, replanned or planned late."""
     timetable, nodes = run.timetable, graph.arrays.nodes
     others = {other.row for other in graph.blocks.get(timetable.block_id or "", [])}
     _, opposite_keys = place_keys(timetable, graph.memory.sides)
@@ -41,7 +41,8 @@ def link_those_waiting(graph: Graph, run: Run) -> None:
             within_s = LONGEST_TURNAROUND_S if kind == TERMINUS else LONGEST_CROSSING_S
             place = graph.memory.tables["places"].get(key)
             departures = _booked(graph, run, place, arrives + within_s, within_s + MINUTE)
-            others.update(int(nodes["run"][row]) for row in departures if not nodes["passed"][row])
+            free = [row for row in departures if nodes["awaited"][row] == NONE and not nodes["passed"][row]]
+            others.update(nodes["run"][free].tolist())
     for row in sorted(others - {run.row}, key=lambda row: (graph.arrays.runs["start"][row], row)):
         if graph.arrays.runs["open"][row]:
             link_waits(graph, graph.run_at[row])
@@ -57,12 +58,13 @@ def _booked(graph: Graph, run: Run, place: int | None, by: int, within_s: int) -
 
 
 def _pair(graph: Graph, run: Run, arrivals: list[int]) -> None:
-    """Pair with the block's previous run or else the latest unpaired arrival, unless experience has refuted that."""
+    """Pair with the block's previous run or else the latest free arrival (its own line's first) not yet refuted."""
     nodes, runs, origin = graph.arrays.nodes, graph.arrays.runs, int(run.nodes[0])
     if run.timetable.block_id is not None:
         arrivals = _previous_in_block(graph, run, run.timetable.block_id)
         runs["same_block"][run.row] = True
     arrivals = [row for row in arrivals if nodes["kind"][row] == TERMINUS]
+    arrivals.sort(key=lambda row: graph.locate(row)[0].timetable.line != run.timetable.line)
     pairings, services = graph.memory.tables["pairings"], graph.arrays.services["key"]
     for arrival in arrivals:
         if runs["outbound"][nodes["run"][arrival]] != NONE or nodes["cancelled"][arrival]:
