@@ -1,19 +1,29 @@
 """Delay types by clustering (Zhang et al., 2021): DBSCAN finds the kinds, and nearest neighbours recognise them."""
 
+import logging
+from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
+from scipy.spatial.distance import pdist, squareform
 from sklearn import metrics
 from sklearn.cluster import DBSCAN
 from sklearn.model_selection import KFold
 from sklearn.neighbors import NearestNeighbors
 
+from knockon_offline.driving import QUIET, drive
 from knockon_stream.engine import Engine
-from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, EVIDENCE, LATE_S, Prototypes
+from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, EVIDENCE, Prototypes, compressed
 from knockon_stream.engine.records import Records
 
-SAMPLE = 2000  # distinct delays; it bounds the time and memory of the search, and of typing a live report
+log = logging.getLogger(__name__)
+
+HISTORY_ROWS = 15_000
+# Distinct delays of each type, so that the rare types are not lost. It bounds the search, and typing a live report.
+SAMPLE_PER_TYPE = 250
 RADII = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 MINIMUM_SIZES = (2, 4, 8, 14, 20)
 CLUSTER_COUNTS = range(2, 11)
@@ -25,7 +35,7 @@ FLAG_SCALE = 4.0  # against one standard deviation for each of the measured feat
 
 
 class EvidenceLog:
-    """Observes an engine, and keeps the evidence on each report."""
+    """Observes an engine, and keeps the evidence on each late report."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -33,7 +43,8 @@ class EvidenceLog:
         engine.observer = self
 
     def reported(self, node: int) -> None:
-        self._rows += self._engine.typer.evidence.tobytes()
+        if self._engine.graph.arrays.nodes["delay_type"][node]:
+            self._rows += self._engine.typer.evidence.tobytes()
 
     def ticked(self, now: int) -> None:
         pass
@@ -60,21 +71,33 @@ class _Trial(NamedTuple):
     labels: NDArray[np.int64]
 
 
+def cluster_history(history: pl.DataFrame, network: str) -> Clustering:
+    """From the last days of a history, typed by the rule."""
+    engine = Engine(network, None, QUIET)
+    evidence = EvidenceLog(engine)
+    first_day = history["service_date"].sort().tail(HISTORY_ROWS).min()
+    drive(engine, history.filter(pl.col("service_date") >= pl.lit(first_day, pl.Date)), "Typing delays")
+    clustering = cluster_delays(evidence.evidence())
+    if not clustering.prototypes:
+        log.info("Delays will be typed by the rule alone: %s", clustering.summary["reason"])
+    return clustering
+
+
 def cluster_delays(evidence: Records) -> Clustering:
     features = np.column_stack([evidence[name] for name in CLUSTER_FEATURES])
-    usable = ~np.isnan(features).any(axis=1) & (evidence["delay"] >= LATE_S)
+    usable = ~np.isnan(features).any(axis=1)
     distinct, first, weights = np.unique(features[usable], axis=0, return_index=True, return_counts=True)
     if len(distinct) < FEWEST_DELAYS:
         return _by_rule(f"only {len(distinct)} distinct delays have both a previous report and a leader")
-    chosen = np.random.default_rng(0).permutation(len(distinct))[:SAMPLE]
-    by_rule, weights = evidence["rule_type"][usable][first][chosen].astype(np.int8), weights[chosen]
-    points = np.copysign(np.log1p(np.abs(distinct[chosen]) / LATE_S), distinct[chosen])
-    is_flag = np.char.endswith(CLUSTER_FEATURES, "_flag")
-    scale = np.where(is_flag, FLAG_SCALE / np.log1p(1 / LATE_S), 1 / np.maximum(points.std(axis=0), 0.01))
-    points = (points * scale).astype(np.float32)
+    by_rule = evidence["rule_type"][usable][first].astype(np.int8)
+    shuffled = np.random.default_rng(0).permutation(len(distinct))
+    chosen = np.concatenate([shuffled[by_rule[shuffled] == kind][:SAMPLE_PER_TYPE] for kind in np.unique(by_rule)])
+    points, by_rule, weights = compressed(distinct[chosen]), by_rule[chosen], weights[chosen]
+    is_flag, raised = np.char.endswith(CLUSTER_FEATURES, "_flag"), compressed(np.ones(1, np.float32))
+    scale = np.where(is_flag, FLAG_SCALE / raised, 1 / np.maximum(points.std(axis=0), 0.01)).astype(np.float32)
+    points *= scale
 
-    trials = [trial for radius in RADII for trial in _try_radius(points, weights, by_rule, radius)]
-    if not trials:
+    if not (trials := list(_search(points, weights, by_rule))):
         return _by_rule("no radius and minimum size give 2 to 10 clusters that each have a clear type")
     best, search = _choose(trials)
     types = _named(best.labels, by_rule, weights)
@@ -87,35 +110,33 @@ def cluster_delays(evidence: Records) -> Clustering:
         "cluster_types": [DELAY_TYPES[types[best.labels == label][0]] for label in range(best.clusters)],
         "search": search,
     }
-    return Clustering(Prototypes(points, types, scale.astype(np.float32), k), summary)
+    return Clustering(Prototypes(points, types, scale, k), summary)
 
 
 def _by_rule(reason: str) -> Clustering:
     return Clustering(None, {"method": "rule", "k": 0, "reason": reason})
 
 
-def _try_radius(points: np.ndarray, weights: np.ndarray, by_rule: np.ndarray, radius: float) -> list[_Trial]:
-    trials: list[_Trial] = []
-    for size in MINIMUM_SIZES:
-        labels = DBSCAN(radius, min_samples=size).fit_predict(points, sample_weight=weights)
+def _search(points: np.ndarray, weights: np.ndarray, by_rule: np.ndarray) -> Iterator[_Trial]:
+    """Each usable clustering. The distances are taken once; their memory is bounded by the sample."""
+    distances = squareform(pdist(points))
+    for radius, size in product(RADII, MINIMUM_SIZES):
+        labels = DBSCAN(radius, min_samples=size, metric="precomputed").fit_predict(distances, sample_weight=weights)
         member = labels >= 0
         noise = 1 - np.average(member, weights=weights)
-        if labels.max() + 1 not in CLUSTER_COUNTS or noise > MOST_NOISE:
+        if labels.max() + 1 not in CLUSTER_COUNTS or noise > MOST_NOISE or member.sum() <= labels.max() + 1:
             continue
         purity = np.average((_named(labels, by_rule, weights) == by_rule)[member], weights=weights[member])
         if purity < LEAST_PURITY:
             continue
         indices = (
-            -metrics.silhouette_score(points[member], labels[member], sample_size=600, random_state=0)
-            if np.sort(np.bincount(labels[member]))[-2] > 0.02 * member.sum()
-            else 0.0,
+            -metrics.silhouette_score(distances[member][:, member], labels[member], metric="precomputed"),
             -metrics.calinski_harabasz_score(points[member], labels[member]),
             metrics.davies_bouldin_score(points[member], labels[member]),
         )
         sizes = np.bincount(labels[member], weights[member])
         imbalance = float(sizes.std() / sizes.mean())
-        trials.append(_Trial(radius, size, len(sizes), float(noise), float(purity), imbalance, indices, labels))
-    return trials
+        yield _Trial(radius, size, len(sizes), float(noise), float(purity), imbalance, indices, labels)
 
 
 def _choose(trials: list[_Trial]) -> tuple[_Trial, dict[str, float]]:

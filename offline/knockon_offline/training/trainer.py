@@ -10,7 +10,7 @@ import polars as pl
 
 from knockon_offline.board import Board, headline
 from knockon_offline.driving import QUIET, drive, reports_in, split_by_time
-from knockon_offline.training.clustering import Clustering, EvidenceLog, cluster_delays
+from knockon_offline.training.clustering import cluster_history
 from knockon_offline.training.examples import NAMES, Examples, ExampleSampler
 from knockon_offline.training.trees import fit_trees
 from knockon_schemas.errors import KnockonError
@@ -25,13 +25,12 @@ log = logging.getLogger(__name__)
 HELD_OUT_SHARE, MOST_HELD_OUT_DAYS = 0.1, 5
 FITTING_ROWS, CHECKING_ROWS = 800_000, 120_000
 FEWEST_ROWS = 200
-CLUSTERING_ROWS = 15_000
 
 
 def fit(history: pl.DataFrame, network: str, without: Collection[str] = ()) -> dict[str, bytes]:
     """The last few days are held out from the trees, to stop their fitting, calibrate the intervals and validate."""
     earlier, held_out = split_by_time(history, HELD_OUT_SHARE, MOST_HELD_OUT_DAYS)
-    clustering = _cluster(earlier, network)
+    clustering = cluster_history(earlier, network)
     typing = Models("training", prototypes=clustering.prototypes)
     fitting, checking, memory = gather_examples(earlier, held_out, network, typing)
     if len(fitting.target) < FEWEST_ROWS or not len(checking.target):
@@ -82,17 +81,6 @@ def gather_examples(
     sampler = ExampleSampler(engine, CHECKING_ROWS)
     drive(engine, held_out, "Replaying the held-out days")
     return fitting, sampler.examples(), memory
-
-
-def _cluster(history: pl.DataFrame, network: str) -> Clustering:
-    engine = Engine(network, None, QUIET)
-    evidence = EvidenceLog(engine)
-    first_day = history["service_date"].sort().tail(CLUSTERING_ROWS).min()
-    drive(engine, history.filter(pl.col("service_date") >= pl.lit(first_day, pl.Date)), "Typing delays")
-    clustering = cluster_delays(evidence.evidence())
-    if not clustering.prototypes:
-        log.info("Delays will be typed by the rule alone: %s", clustering.summary["reason"])
-    return clustering
 
 
 def _without_today(live: Memory) -> Memory:

@@ -1,19 +1,21 @@
-"""The evidence on one delay, the rule and the nearest neighbours that judge it, and its propagation factors."""
+"""The evidence on one delay, the rule that judges it, and its propagation factors."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from knockon_stream.engine.records import NONE, ORIGIN, TWIN_S, Arrays, Records
+from knockon_stream.engine.delay_types.conflicts import LATE_S, train_ahead
+from knockon_stream.engine.delay_types.neighbours import Floats, compressed, nearest_type
+from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, Arrays, Records
 
 DELAY_TYPES = ("none", "primary", "vertical", "horizontal", "both")
 ON_TIME, PRIMARY, VERTICAL, HORIZONTAL, BOTH = range(5)
 
-LATE_S = 60
-CLOSE_BEHIND_S = 210  # about one signalling headway
-NOTICEABLE_S = 20
+NOTICEABLE_S = 30
+RECOVERED_S = 30
+SHORTEST_DWELL_S = 60
 
 # The seven features that Zhang et al. cluster on. Their flags say "late"; ours say "late enough to matter here".
 CLUSTER_FEATURES = (
@@ -25,130 +27,83 @@ CLUSTER_FEATURES = (
     "running_deviation",
     "interval_deviation",
 )
-_CONTEXT = ("planned_running", "planned_interval", "previous_factor", "leader_factor", "rule_type")
-EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, *_CONTEXT)] + [("leader", "i4")])
-
-
-class Prototypes(NamedTuple):
-    """Delays that clustering has labelled. `points` are the signed logarithms of the features, times `scale`."""
-
-    points: NDArray[np.float32]
-    types: NDArray[np.int8]
-    scale: NDArray[np.float32]
-    k: int
-
-
-NO_PROTOTYPES = Prototypes(np.zeros((0, 7), np.float32), np.zeros(0, np.int8), np.ones(7, np.float32), 0)
+EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, "rule_type")])
 
 
 @njit(cache=True)
 def type_delay(
-    arrays: Arrays, row: int, previous_row: int, prototypes: Prototypes, scratch: Records
+    arrays: Arrays,
+    row: int,
+    previous: int,
+    columns: Floats,
+    types: NDArray[np.int8],
+    scale: Floats,
+    k: int,
+    scratch: Records,
 ) -> tuple[int, int]:
-    """Set a reported node's type and factors, and fill `scratch[0]` with the evidence.
+    """Set a late node's type and factors, and fill `scratch[0]` with the evidence. With no `k` the rule decides.
 
     Returns the node of the train that held it up, and the node that most of its delay came from. Either may be NONE.
     """
     nodes, evidence = arrays.nodes, scratch[0]
     node = nodes[row]
-    if previous_row != NONE and not nodes[previous_row].credible:
-        previous_row = NONE
-    carried = nodes[previous_row].delay if previous_row != NONE else 0.0
-    leader_row, holds = _train_ahead(arrays, node, max(carried, 0.0))
-    _gather(nodes, node, previous_row, leader_row, evidence)
+    if previous != NONE and not nodes[previous].credible:
+        previous = NONE
+    carried, earlier = _carried(nodes, row, previous), _last_late(nodes, previous)
+    leader, close = train_ahead(arrays, node, carried)
 
-    # The rule: the delay is vertical if most of it was already there, and horizontal if time was lost close behind a
-    # late train. Fresh time lost with nobody in the way starts a primary delay.
-    lost = node.delay - max(carried, 0.0)
-    held = holds and (lost >= NOTICEABLE_S or carried < LATE_S)
-    inherited = carried >= LATE_S and (held or carried >= lost)
-    evidence.previous_flag, evidence.leader_flag = inherited, held
-    kind = BOTH if inherited and held else VERTICAL if inherited else HORIZONTAL if held else PRIMARY
-    if node.delay < LATE_S:
-        kind = ON_TIME
-    evidence.rule_type = kind
-    if kind != ON_TIME and previous_row != NONE and leader_row != NONE and prototypes.k:
-        kind = max(_nearest_type(scratch.view(np.float32), prototypes), PRIMARY)
+    # The rule: the delay is vertical if most of it was already there, and horizontal if time was lost close behind
+    # another train. Fresh time lost with nobody in the way starts a primary delay.
+    lost = node.delay - carried
+    mostly_carried = earlier != NONE and carried >= lost
+    horizontal = close and lost >= NOTICEABLE_S
+    vertical = mostly_carried or (horizontal and earlier != NONE and carried >= LATE_S)
+    kind = PRIMARY + vertical + 2 * horizontal
 
-    node.delay_type = kind
-    vertical, horizontal = kind in (VERTICAL, BOTH), kind in (HORIZONTAL, BOTH)
-    node.vertical_sum = node.horizontal_sum = node.vertical_factor = node.horizontal_factor = 0.0
-    if kind != ON_TIME:
-        node.vertical_sum = node.delay + (nodes[previous_row].vertical_sum if vertical else 0.0)
-        node.horizontal_sum = node.delay + (nodes[leader_row].horizontal_sum if horizontal else 0.0)
-        node.vertical_factor = node.delay / node.vertical_sum
-        node.horizontal_factor = node.delay / node.horizontal_sum
-    held_by = leader_row if horizontal else NONE
-    return held_by, previous_row if vertical and (not horizontal or carried >= lost) else held_by
-
-
-@njit(cache=True)
-def _train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
-    """The train that this one really came after, and whether it was late and close enough to be in the way."""
-    nodes, place = arrays.nodes, arrays.places[node.place]
-    ready = node.scheduled + carried
-    if node.awaited != NONE and nodes[node.awaited].credible and nodes[node.awaited].delay >= LATE_S:
-        awaited = nodes[node.awaited]
-        if node.kind == ORIGIN:
-            believed, needs_s = arrays.runs[node.run].inbound_trust >= 0.5, max(place.turn_s, CLOSE_BEHIND_S) + 60
-        else:
-            believed, needs_s = place.waited > 0.7 * place.opposed + 1, 60.0
-        if believed and awaited.actual + needs_s > ready and 0 <= node.actual - awaited.actual <= needs_s + 120:
-            return node.awaited, True
-    ahead = NONE
-    for backwards in (True, False):
-        other = node.leader if backwards else node.follower
-        for _ in range(4):
-            if other == NONE:
-                break
-            train = nodes[other]
-            distinct = train.run != node.run and abs(train.scheduled - node.scheduled) >= TWIN_S
-            earlier = train.credible and train.actual <= node.actual - 30
-            if distinct and earlier and (ahead == NONE or train.actual > nodes[ahead].actual):
-                ahead = other
-            other = train.leader if backwards else train.follower
-    if ahead == NONE:
-        return NONE, False
-    return ahead, nodes[ahead].delay >= LATE_S and node.actual - nodes[ahead].actual <= CLOSE_BEHIND_S
-
-
-@njit(cache=True)
-def _gather(nodes: Records, node: Any, previous_row: int, leader_row: int, evidence: Any) -> None:
-    evidence.delay, evidence.leader = node.delay, leader_row
-    evidence.previous_delay = evidence.planned_running = evidence.previous_factor = np.nan
-    evidence.leader_delay = evidence.planned_interval = evidence.leader_factor = np.nan
-    if previous_row != NONE:
-        previous = nodes[previous_row]
-        evidence.previous_delay, evidence.previous_factor = previous.delay, previous.vertical_factor
-        evidence.planned_running = node.scheduled - previous.scheduled
-    if leader_row != NONE:
-        leader = nodes[leader_row]
-        evidence.leader_delay, evidence.leader_factor = leader.delay, leader.horizontal_factor
-        evidence.planned_interval = node.scheduled - leader.scheduled
+    evidence.delay, evidence.previous_flag, evidence.leader_flag = node.delay, vertical, horizontal
+    evidence.previous_delay = nodes[previous].delay if previous != NONE else np.nan
+    evidence.leader_delay = nodes[leader].delay if leader != NONE else np.nan
     evidence.running_deviation = evidence.delay - evidence.previous_delay
     evidence.interval_deviation = evidence.delay - evidence.leader_delay
+    evidence.rule_type = kind
+    if k and previous != NONE and leader != NONE:
+        kind = nearest_type(compressed(scratch.view(np.float32)[: len(scale)]) * scale, columns, types, k)
+
+    node.delay_type = kind
+    earlier = earlier if kind in (VERTICAL, BOTH) else NONE
+    leader = leader if kind in (HORIZONTAL, BOTH) else NONE
+    _set_factors(nodes, node, earlier, leader)
+    passed_on = leader != NONE and nodes[leader].delay_type != ON_TIME
+    return leader, leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
 
 
 @njit(cache=True)
-def _nearest_type(features: NDArray[np.float32], prototypes: Prototypes) -> int:
-    points, k = prototypes.points, prototypes.k
-    point = np.empty(7, np.float32)
-    for column in range(7):
-        point[column] = np.copysign(np.log1p(abs(features[column]) / LATE_S), features[column])
-        point[column] *= prototypes.scale[column]
-    distances, nearest = np.full(k, np.inf), np.zeros(k, np.int64)
-    for index in range(len(points)):
-        distance = np.float32(0)
-        for column in range(7):
-            distance += (points[index, column] - point[column]) ** 2
-        rank = k
-        while rank and distance < distances[rank - 1]:
-            rank -= 1
-            if rank + 1 < k:
-                distances[rank + 1], nearest[rank + 1] = distances[rank], nearest[rank]
-        if rank < k:
-            distances[rank], nearest[rank] = distance, index
-    votes = np.zeros(5, np.int64)
-    for index in nearest:
-        votes[prototypes.types[index]] += 1
-    return int(votes.argmax())
+def _carried(nodes: Records, row: int, previous: int) -> float:
+    """What is left of the previous report's delay after the spare time in the dwells since."""
+    if previous == NONE:
+        return 0.0
+    delay = float(nodes[previous].delay)
+    while row != previous:
+        node = nodes[row]
+        row = node.previous
+        if node.kind == DEPARTURE and nodes[row].kind == ARRIVAL:
+            delay -= max(node.scheduled - nodes[row].scheduled - SHORTEST_DWELL_S, 0)
+    return max(delay, 0.0)
+
+
+@njit(cache=True)
+def _last_late(nodes: Records, row: int) -> int:
+    """The train's last late report, unless it has recovered since. A dip just under a minute is no recovery."""
+    while row != NONE and not (nodes[row].reported and nodes[row].delay_type != ON_TIME):
+        if nodes[row].reported and nodes[row].delay < RECOVERED_S:
+            return NONE
+        row = nodes[row].previous
+    return row
+
+
+@njit(cache=True)
+def _set_factors(nodes: Records, node: Any, earlier: int, leader: int) -> None:
+    """Equation 3 of the paper: in each direction, this delay over the sum of those along its chain so far."""
+    node.vertical_sum = node.delay + (nodes[earlier].vertical_sum if earlier != NONE else 0.0)
+    node.horizontal_sum = node.delay + (nodes[leader].horizontal_sum if leader != NONE else 0.0)
+    node.vertical_factor, node.horizontal_factor = node.delay / node.vertical_sum, node.delay / node.horizontal_sum

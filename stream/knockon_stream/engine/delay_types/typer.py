@@ -2,31 +2,40 @@
 
 import numpy as np
 
-from knockon_stream.engine.delay_types.evidence import EVIDENCE, NO_PROTOTYPES, ON_TIME, Prototypes, type_delay
+from knockon_stream.engine.delay_types.conflicts import LATE_S
+from knockon_stream.engine.delay_types.evidence import EVIDENCE, type_delay
+from knockon_stream.engine.delay_types.neighbours import Prototypes
 from knockon_stream.engine.graph import Blame, Graph, Run
 from knockon_stream.engine.records import NONE
 
+_NO_PROTOTYPES = Prototypes(np.zeros((0, 0), np.float32), np.zeros(0, np.int8), np.zeros(0, np.float32), 0)
+_TYPED_FIELDS = ("delay_type", "vertical_sum", "horizontal_sum", "vertical_factor", "horizontal_factor")
+
 
 class Typer:
-    """Without prototypes the rule alone decides. `evidence[0]` is that of the latest report."""
+    """Without prototypes the rule alone decides. `evidence[0]` is that of the latest late report."""
 
     def __init__(self, graph: Graph, prototypes: Prototypes | None) -> None:
         self._graph = graph
-        self._prototypes = prototypes or NO_PROTOTYPES
+        points, types, scale, k = prototypes or _NO_PROTOTYPES
+        self._neighbours = np.ascontiguousarray(points.T), types, scale, k
         self.evidence = np.zeros(1, EVIDENCE)
 
     def type(self, run: Run, position: int, previous_row: int) -> Blame | None:
-        graph, row = self._graph, int(run.nodes[position])
-        held_by, source = type_delay(graph.arrays, row, previous_row, self._prototypes, self.evidence)
-        if graph.arrays.nodes["delay_type"][row] == ON_TIME:
-            run.blames.pop(position, None)
+        graph = self._graph
+        if run.actual[position] - run.timetable.scheduled[position] < LATE_S:
+            if run.blames.pop(position, None):  # corrected to on time
+                for field in _TYPED_FIELDS:
+                    graph.arrays.nodes[field][run.nodes[position]] = 0
             return None
+        row = int(run.nodes[position])
+        held_by, source = type_delay(graph.arrays, row, previous_row, *self._neighbours, self.evidence)
         inherited = None
         if source != NONE:
             source_run, source_position = graph.locate(source)
             inherited = source_run.blames.get(source_position)
-        run.blames[position] = Blame(
+        blame = run.blames[position] = Blame(
             inherited.root if inherited else run.spot(position),
             Run.spot(*graph.locate(held_by)) if held_by != NONE else None,
         )
-        return run.blames[position]
+        return blame

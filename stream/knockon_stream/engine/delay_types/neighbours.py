@@ -1,0 +1,47 @@
+"""Typing a delay by its nearest neighbours among those that clustering has labelled."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+
+class Prototypes(NamedTuple):
+    """Labelled delays. `points` has a row for each: its features, `compressed` and multiplied by `scale`."""
+
+    points: Floats
+    types: NDArray[np.int8]
+    scale: Floats
+    k: int
+
+    def features(self) -> Floats:
+        """The points in seconds again."""
+        logarithms = self.points / self.scale
+        return np.copysign(np.expm1(np.abs(logarithms)) * np.float32(60), logarithms)
+
+
+@njit(cache=True)
+def compressed(features: Floats) -> Floats:
+    """The signed logarithm of minutes, so that one very long delay does not set the scale for all."""
+    return np.copysign(np.log1p(np.abs(features) / np.float32(60)), features)
+
+
+@njit(cache=True, fastmath=True)
+def nearest_type(point: Floats, columns: Floats, types: NDArray[np.int8], k: int) -> int:
+    """`columns` are the prototypes' points transposed, so that the distances are taken several at a time."""
+    distances = np.zeros(len(types), np.float32)
+    for feature in range(len(point)):
+        column, value = columns[feature], point[feature]
+        for index in range(len(types)):
+            distances[index] += (column[index] - value) * (column[index] - value)
+    nearest, votes = np.full(k, np.float32(1e30)), np.zeros(k, np.int8)
+    furthest = nearest[-1]
+    for index in range(len(types)):
+        if distances[index] < furthest:
+            replaced = nearest.argmax()
+            nearest[replaced], votes[replaced] = distances[index], types[index]
+            furthest = nearest.max()
+    return int(np.bincount(votes).argmax())
