@@ -1,4 +1,4 @@
-"""The nightly job: pit a challenger against the models in use, refresh the headway plans, and prune."""
+"""The nightly job: pit a challenger against the models in use, refresh the planners' results, and prune."""
 
 import io
 import logging
@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from knockon_offline import headways
 from knockon_offline.evaluation import board_error
+from knockon_offline.policies import policy_file
 from knockon_offline.training import fit, train
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE
@@ -21,8 +22,9 @@ from knockon_schemas.history import canonical, zone_of
 from knockon_schemas.history.table import completed
 from knockon_schemas.inputs import read_history
 from knockon_schemas.messages import Demand
+from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_schemas.read_options import ReadOptions
-from knockon_stream.models import HISTORY_FILE, load_models, models_from_files
+from knockon_stream.models import CARD_FILE, HISTORY_FILE, load_models, models_from_files
 from knockon_stream.service.archive import archived_days, archived_networks
 from knockon_stream.service.settings import Settings
 from knockon_stream.service.state import needed_versions
@@ -87,7 +89,8 @@ def _retrain_network(state: Path, store: ModelStore, settings: Settings) -> Verd
         for folder in (folder for day, folder in folders.items() if day < oldest_kept):
             shutil.rmtree(folder)
         log.info("%s: deleted the archive before %s", store.network, oldest_kept)
-    if pruned := store.prune(settings.keep_models, needed_versions(state)[store.network]):
+    needed = needed_versions(state)[store.network] | set(_other_forecasters(store)[-1:])
+    if pruned := store.prune(settings.keep_models, needed):
         log.info("%s: deleted models %s", store.network, ", ".join(pruned))
     return verdict
 
@@ -113,9 +116,10 @@ def _hold_trial(archive: pl.DataFrame, store: ModelStore, training_days: int) ->
         f"On {len(trial_days)} days that neither had seen ({trial_days[0]} to {trial_days[-1]}), the challenger's mean "
         f"error was {challenger_s:.1f} s, against {champion_s:.1f} s with {version or 'no models'}."
     )
-    if not challenger_s < champion_s:
-        return Verdict(network, "kept", score)
     everything = _newest(everything, training_days)
+    if not challenger_s < champion_s:
+        _refresh_policies(everything, store)
+        return Verdict(network, "kept", score)
     promoted = train(everything, store)
     return Verdict(network, "promoted", f"{score} It was refitted on all {len(_days(everything))} days as {promoted}.")
 
@@ -131,6 +135,20 @@ def _with_earlier_history(archive: pl.DataFrame, store: ModelStore) -> pl.DataFr
         raise KnockonError(f"{store.folder}: the current version's {HISTORY_FILE} is damaged ({error})") from error
     new = archive.filter(~pl.col("service_date").is_in(_days(history)))
     return canonical(pl.concat([history, completed(new, zone_of(history))]))
+
+
+def _other_forecasters(store: ModelStore) -> list[str]:
+    """The versions from another training than the current one. Fresh plans each night must not crowd them all out."""
+    card = store.read(CARD_FILE)
+    return [version for version in store.versions() if store.read(CARD_FILE, version) not in (None, card)]
+
+
+def _refresh_policies(history: pl.DataFrame, store: ModelStore) -> None:
+    """A promotion refits them too, as part of `train`."""
+    stored = store.read(POLICIES_FILE)
+    if (refreshed := policy_file(history, stored)) and refreshed != stored:
+        version = store.publish({POLICIES_FILE: refreshed})
+        log.info("%s: fitted the policy regressions again, as %s", store.network, version)
 
 
 def _refresh_headways(folders: dict[date, Path], store: ModelStore) -> None:

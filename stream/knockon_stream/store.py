@@ -36,9 +36,9 @@ class ModelStore:
     def path(self, version: str) -> Path:
         return self.folder / version
 
-    def read(self, name: str) -> bytes | None:
-        """One file of the current version, if there is such a version and it has the file."""
-        version = self.current()
+    def read(self, name: str, version: str | None = None) -> bytes | None:
+        """One file of a version, by default the current one, if there is such a version and it has the file."""
+        version = version or self.current()
         if version is None or not (self.path(version) / name).exists():
             return None
         return (self.path(version) / name).read_bytes()

@@ -6,11 +6,12 @@ import polars as pl
 import pytest
 
 from knockon_offline import retraining
-from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
+from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, simulate
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
 from knockon_schemas.history import to_messages
 from knockon_schemas.messages import dump_message
-from knockon_stream.models import load_models
+from knockon_schemas.policy_results import POLICIES_FILE
+from knockon_stream.models import CARD_FILE, load_models
 from knockon_stream.service import load_settings
 from knockon_stream.service.archive import ArchiveWriter, archived_days
 from knockon_stream.service.run import serve
@@ -19,7 +20,8 @@ from tests.offline.headways.lines import study_of
 from tests.offline.headways.test_recount import counts
 from tests.serving import KNOCKON, append, environment, written_outputs
 
-SMALL = Scenario(runs_per_day=40)
+# Lasting delays and little chance, so that a few days of training plainly beat having no models.
+SMALL = Scenario(runs_per_day=40, disturbance=0.3, slow_down=SlowDown(extra_s=180), dwell_overrun_s=60)
 
 
 def days(first, count):
@@ -64,21 +66,26 @@ def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(fold
     assert '"model_version":"v0001"' in written_outputs(tmp_path / "out")["forecasts"][-1]
     monkeypatch.setattr(retraining, "board_error", lambda history, models, network: len(models.version))
     verdict = retrain(folders, keep_archive_days=7)  # the challenger has the longer name, so it loses
-    assert (verdict.outcome, store.current()) == ("kept", "v0001")
+    assert (verdict.outcome, store.current()) == ("kept", "v0002")
+    assert store.read(CARD_FILE) == store.read(CARD_FILE, "v0001")
+    assert store.read(POLICIES_FILE) not in (None, store.read(POLICIES_FILE, "v0001"))
     assert min(archived_days(folders["state"], "default")) == date(2026, 3, 5)
 
     learned_from, fit = [], retraining.fit
     monkeypatch.setattr(retraining, "fit", lambda history, name: learned_from.append(history) or fit(history, name))
     monkeypatch.setattr(retraining, "board_error", lambda history, models, network: -len(models.version))
-    assert (retrain(folders).outcome, store.current()) == ("promoted", "v0002")
+    assert (retrain(folders).outcome, store.current()) == ("promoted", "v0003")
     assert (learned_from[0]["service_date"].min(), learned_from[0]["service_date"].max()) == (
         FIRST_DAY,
         date(2026, 3, 9),
     )
     assert pl.read_parquet(io.BytesIO(store.read("history.parquet")))["service_date"].n_unique() == 10
 
-    result = subprocess.run([*KNOCKON, "rollback"], env=environment(**folders), capture_output=True, text=True)
-    assert (result.stdout, store.current()) == ("default: back from v0002 to v0001\n", "v0001")
+    def roll_back():
+        return subprocess.check_output([*KNOCKON, "rollback"], env=environment(**folders), text=True)
+
+    assert (roll_back(), store.current()) == ("default: back from v0003 to v0002\n", "v0002")
+    assert "differ only in headway plans or policies" in roll_back()
 
 
 def test_a_day_under_way_is_not_whole():
@@ -100,6 +107,17 @@ def test_pruning_spares_the_versions_that_recovery_needs(folders, models, tmp_pa
     serve(events=str(tmp_path / "events.jsonl"), once=True, **folders)
     for _ in range(4):
         store.publish({})
+    retrain(folders, keep_models=2)
+    assert store.versions() == ["v0001", "v0004", "v0005"]
+
+
+def test_pruning_spares_the_last_forecasters_to_roll_back_to(folders, models):
+    source, store = ModelStore(models, "default"), ModelStore(folders["models"], "default")
+    store.publish({path.name: path.read_bytes() for path in source.path(source.current()).iterdir()})
+    store.publish({CARD_FILE: store.read(CARD_FILE) + b"\n"})
+    for _ in range(3):
+        store.publish({})
+    archive(folders["state"], days(0, 1))
     retrain(folders, keep_models=2)
     assert store.versions() == ["v0001", "v0004", "v0005"]
 
