@@ -10,17 +10,17 @@ FIRST_DAY = date(2026, 6, 1)
 DAYS_SHOWN = (4, 11, 18, 32, 46, 60)  # the same day of the week
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path, days_shown: tuple[int, ...] = DAYS_SHOWN) -> dict:
     memory, snapshot_kb, sent = {}, {}, 0
     with rig() as live:
         train_on_simulated(live.folder / "models")
         with live.serve("weeks", snapshot_seconds=0.5) as service:
             service.wait_until_ready()
-            for day in range(1, max(DAYS_SHOWN) + 1):
+            for day in range(1, max(days_shown) + 1):
                 lines = lines_of(simulate(1, start=FIRST_DAY + timedelta(day - 1)).history)
                 live.broker.send("weeks.events", lines)
                 wait_for_messages(service, sent := sent + len(lines))
-                if day in DAYS_SHOWN:
+                if day in days_shown:
                     pattern = f"weeks/partitions/*/snapshot-{sent:015d}.zip"
                     (snapshot,) = service.wait_for(lambda name=pattern: list(live.folder.glob(name)), "a snapshot")
                     memory[f"day {day}"] = memory_mb(service)

@@ -1,6 +1,6 @@
 """One process serving a simulated network of 25,000 runs a day through a real broker.
 
-`measure` serves each network up to the end of its morning peak. `python -m benchmarks.national` serves the whole day.
+`measure` serves each network from 05:30 into its morning peak. `python -m benchmarks.national` serves the whole day.
 """
 
 import json
@@ -16,10 +16,10 @@ from knockon_schemas.messages import Event, dump_message
 RUNS_A_DAY = (1000, 5000, 25_000)
 
 
-def measure(data: Path | None, hours: float = 3) -> dict:
+def measure(data: Path | None, hours: float = 3, runs_a_day: tuple[int, ...] = RUNS_A_DAY) -> dict:
     with rig() as live:
         train_on_simulated(live.folder / "models")
-        return {f"{runs:,} simulated runs a day": _serve(live, runs, hours) for runs in RUNS_A_DAY}
+        return {f"{runs:,} simulated runs a day": _serve(live, runs, hours) for runs in runs_a_day}
 
 
 def _serve(live: Rig, runs: int, hours: float) -> dict:

@@ -18,12 +18,12 @@ TIMED_MESSAGES = 1200
 WARM_UP_MESSAGES = 4000
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path, days: int = 7, timed_messages: int = TIMED_MESSAGES) -> dict:
     with rig() as live:
-        lines = ireland(data, live.folder / "models", days=7)
+        lines = ireland(data, live.folder / "models", days)
         events = sum('"type":"event"' in line for line in lines)
         replay_seconds, served_seconds = _replay_seconds(live, lines), _served_seconds(live, lines)
-        latencies_ms = _latencies_ms(live, lines)
+        latencies_ms = _latencies_ms(live, lines[: WARM_UP_MESSAGES + timed_messages])
     return {
         "events": events,
         "events a second, replay": round(events / replay_seconds),
@@ -54,7 +54,7 @@ def _served_seconds(live: Rig, lines: list[str]) -> float:
 
 def _latencies_ms(live: Rig, lines: list[str]) -> list[float]:
     """From sending an event until a read_committed consumer has its typed delay, which commits with its forecasts."""
-    timed = lines[WARM_UP_MESSAGES : WARM_UP_MESSAGES + TIMED_MESSAGES]
+    timed = lines[WARM_UP_MESSAGES:]
     sent_at: dict[tuple, float] = {}
     latencies_ms = []
 

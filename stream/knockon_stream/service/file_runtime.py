@@ -78,6 +78,8 @@ class _FileRuntime:
                 source.forget_before(snapshots[0])
         if waiting := sum(engine.stats().waiting_messages for engine in partition.engines.values()):
             log.info("%d messages are still waiting for their plan, or for the clock to be confirmed", waiting)
+        if not partition.recovering:  # with no outputs to append again, so that their files can now be moved away
+            self._commit(Batch(), partition.committed)
         log.info("Stopped after %d lines", partition.committed.offset)
         service.release(source.name)
 
@@ -91,7 +93,7 @@ class _FileRuntime:
             raise KnockonError(f"{self._commit_path}: damaged, or written by a newer knockon") from None
         partition = self._service.hold(self._source.name, header.checkpoint)
         self._source.open(partition.offset, header.checkpoint.offset, header.input_checksum)
-        self._service.insist(lambda: self._append(header, outputs))
+        self._service.insist(lambda: self._append(header, outputs, again=True))
         return partition
 
     def _skip_lost_input(self, partition: Partition, offset: int) -> None:
@@ -114,13 +116,13 @@ class _FileRuntime:
         self._service.insist(lambda: write_atomically(self._commit_path, commit))
         self._service.insist(lambda: self._append(header, outputs))
 
-    def _append(self, header: _Header, outputs: bytes) -> None:
+    def _append(self, header: _Header, outputs: bytes, again: bool = False) -> None:
         if self._out is None:
             return
         start = 0
         for name, position, length in header.appends:
             path = self._out / f"{name}.jsonl"
-            if _size(path) >= position:  # else it has been rotated away, with these lines in it
+            if not again or _size(path) >= position:  # else it has been rotated away, with these lines in it
                 write_at(path, position, outputs[start : start + length])
                 sync(path)
             start += length

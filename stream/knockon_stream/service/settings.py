@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field, FilePath, SecretStr, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import EngineSettings
@@ -14,7 +14,7 @@ DEFAULT_PORT = 8000
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
-        env_prefix="KNOCKON_", env_nested_delimiter="__", env_ignore_empty=True, frozen=True
+        env_prefix="KNOCKON_", env_nested_delimiter="__", env_ignore_empty=True, enable_decoding=False, frozen=True
     )
 
     kafka: str | None = None
@@ -66,5 +66,3 @@ def load_settings(**flags: Any) -> Settings:
         field = "__".join(map(str, fault["loc"]))
         source = f"--{field}" if field in given else f"KNOCKON_{field.upper()}"
         raise KnockonError(f"{source}: {fault['msg']}") from None
-    except SettingsError as error:
-        raise KnockonError(f"a KNOCKON_ variable cannot be read: {error}") from None

@@ -21,17 +21,7 @@ def own_broker(tmp_path_factory, tool):
         pytest.skip(reason)
     folder, port = tmp_path_factory.mktemp("broker"), free_port()
     key, certificate, both = folder / "key.pem", folder / "certificate.pem", folder / "both.pem"
-    request = [
-        "req",
-        "-x509",
-        "-newkey",
-        "rsa:2048",
-        "-nodes",
-        "-subj",
-        "/CN=broker",
-        "-addext",
-        "subjectAltName=IP:127.0.0.1",
-    ]
+    request = ["req", "-x509", "-nodes", "-subj", "/CN=broker", "-addext", "subjectAltName=IP:127.0.0.1"]
     subprocess.run(
         [tool("openssl"), *request, "-newkey", "rsa:2048", "-keyout", key, "-out", certificate],
         check=True,

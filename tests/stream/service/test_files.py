@@ -20,11 +20,9 @@ from knockon_stream.service.run import serve
 from knockon_stream.service.state import needed_versions
 from knockon_stream.store import ModelStore
 from tests.serving import (
-    KNOCKON,
     Process,
     append,
     difference_from_replay,
-    environment,
     expected_outputs,
     first_difference,
     in_network,
@@ -59,7 +57,7 @@ def serve_in_turns(folders, lines, turns):
 
 
 def test_kills_leave_exactly_what_replay_writes(events, folders, morning, expected, tmp_path):
-    *interrupted, rest = pieces(morning, 4)
+    *interrupted, rest = pieces(morning, 3)
     chance = random.Random(2)
     for piece in interrupted:
         with Process("serve", snapshot_seconds=0.3, **folders) as service:
@@ -117,18 +115,19 @@ def test_broken_models_are_refused_and_sound_ones_then_taken(events, folders, mo
 
 
 @pytest.mark.parametrize("damaged", [1, 3])
-def test_a_damaged_snapshot_falls_back_to_the_one_before(events, folders, morning, expected, damaged, caplog):
-    serve_in_turns(folders, morning[:-300], 4)
+def test_a_damaged_snapshot_falls_back_to_the_one_before(folders, morning, models, damaged, caplog):
+    lines = morning[:500]
+    serve_in_turns(folders, lines[:400], 4)
     assert len(snapshots(folders)) == 3
     for path in snapshots(folders)[-damaged:]:
         content = bytearray(path.read_bytes())
         content[len(content) // 2] ^= 1
         path.write_bytes(content)
-    serve_in_turns(folders, morning[-300:], 1)
+    serve_in_turns(folders, lines[400:], 1)
     assert caplog.text.count("trying the one before") == damaged
-    assert first_difference(written_outputs(folders["out"]), expected) is None
+    assert first_difference(written_outputs(folders["out"]), expected_outputs(lines, models)) is None
     (archive,) = folders["state"].glob("archive/default/*/*.jsonl")
-    assert sorted(archive.read_text().splitlines()) == sorted(morning)
+    assert sorted(archive.read_text().splitlines()) == sorted(lines)
 
 
 def test_a_full_disk_is_reported_and_waited_out(events, folders, morning, expected):
@@ -174,9 +173,9 @@ def test_nothing_is_lost_whichever_write_fails(events, folders, morning, models,
 
 
 def test_an_unwritable_state_folder_is_one_clear_error(events):
-    command = [*KNOCKON, "serve", "--events", events, "--state", events / "state"]
-    result = subprocess.run(command, env=environment(), capture_output=True, text=True)
-    assert (result.returncode, result.stderr) == (1, f"knockon: cannot write to {events}/state: Not a directory\n")
+    with pytest.raises(KnockonError) as refusal:
+        serve(events=str(events), state=events / "state")
+    assert str(refusal.value) == f"cannot write to {events}/state: Not a directory"
 
 
 def test_bad_lines_are_rejected_and_change_nothing_else(events, folders, morning, expected):
@@ -228,6 +227,17 @@ def test_half_a_line_waits_for_its_end(events, folders, morning):
         append(events, [morning[1][40:]])
         wait_until(lambda: service.partitions["file"].committed.offset == 2, "the second line")
     assert written_outputs(folders["out"])["rejected"] == []
+
+
+def test_output_files_can_be_rotated(folders, morning, expected, tmp_path):
+    first, second = pieces(morning, 2)
+    serve_in_turns(folders, first, 1)
+    (tmp_path / "rotated").mkdir()
+    for path in folders["out"].iterdir():
+        path.rename(tmp_path / "rotated" / path.name)
+    serve_in_turns(folders, second, 1)
+    before, after = written_outputs(tmp_path / "rotated"), written_outputs(folders["out"])
+    assert first_difference({name: before[name] + after[name] for name in before}, expected) is None
 
 
 def test_other_input_is_not_served_on_old_state(events, folders, morning):

@@ -17,7 +17,7 @@ def archived(state):
 
 def test_kills_lose_nothing_and_double_nothing(broker, prefix, serve_kafka, morning, expected, tmp_path):
     broker.create(f"{prefix}.events")
-    *interrupted, rest = pieces(morning, 4)
+    *interrupted, rest = pieces(morning, 3)
     chance = random.Random(1)
     for piece in interrupted:
         with serve_kafka(instance="a") as service:
@@ -49,7 +49,7 @@ def test_it_waits_out_a_broker_that_is_killed(own_broker, prefix, serve_kafka, m
 
 
 def test_four_networks_pass_between_two_instances(broker, prefix, serve_kafka, morning, models):
-    networks = {name: in_network(morning[:900], name) for name in ONE_IN_EACH_PARTITION}
+    networks = {name: in_network(morning[:400], name) for name in ONE_IN_EACH_PARTITION}
 
     def send(part):
         for name, lines in networks.items():

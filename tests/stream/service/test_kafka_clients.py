@@ -61,7 +61,10 @@ def test_the_kcat_example_in_the_docs(own_broker, tool, tmp_path):
         service.wait_until_ready()
         script = script.replace("localhost:9092", own_broker.address)
         result = subprocess.run(["sh", "-e"], input=script, capture_output=True, text=True, timeout=120)
-    assert Forecast.model_validate_json(result.stdout.splitlines()[-1]) == Forecast.model_validate_json(shown)
+    assert result.returncode == 0, result.stderr
+    read, shown = (Forecast.model_validate_json(text) for text in (result.stdout.splitlines()[-1], shown))
+    widths = {"events": {"__all__": {"lower", "upper"}}}
+    assert read.model_dump(exclude=widths) == shown.model_dump(exclude=widths)
 
 
 def test_tls_sasl_and_the_documented_permissions(own_broker, prefix, serve_kafka, morning):

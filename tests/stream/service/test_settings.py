@@ -18,6 +18,20 @@ def test_a_flag_overrides_the_environment(monkeypatch):
     assert load_settings().group == "control-room"
 
 
+def test_the_engine_and_its_advisers_are_set_by_variables(monkeypatch):
+    monkeypatch.setenv("KNOCKON_ENGINE__PLAN_WAIT_MINUTES", "5")
+    monkeypatch.setenv("KNOCKON_ENGINE__ADVICE__KINDS", "hold, reorder")
+    monkeypatch.setenv("KNOCKON_ENGINE__ADVICE__HOLD__LONGEST_SECONDS", "120")
+    engine = load_settings().engine
+    assert (engine.plan_wait_minutes, engine.advice.hold.longest_seconds) == (5, 120)
+    assert engine.advice.kinds == {"hold", "reorder"}
+    monkeypatch.setenv("KNOCKON_ENGINE__ADVICE__KINDS", "none")
+    assert not load_settings().engine.advice.kinds
+    monkeypatch.setenv("KNOCKON_ENGINE__ADVICE__HOLD__LONGEST", "120")
+    with pytest.raises(KnockonError, match=r"^KNOCKON_ENGINE__ADVICE__HOLD__LONGEST: "):
+        load_settings()
+
+
 def test_a_source_flag_displaces_the_environments_source(monkeypatch, tmp_path, caplog):
     monkeypatch.setenv("KNOCKON_KAFKA", "not an address")
     (tmp_path / "events.jsonl").write_text("\n")
