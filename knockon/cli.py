@@ -1,5 +1,6 @@
 """The command line: the list of commands, and how a mistake reaches the user."""
 
+import gc
 import importlib
 import logging
 import pkgutil
@@ -22,6 +23,7 @@ for module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # the engine makes many small objects and few cycles
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     for package in ("knockon", "knockon_schemas", "knockon_stream", "knockon_offline"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -19,7 +19,7 @@ from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
 from knockon_stream.engine import snapshot
 from knockon_stream.engine.delay_types import Prototypes
-from knockon_stream.engine.forecasting import FEATURES, Forest
+from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
 from knockon_stream.engine.graph import Memory
 from knockon_stream.store import ModelStore, networks_in
 
@@ -85,8 +85,6 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
         card = json.loads(files[name])
         if card["format"] > FORMAT:
             raise KnockonError("written by a newer knockon; upgrade to read it")
-        if card["features"] != [feature.name for feature in FEATURES]:
-            raise KnockonError("its features are not those of this knockon; train again")
         date.fromisoformat(card["last_training_day"])
         name = MEMORY_FILE
         memory = Memory.from_state(snapshot.unpack(files[name]))
@@ -94,7 +92,7 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
         prototypes = Prototypes(**snapshot.unpack(files[name])) if card["delay_types"]["k"] else None
         name = ", ".join(TREE_FILES)
         trees = [files[file].decode() for file in TREE_FILES]
-        return Models(version, card, Forest.from_texts(trees, len(FEATURES)), trees[0], prototypes, memory, planning)
+        return Models(version, card, Forest.from_texts(trees, FEATURE_NAMES), trees[0], prototypes, memory, planning)
     except KnockonError as error:
         raise KnockonError(f"{name}: {error}") from error
     except (ValueError, KeyError, IndexError, TypeError) as error:

@@ -10,15 +10,13 @@ from numpy.typing import NDArray
 
 from knockon_offline.board import PLAUSIBLE_DELAY_S, imminent, on_the_board
 from knockon_stream.engine import Engine
-from knockon_stream.engine.forecasting import FEATURES
+from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES
 from knockon_stream.engine.records import DEPENDABLE, Rows
 from knockon_stream.engine.times import MINUTE
 
 READ_EVERY_S = 7 * MINUTE  # out of step with any clock-face timetable
 DISTANT_SHARE = 0.1
 LATE_SHARE = 2.0
-
-NAMES = [feature.name for feature in FEATURES]
 
 
 class Examples(NamedTuple):
@@ -54,7 +52,7 @@ class ExampleSampler:
         arrays = self._graph.arrays
         rows = on_the_board(arrays)
         rows = rows[(arrays.nodes["report_rate"][rows] >= DEPENDABLE) & (arrays.nodes["modelled_at"][rows] != 0)]
-        late = self._latest[rows, NAMES.index("carried")] >= 4 * MINUTE
+        late = self._latest[rows, FEATURE_NAMES.index("carried")] >= 4 * MINUTE
         share = np.where(imminent(arrays, rows, now), np.where(late, LATE_SHARE, 1.0), DISTANT_SHARE)
         lots = self._random.random(len(rows)) / share
         kept = np.flatnonzero(lots < self._highest_lot)[: self._most // 4]
@@ -72,7 +70,9 @@ class ExampleSampler:
         delays = np.append(self._delays, np.float32("nan"))[np.minimum(labels["serial"], len(self._delays))]
         known = np.flatnonzero((delays >= PLAUSIBLE_DELAY_S[0]) & (delays <= PLAUSIBLE_DELAY_S[1]))
         features = self._features[known]
-        return Examples(features, delays[known] - features[:, NAMES.index("projected")], labels["read_at"][known])
+        return Examples(
+            features, delays[known] - features[:, FEATURE_NAMES.index("projected")], labels["read_at"][known]
+        )
 
     def _modelled(self, nodes: Rows, features: NDArray[np.float32]) -> None:
         if (missing := len(self._graph.arrays.nodes) - len(self._latest)) > 0:

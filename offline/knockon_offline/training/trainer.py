@@ -2,7 +2,6 @@
 
 import json
 import logging
-from collections.abc import Collection
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -11,12 +10,12 @@ import polars as pl
 from knockon_offline.board import Board, headline
 from knockon_offline.driving import QUIET, drive, reports_in, split_by_time
 from knockon_offline.training.clustering import cluster_history
-from knockon_offline.training.examples import NAMES, Examples, ExampleSampler
+from knockon_offline.training.examples import Examples, ExampleSampler
 from knockon_offline.training.trees import fit_trees
 from knockon_schemas.errors import KnockonError
 from knockon_stream import models as stored
 from knockon_stream.engine import Engine, snapshot
-from knockon_stream.engine.forecasting import Forest
+from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
 from knockon_stream.engine.graph import Memory
 from knockon_stream.models import Models
 
@@ -27,7 +26,7 @@ FITTING_ROWS, CHECKING_ROWS = 800_000, 120_000
 FEWEST_ROWS = 200
 
 
-def fit(history: pl.DataFrame, network: str, without: Collection[str] = ()) -> dict[str, bytes]:
+def fit(history: pl.DataFrame, network: str) -> dict[str, bytes]:
     """The last few days are held out from the trees, to stop their fitting, calibrate the intervals and validate."""
     earlier, held_out = split_by_time(history, HELD_OUT_SHARE, MOST_HELD_OUT_DAYS)
     clustering = cluster_history(earlier, network)
@@ -39,11 +38,13 @@ def fit(history: pl.DataFrame, network: str, without: Collection[str] = ()) -> d
             "without models, `replay` and `serve` learn as they go"
         )
     log.info("Fitting trees to %s forecasts", f"{len(fitting.target):,}")
-    trees = fit_trees(fitting, checking, without)
+    trees = fit_trees(fitting, checking)
     del fitting, checking
 
     memory.network["log_width"] = memory.network["calibrations"] = 0
-    engine = Engine(network, replace(typing, forest=Forest.from_texts(trees.texts, len(NAMES)), memory=memory), QUIET)
+    engine = Engine(
+        network, replace(typing, forest=Forest.from_texts(trees.texts, FEATURE_NAMES), memory=memory), QUIET
+    )
     board = Board(engine)
     drive(engine, held_out, "Calibrating")
 
@@ -59,7 +60,6 @@ def fit(history: pl.DataFrame, network: str, without: Collection[str] = ()) -> d
         "validation": {"from": str(held_out["service_date"].min()), **headline(board.table())},
         "delay_types": clustering.summary,
         **trees.summary,
-        "features": NAMES,
     }
     return {
         stored.CARD_FILE: json.dumps(card, indent=1).encode(),

@@ -1,33 +1,20 @@
 """Fits the three LightGBM models: the median, and the two ends of the interval around it."""
 
-import logging
-from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import lightgbm
 import numpy as np
 
-from knockon_offline.training.examples import NAMES, Examples
-from knockon_stream.engine.forecasting import FEATURES, Forest
+from knockon_offline.training.examples import Examples
+from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
 from knockon_stream.engine.forecasting.features import CATEGORIES
 
-log = logging.getLogger(__name__)
+MOST_TREES, PATIENCE_TREES = 360, 80
+INTERVAL_TREES = 40
+INTERVAL_ROWS = 250_000
+SMOOTHED_WITHIN_S = 20.0
 
-MOST_TREES = 500
-INTERVAL_TREES = 60
-INTERVAL_ROWS = 300_000
-
-_COMMON = {
-    "learning_rate": 0.08,
-    "num_leaves": 64,
-    "min_data_in_leaf": 200,
-    "feature_fraction": 0.5,
-    "max_bin": 127,
-    "deterministic": True,
-    "force_col_wise": True,
-    "seed": 0,
-    "verbose": -1,
-}
+Parameters = dict[str, Any]
 
 
 class Trees(NamedTuple):
@@ -35,37 +22,62 @@ class Trees(NamedTuple):
     summary: dict[str, Any]
 
 
-def fit_trees(fitting: Examples, checking: Examples, without: Collection[str] = ()) -> Trees:
-    """`checking` decides when to stop. `without` names groups of features to leave out."""
-    params = _COMMON | {
-        "min_data_in_leaf": int(np.clip(len(fitting.target) / 2000, 20, 300)),
-        "num_threads": 0 if len(fitting.target) > 300_000 else 1,  # on little data, threads mostly wait for each other
-        "feature_contri": [float(feature.group not in without) for feature in FEATURES],
-    }
-    data = _dataset(fitting.features, fitting.target, params)
-    median = lightgbm.train(
-        params | {"objective": "l1"},
-        data,
-        MOST_TREES,
-        [data.create_valid(checking.features, checking.target)],
-        callbacks=[lightgbm.early_stopping(30, verbose=False, min_delta=0.01)],
-    )
+def fit_trees(fitting: Examples, checking: Examples) -> Trees:
+    median = fit_median(fitting, checking)
     texts = [median.model_to_string()]
 
     step = -(-len(fitting.target) // INTERVAL_ROWS)
     features = np.ascontiguousarray(fitting.features[::step])
-    residuals = fitting.target[::step] - Forest.from_texts(texts, len(NAMES)).predict(features)[:, 0]
-    data = _dataset(features, residuals, params)
-    for alpha in (0.1, 0.9):
-        settings = params | {"objective": "quantile", "alpha": alpha, "learning_rate": 0.15}
-        texts.append(lightgbm.train(settings, data, INTERVAL_TREES).model_to_string())
+    residuals = fitting.target[::step] - Forest.from_texts(texts, FEATURE_NAMES).predict(features)[:, 0]
+    parameters = _parameters(len(fitting.target)) | {"objective": "quantile", "learning_rate": 0.2, "max_depth": 6}
+    data = _dataset(features, residuals, parameters)
+    texts += [lightgbm.train(parameters | {"alpha": end}, data, INTERVAL_TREES).model_to_string() for end in (0.1, 0.9)]
 
     gains = median.feature_importance("gain")
-    importance = sorted(
-        zip(NAMES, (gains / max(gains.sum(), 1e-9)).round(4).tolist(), strict=True), key=lambda x: -x[1]
+    shares = (gains / max(gains.sum(), 1e-9)).round(4).tolist()
+    importance = dict(sorted(zip(FEATURE_NAMES, shares, strict=True), key=lambda pair: -pair[1]))
+    return Trees(texts, {"rows": len(fitting.target), "trees": median.num_trees(), "importance": importance})
+
+
+def fit_median(fitting: Examples, checking: Examples | None, changes: Parameters | None = None) -> lightgbm.Booster:
+    """`checking` decides when to stop."""
+    parameters = _parameters(len(fitting.target)) | (changes or {})
+    data = _dataset(fitting.features, fitting.target, parameters)
+    parameters |= {"objective": _smoothed_l1, "metric": "l1"}
+    if checking is None:
+        return lightgbm.train(parameters, data, MOST_TREES)
+    stopping = lightgbm.early_stopping(PATIENCE_TREES, verbose=False)
+    checks = [data.create_valid(checking.features, checking.target)]
+    return lightgbm.train(parameters, data, MOST_TREES, checks, callbacks=[stopping])
+
+
+def _parameters(rows: int) -> Parameters:
+    return {
+        "learning_rate": 0.11,
+        "num_leaves": 80,
+        "max_depth": 7,  # a forecast costs a step for each level of each tree
+        "min_data_in_leaf": int(np.clip(rows / 2500, 20, 300)),
+        "feature_fraction": 0.4,
+        "max_bin": 63,
+        "num_threads": 0 if rows > 300_000 else 1,  # on little data, threads mostly wait for each other
+        "deterministic": True,
+        "force_col_wise": True,
+        "seed": 0,
+        "verbose": -1,
+    }
+
+
+def _smoothed_l1(predicted: np.ndarray, data: lightgbm.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Absolute error with its corner rounded off, as iteratively reweighted least squares.
+
+    Plain L1 sees only the sign of each error, and chases the rounding of reports that come in whole minutes.
+    """
+    errors = predicted.astype(np.float32) - np.asarray(data.get_label())
+    weights = SMOOTHED_WITHIN_S / np.sqrt(errors * errors + SMOOTHED_WITHIN_S**2)
+    return errors * weights, weights
+
+
+def _dataset(features: np.ndarray, target: np.ndarray, parameters: Parameters) -> lightgbm.Dataset:
+    return lightgbm.Dataset(
+        features, target, feature_name=FEATURE_NAMES, categorical_feature=list(CATEGORIES), params=parameters
     )
-    return Trees(texts, {"rows": len(fitting.target), "trees": median.num_trees(), "importance": dict(importance)})
-
-
-def _dataset(features: np.ndarray, target: np.ndarray, params: dict[str, Any]) -> lightgbm.Dataset:
-    return lightgbm.Dataset(features, target, feature_name=NAMES, categorical_feature=list(CATEGORIES), params=params)

@@ -1,6 +1,7 @@
 """The layout of the engine's arrays, which its compiled loops read by field name.
 
 Times are epoch seconds; durations and delays are seconds. A field that points at a row holds NONE if there is none.
+numba's cache does not notice a change to a constant here: delete the engine's `__pycache__` folders after one.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ NONE = -1
 NEVER = 2**40
 # Trains timed this close together at a place are one train under two ids.
 TWIN_S = 45
+LATE_TRAIN_S = 300
+RECENT_S = 5400.0  # what happened on a link this long ago has faded to a third
 
 # A node's kind. The first two are arrivals and the rest departures.
 ARRIVAL, TERMINUS, DEPARTURE, ORIGIN, PASS = range(5)
@@ -116,6 +119,7 @@ RUN = _record(
     ("reports", "i4"),
     ("trend", "f4"),
     ("surprise_sum", "f4"),
+    ("beyond_usual", "f4"),  # than this service usually is, averaged over its last few reports
     ("overdue", "f4"),  # how long past due its next dependable report is
     ("silence", "f4"),  # -log of the chance that all overdue reports were missed
     ("forecast_at", "i8"),

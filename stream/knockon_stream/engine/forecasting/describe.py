@@ -12,7 +12,9 @@ from knockon_stream.engine.records import (
     LOST,
     NONE,
     ORIGIN,
+    RECENT_S,
     RUNNING,
+    TERMINUS,
     TWIN_S,
     Arrays,
     Records,
@@ -22,7 +24,7 @@ from knockon_stream.engine.records import (
 NEAR_STEPS = 17
 HEADWAY_S = 180
 FAR_GAP_S = 3600.0
-RECENT_S = 5400.0
+STARTING_SOON_S = 2100
 
 
 @njit(cache=True)
@@ -39,6 +41,7 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, feature
         started = run.reached != NONE
         origin = nodes[run.reached if started else run.first]
         usual_here = services[origin.service].usual_delay if started else 0.0
+        place_here, carried = (places[origin.place].usual_delay, origin.delay) if started else (0.0, 0.0)
         row = origin.next if started else run.first
         while row != NONE:
             node = nodes[row]
@@ -49,10 +52,12 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, feature
                 _add_neighbours(path, runs, nodes, node, place, now)
                 if node.report_rate >= DEPENDABLE:
                     path.steps += node.report_rate
-                    if everything or _needs_modelling(node, path.steps, started, now):
+                    if everything or _needs_modelling(node, path, now):
                         _describe_event(path, node, place, service, now)
                         path.planned_ahead, path.to_end = node.scheduled - origin.scheduled, run.end - node.scheduled
                         path.usual_change = service.usual_delay - usual_here if service.count else np.nan
+                        path.parallel_gap = path.usual_gap + run.beyond_usual
+                        path.place_parallel_gap = place.usual_delay - place_here + carried - node.delay
                         features[count], targets[count] = path, row
                         count += 1
             row = node.next
@@ -60,9 +65,12 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, feature
 
 
 @njit(cache=True)
-def _needs_modelling(node: Any, steps: float, started: bool, now: int) -> bool:
+def _needs_modelling(node: Any, path: Any, now: int) -> bool:
     """Distant events change little from one report to the next."""
-    if steps <= NEAR_STEPS or abs(node.delay - node.modelled_from) > 90:
+    started = np.isnan(path.to_start)
+    if path.steps <= NEAR_STEPS and (started or path.to_start <= STARTING_SOON_S):
+        return True
+    if abs(node.delay - node.modelled_from) > 90:
         return True
     return now - node.modelled_at >= (420 if started else 1500)
 
@@ -81,6 +89,7 @@ def _describe_run(arrays: Arrays, run: Any, now: int, path: Any) -> None:
     path.mean_surprise = path.beyond_usual = path.since_report = path.to_start = path.gap_here = np.nan
     path.delay_type = path.vertical_factor = path.horizontal_factor = path.inbound_overdue = np.nan
     path.inbound_delay = path.inbound_margin = path.inbound_to_go = path.inbound_trust = np.nan
+    path.lately_beyond_usual = path.inbound_planned = path.short_turn_margin = path.long_turn_margin = np.nan
     if run.reached == NONE:
         origin = nodes[run.first]
         path.to_start = origin.scheduled - now
@@ -90,6 +99,8 @@ def _describe_run(arrays: Arrays, run: Any, now: int, path: Any) -> None:
             path.inbound_delay, path.inbound_trust = inbound.delay, run.inbound_trust
             path.inbound_margin, path.inbound_to_go = origin.scheduled - arrives, arrives - now
             path.inbound_overdue = np.nan if inbound.passed else arrays.runs[inbound.run].overdue
+            path.inbound_planned = origin.scheduled - inbound.scheduled
+            _describe_other_inbounds(nodes, origin, path)
         return
     last = nodes[run.reached]
     path.carried, path.last_kind, path.since_report = last.delay, last.kind, now - last.actual
@@ -97,6 +108,7 @@ def _describe_run(arrays: Arrays, run: Any, now: int, path: Any) -> None:
     path.delay_type, path.vertical_factor = last.delay_type, last.vertical_factor
     path.horizontal_factor = last.horizontal_factor
     path.beyond_usual = last.delay - arrays.services[last.service].usual_delay
+    path.lately_beyond_usual = run.beyond_usual
     path.gap_here = _gaps(arrays.runs, nodes, last)[1]
     row, earlier = last.previous, 0
     while row != NONE and earlier < 4:
@@ -106,6 +118,21 @@ def _describe_run(arrays: Arrays, run: Any, now: int, path: Any) -> None:
             if earlier == 1:
                 path.last_change = path.change_over_4
         row = nodes[row].previous
+
+
+@njit(cache=True)
+def _describe_other_inbounds(nodes: Records, origin: Any, path: Any) -> None:
+    """The pairing is a guess, so also find the least margin that any arrival leaves, by the time planned to turn."""
+    row = origin.awaited
+    while nodes[row].follower != NONE and nodes[nodes[row].follower].scheduled < origin.scheduled:
+        row = nodes[row].follower
+    while row != NONE and origin.scheduled - nodes[row].scheduled < 5400:
+        planned_s = origin.scheduled - nodes[row].scheduled
+        if nodes[row].kind == TERMINUS and planned_s >= 600:
+            path.short_turn_margin = np.fmin(path.short_turn_margin, planned_s - nodes[row].delay)
+            if planned_s >= 1500:
+                path.long_turn_margin = np.fmin(path.long_turn_margin, planned_s - nodes[row].delay)
+        row = nodes[row].leader
 
 
 @njit(cache=True)

@@ -15,8 +15,8 @@ def _group(group: str, **meanings: str) -> list[Feature]:
     return [Feature(name, group, meaning) for name, meaning in meanings.items()]
 
 
-# The same for every event of a run. They come first, so that the forest need look at them only once.
-RUN_FEATURES = (
+FEATURES = (
+    # The same for every event of a run
     *_group(
         "train",
         carried="its delay now",
@@ -27,6 +27,7 @@ RUN_FEATURES = (
         trend="how it has been running lately",
         mean_surprise="how it has run since it started",
         beyond_usual="how much later it is than usual here",
+        lately_beyond_usual="how much later than usual it has been lately",
     ),
     *_group(
         "silence",
@@ -51,9 +52,11 @@ RUN_FEATURES = (
         inbound_to_go="the time until its inbound working arrives",
         inbound_trust="how surely that working forms this train",
         inbound_overdue="how overdue its inbound working is",
+        inbound_planned="the time planned to turn the set round",
+        short_turn_margin="late arrivals at its first station",
+        long_turn_margin="very late arrivals at its first station",
     ),
-)
-EVENT_FEATURES = (
+    # Of one event, and the way to it
     *_group(
         "path",
         kind="the kind of stop",
@@ -76,12 +79,14 @@ EVENT_FEATURES = (
         report_rate="how often this point reports",
         early_rate="how often trains are early there",
         place_usual="the usual delay there",
+        place_parallel_gap="how delays usually differ between here and there",
     ),
     *_group(
         "service",
         service_gain="what this service usually gains or loses",
         usual_gap="this service's usual delay there",
         usual_change="how this service's delay usually changes on the way",
+        parallel_gap="staying as much later than usual as it has been",
         service_spread="how variable this service is there",
         service_count="how often this service has been seen",
         yesterday_gap="this service's delay there last time",
@@ -107,6 +112,6 @@ EVENT_FEATURES = (
     ),
     *_group("opposing", crossing_wait="waiting for a train coming the other way", opposed="opposing trains on the way"),
 )
-FEATURES = (*RUN_FEATURES, *EVENT_FEATURES)
+FEATURE_NAMES = [feature.name for feature in FEATURES]
 CATEGORIES = ("last_kind", "delay_type", "kind")
 ROW = np.dtype([(feature.name, "f4") for feature in FEATURES])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.engine.forecasting.describe import describe
-from knockon_stream.engine.forecasting.features import FEATURES, ROW, RUN_FEATURES
+from knockon_stream.engine.forecasting.features import FEATURES, ROW
 from knockon_stream.engine.forecasting.forest import Forest
 from knockon_stream.engine.forecasting.issue import UNCHANGED, issue, rough_estimates, take_estimates
 from knockon_stream.engine.graph import Graph, Run
@@ -39,7 +39,7 @@ class Forecaster:
         if self.on_features:
             self.on_features(self._targets[:count], self._matrix[:count])
         if self.forest:
-            estimates = self.forest.predict(self._matrix[:count], len(RUN_FEATURES))
+            estimates = self.forest.predict(self._matrix[:count])
         else:
             estimates = rough_estimates(self._features[:count])
         take_estimates(arrays.nodes, now, self._features, self._targets, estimates, self._learner.weights)
@@ -48,7 +48,7 @@ class Forecaster:
         issued, start = [], 0
         for run, length in zip(runs, lengths.tolist(), strict=True):
             if length != UNCHANGED:
-                issued.append((run, self._events[start : start + length].copy()))
+                issued.append((run, np.frombuffer(self._events[start : start + length].tobytes(), FORECAST_EVENT)))
                 start += length
         return issued
 

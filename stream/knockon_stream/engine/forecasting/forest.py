@@ -26,6 +26,7 @@ _COLUMN = np.dtype([("feature", "i8"), ("left_categories", "i8"), ("if_missing",
 _NODE = np.dtype([("threshold", "f4"), ("column", "u4"), ("left", "u4"), ("value", "f4")], align=True)
 _GROUP = np.dtype([("model", "i8"), ("depth", "i8"), ("roots", "u4", (ABREAST,))], align=True)
 
+_Tree = dict[str, list[Any]]
 _Column = tuple[int, int, float]
 _Node = tuple[float, int, int, float]
 
@@ -38,18 +39,19 @@ class Forest(NamedTuple):
     groups: Records
 
     @classmethod
-    def from_texts(cls, texts: Sequence[str], features: int) -> Self:
-        """From models in LightGBM's text format. Raises ValueError, KeyError or IndexError if one is damaged."""
+    def from_texts(cls, texts: Sequence[str], features: Sequence[str]) -> Self:
+        """From models in LightGBM's text format, for rows of these features. A model may use any of them, by name.
+
+        Raises ValueError, KeyError or IndexError if one is damaged.
+        """
         columns: dict[_Column, int] = {(0, 0, 0.0): 0}
         nodes: list[_Node] = [(np.inf, 0, 0, 0.0)]  # a tree that adds nothing, to fill up a group
         groups = []
         for model, text in enumerate(texts):
-            trees = sorted((_flatten(tree, columns, nodes) for tree in _trees(text)), reverse=True)
+            trees = sorted((_flatten(tree, columns, nodes) for tree in _trees(text, features)), reverse=True)
             for first in range(0, max(len(trees), 1), ABREAST):
                 depths, roots = zip(*(trees[first : first + ABREAST] + [(0, 0)] * ABREAST)[:ABREAST], strict=True)
                 groups.append((model, depths[0], roots))
-        if not all(0 <= feature < features for feature, _, _ in columns):
-            raise ValueError("a tree splits on an unknown feature")
         return cls(np.array(list(columns), _COLUMN), np.array(nodes, _NODE), np.array(groups, _GROUP))
 
     def predict(self, rows: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -57,13 +59,17 @@ class Forest(NamedTuple):
         return _predict(*self, rows)
 
 
-def _trees(text: str) -> Iterator[dict[str, list[str]]]:
-    for block in text[: text.index("end of trees")].split("\nTree=")[1:]:
-        lines = (line.split("=") for line in block.splitlines()[1:] if line)
-        yield {name: values.split() for name, values in lines}
+def _trees(text: str, features: Sequence[str]) -> Iterator[_Tree]:
+    header, *trees = (
+        {name: values.split() for name, _, values in (line.partition("=") for line in block.splitlines())}
+        for block in text[: text.index("end of trees")].split("\nTree=")
+    )
+    positions = [features.index(name) for name in header["feature_names"]]
+    for tree in trees:
+        yield tree | {"split_feature": [positions[int(feature)] for feature in tree["split_feature"]]}
 
 
-def _flatten(tree: dict[str, list[str]], columns: dict[_Column, int], nodes: list[_Node]) -> tuple[int, int]:
+def _flatten(tree: _Tree, columns: dict[_Column, int], nodes: list[_Node]) -> tuple[int, int]:
     """Append a tree's nodes, level by level. Returns its depth and its root."""
     root, leaves = len(nodes), tree["leaf_value"]
     queue = [(0 if len(leaves) > 1 else -1, 0)]
@@ -79,8 +85,8 @@ def _flatten(tree: dict[str, list[str]], columns: dict[_Column, int], nodes: lis
     return queue[-1][1], root
 
 
-def _split(tree: dict[str, list[str]], node: int) -> tuple[_Column, float]:
-    feature, decision = int(tree["split_feature"][node]), int(tree["decision_type"][node])
+def _split(tree: _Tree, node: int) -> tuple[_Column, float]:
+    feature, decision = tree["split_feature"][node], int(tree["decision_type"][node])
     threshold = float(tree["threshold"][node])
     if decision & _CATEGORICAL:
         return (feature, int(tree["cat_threshold"][int(tree["cat_boundaries"][int(threshold)])]), 1.0), 0.5

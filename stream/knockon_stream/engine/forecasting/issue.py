@@ -11,6 +11,7 @@ from knockon_stream.engine.records import (
     DEPENDABLE,
     HORIZON_ENDS_S,
     HORIZONS,
+    LATE_TRAIN_S,
     NEVER,
     NONE,
     ORIGIN,
@@ -23,7 +24,6 @@ from knockon_stream.engine.records import (
 UNCHANGED = -1
 NOT_STARTED = len(HORIZONS) - 1
 RARELY_EARLY = 0.05
-LATE_TRAIN_S = 300
 
 
 @njit(cache=True)

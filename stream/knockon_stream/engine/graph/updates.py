@@ -72,7 +72,7 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
     if run.actual:
         nodes["passed"][run.nodes[: run.reached]] = True
         record["reached"] = run.nodes[run.reached]
-    for name in ("reports", "trend", "surprise_sum"):
+    for name in ("reports", "trend", "surprise_sum", "beyond_usual"):
         record[name] = old_record[name]
     still_cancelled = [position for was, position in moved.items() if old_nodes["cancelled"][was]]
     graph.cancel(run, range(len(timetable)) if run.cancelled else still_cancelled, True)

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 from numba import njit
 
-from knockon_stream.engine.records import HORIZONS, NONE, RUNNING, Arrays, Records
+from knockon_stream.engine.records import HORIZONS, LATE_TRAIN_S, NONE, RUNNING, Arrays, Records
 
 READ_EVERY_MINUTES = 2
 MISS_RATE = 0.2
-LATE_TRAIN_S = 300
 LESSON_STEPS = 15
 REMEMBERED_OUTCOMES = 5000
 

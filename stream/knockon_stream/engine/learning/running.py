@@ -19,6 +19,7 @@ from knockon_stream.engine.records import (
     LOST,
     NONE,
     ORIGIN,
+    RECENT_S,
     RUNNING,
     Arrays,
     Records,
@@ -27,7 +28,6 @@ from knockon_stream.engine.records import (
 
 SHORTEST_DWELL_S = 60
 USUAL_TURN_S = 240
-RECENT_S = 5400.0  # what happened on a link this long ago has faded to a third
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 
 
@@ -170,6 +170,8 @@ def advance(arrays: Arrays, row: int, learn: bool) -> None:
     run.surprise_sum += _clip(node.surprise, 120)
     if not node.credible:
         return
+    usual = service.usual_delay if service.count else place.usual_delay
+    run.beyond_usual += max(0.35, 1 / run.reports) * (node.delay - usual - run.beyond_usual)
     _announce(arrays.runs, nodes, node)
     if node.follower != NONE and node.delay >= 60:
         arrays.runs[nodes[node.follower].run].stale = True

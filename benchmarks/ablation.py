@@ -1,0 +1,48 @@
+"""What each group of features adds: the trees are fitted without it, and judged on the end of the `-train` file."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks._commands import RAILWAYS
+from knockon_offline.board import NEAR_STEPS
+from knockon_offline.driving import split_by_time
+from knockon_offline.training.examples import Examples
+from knockon_offline.training.trainer import gather_examples
+from knockon_offline.training.trees import fit_median
+from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES, Forest
+from knockon_stream.models import Models
+
+ROWS = 150_000  # fewer than `train` uses, since there are a dozen fits for each railway
+GROUPS = list(dict.fromkeys(feature.group for feature in FEATURES))
+
+
+def measure(data: Path) -> dict:
+    return {railway: _ablate(pl.read_parquet(data / f"history/{railway}-train.parquet")) for railway in RAILWAYS}
+
+
+def _ablate(history: pl.DataFrame) -> dict:
+    fitting, checking, _ = gather_examples(*split_by_time(history, 0.2, 21), "default", Models("none"))
+    fitting = Examples(*(column[:: -(-len(fitting.target) // ROWS)] for column in fitting))
+    near = checking.features[:, FEATURE_NAMES.index("steps")] <= NEAR_STEPS
+    running = ~np.isnan(checking.features[:, FEATURE_NAMES.index("carried")])
+
+    def errors_s(predicted: np.ndarray) -> np.ndarray:
+        errors = np.abs(checking.target - predicted)
+        return np.array([errors[near & running].mean(), errors[near & ~running].mean()], float)
+
+    def without(group: str, seed: int = 0) -> np.ndarray:
+        kept = [float(feature.group != group) for feature in FEATURES]
+        trees = fit_median(fitting, None, {"seed": seed, "feature_contri": kept})
+        return errors_s(Forest.from_texts([trees.model_to_string()], FEATURE_NAMES).predict(checking.features)[:, 0])
+
+    whole = without("")
+    variants = {"another seed": without("", 1), "no trees": errors_s(np.zeros(1))}
+    variants |= {f"no {group}": without(group) for group in GROUPS}
+    return {
+        "error in seconds, running and not started": whole.round(1).tolist(),
+        "percent more error": {
+            name: (100 * (errors / whole - 1)).round(1).tolist() for name, errors in variants.items()
+        },
+    }
