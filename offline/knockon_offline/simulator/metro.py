@@ -29,7 +29,7 @@ _HAZARDS = Hazards(
     incident_median_s=90,
     incident_spread=0.6,
 )
-_SPEED_KMH = 60
+SPEED_KMH = 60
 _START_AND_STOP_S = 25
 _RUNNING_SLACK_S = 4
 _DOORS_S = 15
@@ -126,7 +126,7 @@ class _Direction:
         way = slice(None, None, 1 if code == "E" else -1)
         self._code = code
         self.stations = [Station(name, loop=name == demand.STATIONS[way][-1]) for name in demand.STATIONS[way]]
-        self._running_s = (np.abs(np.diff(demand.KM[way])) / _SPEED_KMH * 3600 + _START_AND_STOP_S).round()
+        self._running_s = (np.abs(np.diff(demand.KM[way])) / SPEED_KMH * 3600 + _START_AND_STOP_S).round()
         shares = np.triu(demand.TRIP_SHARES[way, way])[:-1]
         self.destinations = shares / shares.sum(axis=1, keepdims=True)
 

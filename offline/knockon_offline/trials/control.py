@@ -12,7 +12,7 @@ _HEADWAY = "headway_minutes_"
 
 
 class Obedient:
-    """Does what the engine advises, and undoes it if that is withdrawn before its time."""
+    """Does what the engine advises, and calls off a hold or a change of order once that is withdrawn."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -24,7 +24,7 @@ class Obedient:
                 if advice.status == "raised":
                     self.raised.append(advice)
                     yield from _orders(advice)
-                elif advice.issued_at < advice.valid_until:
+                else:
                     yield from _countermands(advice)
 
 
@@ -43,7 +43,8 @@ def _countermands(advice: Recommendation) -> Iterator[Order]:
     if advice.kind == "hold":
         yield Hold(advice.train_id or "", advice.station or "")
     elif advice.kind == "reorder":
-        yield Reorder(advice.train_id or "", advice.station or "", None)
+        for train_id in (advice.train_id, advice.details["first"]):
+            yield Reorder(str(train_id), advice.station or "", None)
 
 
 class MinimumHeadway:

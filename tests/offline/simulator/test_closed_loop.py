@@ -55,6 +55,13 @@ def test_undoing_a_planned_overtake_frees_the_stopping_train():
     assert departure(obeyed, "2V01", "Larkfield")["delay"] == 0
 
 
+def test_a_change_of_order_can_be_called_off():
+    late_express, sent_on = Hold("1E03", "Kingsmere", 420), Reorder("1E03", "Larkfield", first="2V01")
+    called_off = [Reorder(train_id, "Larkfield", first=None) for train_id in ("1E03", "2V01")]
+    day = run_day(CALM, Listener(late_express, sent_on, *called_off))
+    assert_frame_equal(day.history, run_day(CALM, Listener(late_express)).history)
+
+
 def test_impossible_orders_are_refused():
     orders = (
         Reorder("2V01", "Foxhollow", first="1E03"),

@@ -45,6 +45,9 @@ class Boarding:
             rate = latest if rate is None else latest + (rate - latest) * exp((last - time) / RECENT_S)
         self._stations[count.station] = time, rate
 
+    def is_counted(self, station: str, now: int) -> bool:
+        return self._rate(station, now) is not None
+
     def flow(self, plan: Timetable, position: int, now: int) -> Flow:
         """For the departure at `position`. A stop without counts is as busy as the average of the others."""
         calls = [at for at, kind in enumerate(plan.kinds) if kind in (ORIGIN, DEPARTURE, TERMINUS)]

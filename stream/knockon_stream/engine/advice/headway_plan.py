@@ -20,7 +20,7 @@ DAY_STARTS = timedelta(hours=3)
 LONGEST_COUNT_S = HOUR + 5 * MINUTE
 ACT_WITHIN_S = 30 * MINUTE
 COUNTED_SHARE = 0.75  # of the window's time, and of the line's usual entries in it
-COUNTS_AWAITED_S = 4 * HOUR
+COUNTS_AWAITED_S = 6 * HOUR  # longer than a night
 
 
 class Tally(NamedTuple):

@@ -20,7 +20,7 @@ from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, minutes
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import DEPARTURE, NONE, ORIGIN, RUNNING, TWIN_S, Records
-from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.times import MINUTE, iso
 
 FEWEST_STOPS = 3
 ROUNDED_TO_S = 5
@@ -54,7 +54,10 @@ class HoldAdviser(Adviser):
         arrays, limits = self.graph.arrays, self.settings.hold
         earliest, frequent_s = now + limits.notice_seconds, limits.frequent_minutes * MINUTE
         for row in _running_away(arrays.runs, arrays.nodes, earliest, frequent_s, 2 * limits.shortest_seconds):
-            if subject_of(self.graph.locate(row)[0].timetable) not in raised and (proposal := self._weigh(row, now)):
+            run, position = self.graph.locate(row)
+            plan = run.timetable
+            is_metro = self._boarding.is_counted(plan.stations[position], now) or self._is_one_service(row)
+            if is_metro and subject_of(plan) not in raised and (proposal := self._weigh(row, now)):
                 yield proposal
 
     def holds(self, advice: Recommendation, now: int) -> bool:
@@ -71,6 +74,13 @@ class HoldAdviser(Adviser):
 
     def restore(self, state: Any) -> None:
         self._boarding.restore(state)
+
+    def _is_one_service(self, row: int) -> bool:
+        """Without counts, only this suggests that passengers take whichever of the three trains comes first."""
+        nodes = self.graph.arrays.nodes
+        trains = map(self.graph.locate, (row, nodes["leader"][row], nodes["follower"][row]))
+        own, ahead, behind = (run.timetable.stations[position:] for run, position in trains)
+        return own == ahead == behind
 
     def _weigh(self, row: int, now: int) -> Proposal | None:
         graph, limits, nodes = self.graph, self.settings.hold, self.graph.arrays.nodes
@@ -105,6 +115,7 @@ class HoldAdviser(Adviser):
             + ("" if flow.counted else ", at one entry a minute a stop"),
             details={
                 "stop_sequence": plan.stop_sequences[position],
+                "act_by": iso(leaves, plan.zone),
                 "hold_seconds": hold_s,
                 "gap_ahead_seconds": ahead_s,
                 "gap_behind_seconds": behind_s,

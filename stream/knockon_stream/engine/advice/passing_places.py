@@ -11,6 +11,7 @@ from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, PASS, TWIN_S
 from knockon_stream.engine.times import MINUTE
 
 NOTES = "passing_places"
+READ_EVERY_S = 10 * MINUTE
 NEIGHBOURS = 3  # trains to look at, before and after in the timetable
 CLEARLY_S = MINUTE  # with reports to the minute, a closer order is in doubt
 # Wrong reports make the odd false sighting, so a busy place needs more of them. A planned pass counts as several.
@@ -26,6 +27,8 @@ class PassingPlaces:
         self._sightings: Sightings = np.zeros((2, 0), np.int64)
 
     def learn(self, now: int) -> None:
+        if now % READ_EVERY_S:
+            return
         arrays = self._graph.arrays
         for place, sightings in _passes_seen(arrays.runs, arrays.nodes, now):
             notes, key = self._graph.memory.notes.setdefault(NOTES, {}), str(arrays.places["key"][place])
@@ -81,11 +84,11 @@ def is_passed_by(nodes: Records, stopping: Any, other: Any, planned: bool) -> bo
 
 @njit(cache=True)
 def _passes_seen(runs: Records, nodes: Records, now: int) -> list[tuple[int, int]]:
-    """Places and their sightings. A run's plan is read when it is due to start, and its reports when due to end."""
+    """Places and their sightings. A run's plan is read just before it starts, and its reports when it is due to end."""
     found = []
     for run in runs:
-        for planned, due in ((True, run.start), (False, run.end)):
-            row = run.first if run.serial and now - MINUTE < due <= now else NONE
+        for planned, due in ((True, run.start - READ_EVERY_S), (False, run.end)):
+            row = run.first if run.serial and now - READ_EVERY_S < due <= now else NONE
             while row != NONE:
                 node = nodes[row]
                 row = node.next

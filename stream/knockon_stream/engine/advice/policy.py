@@ -29,6 +29,7 @@ class Site(NamedTuple):
     policy: Policy
     place: Place
     usual_losses: float  # a day, in the clusters that pay
+    enough_losses: int
 
 
 class PolicyAdviser(Adviser):
@@ -44,10 +45,12 @@ class PolicyAdviser(Adviser):
         self._results = PolicyResults.from_bytes(files[POLICIES_FILE]) if POLICIES_FILE in files else None
         self._sites: dict[str, Site] = {}
         self._sites_at: dict[tuple[str, ...], list[Site]] = {}  # by a station, or a section's ends either way round
+        limits = self.settings.policy
         for policy in self._results.policies if self._results else ():
             for place in policy.places if policy.recommended else ():
                 usual = sum(place.usual_losses_per_day[cluster] for cluster in place.clusters)
-                site = Site(f"{policy.policy}/{place.name}", policy, place, usual)
+                enough = max(limits.least_delays, int(limits.times_usual * usual) + 1)
+                site = Site(f"{policy.policy}/{place.name}", policy, place, usual, enough)
                 self._sites[site.name] = site
                 for stations in {tuple(place.stations), tuple(reversed(place.stations))}:
                     self._sites_at.setdefault(stations, []).append(site)
@@ -89,23 +92,25 @@ class PolicyAdviser(Adviser):
         self._losses, self._due = state["losses"], state["due"]
 
     def _is_known(self, day: str, site: str) -> bool:
-        return day in self._losses and site in self._sites
+        return site in self._losses.get(day, ()) and site in self._sites
 
     def _count(self, delay: TypedDelay, start: str, lost_s: int) -> None:
-        limits = self.settings.policy
-        for site in (*self._sites_at.get((start,), ()), *self._sites_at.get((start, delay.station), ())):
-            if self._results and self._results.cluster_of(delay.delay) in site.place.clusters:
-                day = delay.service_date.isoformat()
+        sites = (*self._sites_at.get((start,), ()), *self._sites_at.get((start, delay.station), ()))
+        if not sites or not self._results:
+            return
+        day, cluster = delay.service_date.isoformat(), self._results.cluster_of(delay.delay)
+        for site in sites:
+            if cluster in site.place.clusters:
                 losses = self._losses.setdefault(day, {}).setdefault(site.name, [0, 0])
                 losses[:] = losses[0] + 1, losses[1] + lost_s
-                if losses[0] >= limits.least_delays and losses[0] > limits.times_usual * site.usual_losses:
+                if losses[0] == site.enough_losses:
                     self._due.append([day, site.name, delay.timetable.zone])
         if len(self._losses) > DAYS_KEPT:
             del self._losses[min(self._losses)]
 
     def _proposal(self, day: str, site: Site, zone: str, now: int) -> Proposal:
         assert self._results
-        (_, policy, place, usual), (count, lost_s) = site, self._losses[day][site.name]
+        (_, policy, place, usual, _), (count, lost_s) = site, self._losses[day][site.name]
         where = f"at {place.name}" if len(place.stations) == 1 else f"between {' and '.join(place.stations)}"
         clusters = [self._results.clusters[cluster] for cluster in place.clusters]
         least, most = clusters[0].from_minutes, clusters[-1].to_minutes

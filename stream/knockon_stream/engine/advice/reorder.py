@@ -14,10 +14,10 @@ from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
 from knockon_stream.engine.advice.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
 from knockon_stream.engine.advice.settings import AdviceSettings
-from knockon_stream.engine.advice.wording import lateness, minutes
+from knockon_stream.engine.advice.wording import clock, lateness, minutes
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TERMINUS, Records
-from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.times import MINUTE, iso
 
 LATE_S = 2 * MINUTE  # unless one of the two is this late, the timetable's order stands
 SHORTEST_DWELL_S = 45
@@ -40,12 +40,18 @@ class ReorderAdviser(Adviser):
         if not sightings.size:
             return
         by, longest_s = now + limits.notice_minutes * MINUTE, limits.longest_wait_minutes * MINUTE
-        for first, second in _swaps(arrays.runs, arrays.nodes, arrays.places, sightings, by, longest_s):
-            saving_s = _saving_s(arrays.nodes, first, second, limits.headway_seconds)
-            if saving_s >= limits.least_saving_minutes * MINUTE:
-                proposal = self._proposal(first, second, saving_s, now)
-                if proposal.subject not in raised:
-                    yield proposal
+        swaps = _swaps(arrays.runs, arrays.nodes, arrays.places, sightings, by, longest_s)
+        if not swaps:
+            return
+        savings = [(_saving_s(arrays.nodes, *swap, limits.headway_seconds), *swap) for swap in swaps]
+        advised: set[int] = set()
+        for saving_s, first, second in sorted(savings, reverse=True):
+            if saving_s < limits.least_saving_minutes * MINUTE:
+                break
+            # A train that has been told to give way at a station hears no more there, so advice is never reversed.
+            if not any(row in advised or self._subject(row) in raised for row in (first, second)):
+                advised |= {first, second}
+                yield self._proposal(first, second, saving_s, now)
 
     def holds(self, advice: Recommendation, now: int) -> bool:
         """Until one of the two leaves, or the other order has become clearly the better."""
@@ -58,12 +64,17 @@ class ReorderAdviser(Adviser):
         saving_s = _saving_s(self.graph.arrays.nodes, first, second, limits.headway_seconds)
         return saving_s > -limits.least_saving_minutes * MINUTE
 
+    def _subject(self, row: int) -> str:
+        run, position = self.graph.locate(row)
+        return subject_of(run.timetable, run.timetable.stations[position])
+
     def _proposal(self, first: int, second: int, saving_s: float, now: int) -> Proposal:
         nodes = self.graph.arrays.nodes
         (goes, goes_at), (waits, waits_at) = self.graph.locate(first), self.graph.locate(second)
         plan, other = waits.timetable, goes.timetable
         station, late = plan.stations[waits_at], lateness(nodes["delay"][second])
         ready, other_ready = _ready(nodes[second]), _ready(nodes[first])
+        until = int(max(ready, other_ready, now)) + self.settings.reorder.headway_seconds
         if other_ready <= ready:
             action = f"Send {other.train_id} on from {station} ahead of {plan.train_id}"
             reason = (
@@ -71,23 +82,23 @@ class ReorderAdviser(Adviser):
                 f"{minutes(ready - other_ready)} after it is ready, and then follow."
             )
         else:
-            action = f"Keep {plan.train_id} at {station} until {other.train_id} has passed"
+            latest = clock(until, plan.zone)
+            action = f"Keep {plan.train_id} at {station} for {other.train_id} to pass, until {latest} at the latest"
             reason = (
                 f"{plan.train_id} is {late} and would hold up {other.train_id}, which is "
-                f"{minutes(other_ready - ready)} behind it and faster."
+                f"{lateness(nodes['delay'][first])} and only {minutes(other_ready - ready, 1)} behind it."
             )
-        # The pair in either order, so that the advice is never reversed.
-        pair = sorted((plan, other), key=lambda timetable: timetable.key)
         return Proposal(
-            subject=subject_of(pair[0], pair[1].train_id),
+            subject=self._subject(second),
             zone=plan.zone,
-            valid_until=int(max(other_ready, now)) + self.settings.reorder.headway_seconds,
+            valid_until=until,
             action=action,
             reason=reason,
             expected_effect=round(saving_s / MINUTE, 1),
             effect_unit="minutes of delay saved, summed over stops",
             details={
                 "stop_sequence": plan.stop_sequences[waits_at],
+                "act_by": iso(int(max(min(ready, other_ready), now)), plan.zone),
                 "first": other.train_id,
                 "first_service_date": other.service_date.isoformat(),
                 "first_stop_sequence": other.stop_sequences[goes_at],

@@ -1,8 +1,8 @@
 """When each adviser speaks."""
 
-from typing import Annotated, get_args
+from typing import Annotated, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from knockon_schemas.outputs import AdviceKind
 
@@ -13,14 +13,20 @@ class _Settings(BaseModel):
 
 class HoldSettings(_Settings):
     frequent_minutes: float = Field(8, gt=0, le=60, description="The longest planned headway of a frequent service.")
-    shortest_seconds: int = Field(45, ge=10, le=900, description="A shorter hold is not worth a controller's time.")
+    shortest_seconds: int = Field(60, ge=10, le=900, description="A shorter hold is not worth a controller's time.")
     longest_seconds: int = Field(180, ge=10, le=900, description="No hold is longer.")
     notice_seconds: int = Field(30, ge=0, le=900, description="The least time to pass the word to the driver.")
-    aboard_weight: float = Field(0.5, ge=0, le=10, description="A minute held on board, in minutes of waiting.")
+    aboard_weight: float = Field(0.1, ge=0, le=10, description="A minute held on board, in minutes of waiting.")
+
+    @model_validator(mode="after")
+    def _bounds_are_in_order(self) -> Self:
+        if self.shortest_seconds > self.longest_seconds:
+            raise ValueError("the shortest hold is longer than the longest")
+        return self
 
 
 class ReorderSettings(_Settings):
-    least_saving_minutes: float = Field(5, gt=0, description="Of delay, summed over both trains' remaining stops.")
+    least_saving_minutes: float = Field(15, gt=0, description="Of delay, summed over both trains' remaining stops.")
     notice_minutes: float = Field(3, ge=1, le=30, description="How long before the first train is ready to decide.")
     longest_wait_minutes: float = Field(6, ge=0, le=60, description="No train is asked to wait longer for another.")
     headway_seconds: int = Field(120, ge=30, le=900, description="How closely the signals let a train follow.")

@@ -1,0 +1,43 @@
+from datetime import timedelta
+
+import pytest
+
+from tests.stream.engine.advice.situations import BACK, OUT, advised, late_inbound, morning, raised
+from tests.stream.engine.railway import DAY, LINE, arrives, at, cancel, clock, leaves, plan
+
+
+def test_the_warning_names_the_inbound_working_and_comes_early():
+    (advice,) = raised("turnaround", late_inbound())
+    assert (advice.train_id, advice.station, advice.details["inbound"]) == ("back", "Elm", "out")
+    assert advice.valid_until == at("08:50")
+    assert advice.issued_at <= at("08:26")
+    assert 0.7 <= advice.details["probability"] <= 0.95
+
+
+def test_a_delay_that_the_layover_absorbs_raises_nothing():
+    assert not raised("turnaround", late_inbound(late=8))
+
+
+def test_it_is_withdrawn_on_recovery_and_not_raised_again():
+    desk = advised("turnaround", [OUT, BACK, clock("07:55"), leaves(OUT, 1, late=18), clock("08:19")])
+    assert [advice.status for advice in desk.recommendations] == ["raised"]
+    desk.send(arrives(OUT, 2, late=13), leaves(OUT, 2, late=12), arrives(OUT, 3, late=7), clock("08:27"))
+    assert [advice.status for advice in desk.recommendations] == ["raised", "withdrawn"]
+    desk.send(clock("08:35"), leaves(OUT, 3, late=22), clock("08:45"))
+    assert len(desk.recommendations) == 2
+
+
+def test_it_is_withdrawn_if_the_departure_is_cancelled():
+    desk = advised("turnaround", [OUT, BACK, clock("07:55"), leaves(OUT, 1, late=25), clock("08:26")])
+    desk.send(cancel(BACK, "08:27"), clock("08:28"))
+    assert [advice.status for advice in desk.recommendations] == ["raised", "withdrawn"]
+
+
+@pytest.mark.parametrize(("departure_late", "warned"), [(18, True), (0, False)])
+def test_a_guessed_pairing_is_believed_only_once_it_has_held(departure_late, warned):
+    desk, days = advised("turnaround", []), [DAY + timedelta(days=number) for number in range(4)]
+    for day in days:
+        out, back = plan("out", "08:00", day=day), plan("back", "08:50", LINE[::-1], day=day)
+        desk.send(*morning([(out, 25), (back, departure_late)], day=day))
+    dates = {advice.service_date for advice in desk.recommendations}
+    assert (days[0] in dates, days[-1] in dates) == (False, warned)
