@@ -89,6 +89,7 @@ class Plan(_Model):
     timezone: Annotated[Name, AfterValidator(_known_zone)] | None = None
     block_id: OptionalName = Field(None, description="Runs with one block id are worked in turn by the same set.")
     trip_id: OptionalName = Field(None, description="The GTFS trip, where it differs from `train_id`.")
+    added: bool = Field(False, description="The GTFS timetable has no such trip, which GTFS Realtime output must say.")
     stops: list[Stop] = Field(min_length=1, max_length=limits.MAX_STOPS_PER_RUN)
 
     @model_validator(mode="after")

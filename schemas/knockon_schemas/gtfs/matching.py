@@ -42,7 +42,7 @@ class Matcher:
             raise Unmatched("updates of trips that are not by rail")
         if trip is None or (descriptor.schedule_relationship in _OWN_STOPS and update.stop_time_update):
             return self._added(update, trip, now_s, known)
-        if descriptor.schedule_relationship == TripDescriptor.DUPLICATED:
+        if duplicated := descriptor.schedule_relationship == TripDescriptor.DUPLICATED:
             copy = update.trip_properties
             key = RunKey(_date(copy.start_date), copy.trip_id, _clock_s(copy.start_time))
             trip = trip._replace(trip_id=copy.trip_id, short_name=None, block_id=None, is_frequent=False)
@@ -56,7 +56,8 @@ class Matcher:
                 else self._nearest_day(trip, start_s, update, now_s)
             )
             key = RunKey(day, trip.trip_id, start_s)
-        return key, known.get(key) or self.timetable.plan(trip, key.service_date, key.start_s, self._network)
+        plan = known.get(key) or self.timetable.plan(trip, key.service_date, key.start_s, self._network)
+        return key, plan.model_copy(update={"added": True}) if duplicated and not plan.added else plan
 
     def stops(self, plan: Plan, update: TripUpdate, now_s: int) -> Iterator[tuple[Stop | None, StopTimeUpdate]]:
         """Each stop time update with its stop: by number if the station agrees, else by station and time."""
@@ -145,6 +146,7 @@ class Matcher:
             service_date=key.service_date,
             train_id=train_id,
             trip_id=None if train_id == key.trip_id else key.trip_id,
+            added=trip is None,
             line=trip.line if trip else self.timetable.lines.get(descriptor.route_id),
             timezone=zone.key,
             stops=[stops[number] for number in sorted(stops)],

@@ -29,6 +29,7 @@ class Timetable:
     stop_ids: list[str | None]
     kinds: list[int]
     scheduled: list[int]
+    added: bool = False
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -56,6 +57,7 @@ class Timetable:
             [stop.stop_id for stop, _, _ in events],
             kinds,
             [seconds(time) for _, _, time in events],
+            plan.added,
         )
 
     @classmethod
@@ -103,7 +105,7 @@ class Timetable:
             stop = stops.setdefault(sequence, {"stop_sequence": sequence, "station": self.stations[position]})
             stop[self.event(position)] = local(self.scheduled[position], self.zone)
             stop.update(passes=self.kinds[position] == PASS, stop_id=self.stop_ids[position])
-        labels = ("service_date", "train_id", "line", "train_class", "block_id", "trip_id")
+        labels = ("service_date", "train_id", "line", "train_class", "block_id", "trip_id", "added")
         return Plan(
             network=network,
             timezone=None if self.zone[0] in "+-" else self.zone,
