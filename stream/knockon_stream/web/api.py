@@ -81,7 +81,7 @@ def api_routes(watches: Watches, replay: Replay | None) -> APIRouter:
 
     @api.get("/line", response_model=diagram.Diagram)
     def line(through: Annotated[list[str] | None, Query()] = None, watch: Watch = watched) -> Response:
-        """The time-distance diagram of the line through most of the stations given, or else of the headline's."""
+        """The time-distance diagram of the line through most of the stations given, or else of the busiest."""
         return _json(watch.write(diagram.diagram, tuple(through or ())))
 
     @api.get("/causes", response_model=Page[network.RootCause])

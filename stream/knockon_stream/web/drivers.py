@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from knockon_stream.engine.forecasting import FEATURES
+from knockon_stream.engine.forecasting.features import Feature
 from knockon_stream.web.picture import Reckoning
 
 if TYPE_CHECKING:
@@ -11,18 +12,23 @@ if TYPE_CHECKING:
 
 FEATURES_NAMED = 5
 NOTICEABLE_S = 3
+# These only adjust the projection, and listed apart they would seem to say the same thing twice.
+USUAL_RUNNING = ("carried", "projected", "projected_change")
 
 
 def drivers_of(reckoning: Reckoning) -> list[tuple[str, int]]:
     """Pairs of plain words and seconds: the delay now, usual running, then the trees' largest contributions."""
-    learnt = [("what has been learnt since training", reckoning.correction_s)]
+    shares_s: dict[Feature, float] = {}
     if reckoning.trees:
         *shares, _ = _booster(reckoning.trees).predict(reckoning.features, pred_contrib=True, num_threads=1)[0]
-        learnt += [(feature.meaning, float(share)) for feature, share in zip(FEATURES, shares, strict=True)]
+        shares_s = dict(zip(FEATURES, shares, strict=True))
+    usual_s = sum(share_s for feature, share_s in shares_s.items() if feature.name in USUAL_RUNNING)
+    learnt = [(feature.meaning, share_s) for feature, share_s in shares_s.items() if feature.name not in USUAL_RUNNING]
+    learnt.append(("what has been learnt since training", reckoning.correction_s))
     largest = sorted(learnt, key=lambda part: -abs(part[1]))[:FEATURES_NAMED]
     parts = [
         ("its delay at the last report", reckoning.carried_s),
-        ("usual running from here", round(reckoning.projected_s - reckoning.carried_s)),
+        ("how such trains usually run from here", round(reckoning.projected_s - reckoning.carried_s + usual_s)),
         *((words, round(seconds)) for words, seconds in largest if abs(seconds) >= NOTICEABLE_S),
     ]
     parts.append(("everything else, and rounding", reckoning.predicted_s - sum(seconds for _, seconds in parts)))

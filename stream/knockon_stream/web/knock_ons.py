@@ -13,7 +13,7 @@ from knockon_stream.web.picture import Event, Picture, Train
 Way = Literal["following", "turnaround", "crossing"]
 
 # How soon after the other train each kind of wait can end, unless the timetable itself has them closer.
-CLEARANCE_S = {"leader": 180, "awaited": 300}
+CLEARANCE_S = {"leader": 180, "awaited": 600}
 
 
 class KnockOn(NamedTuple):
@@ -99,9 +99,9 @@ def already_held_by(picture: Picture, cause: Train) -> list[tuple[Train, int]]:
 
 
 def _caught_at(train: Train, position: int, root: Spot) -> int:
-    """The first of the unbroken series of reports, up to `position`, that are blamed on `root`."""
-    for earlier in sorted((at for at in train.actual if at < position), reverse=True):
-        if earlier not in train.blames or train.blames[earlier].root != root:
+    """The first of the late reports, up to `position`, that are blamed on `root` with no other blame between them."""
+    for earlier in sorted((at for at in train.blames if at < position), reverse=True):
+        if train.blames[earlier].root != root:
             break
         position = earlier
     return position

@@ -20,7 +20,7 @@ FORGET_ROUTES_AFTER_S = 2 * DAY
 LONGEST_BYPASS = 3  # stations; a longer way round is a line of its own
 EXTENDS_IF_COVERS = 0.7
 # So that stations stay apart and no one stretch fills the chart, as multiples of the line's median stretch.
-SHORTEST_STRETCH, LONGEST_STRETCH = 0.7, 3.5
+SHORTEST_STRETCH, LONGEST_STRETCH = 0.45, 4.0
 
 
 @dataclass

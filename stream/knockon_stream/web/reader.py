@@ -84,7 +84,10 @@ def _events(arrays: Arrays, runs: list[Run]) -> Records:
 
     renumbered = np.full(len(arrays.nodes) + 1, NONE)  # the spare last place keeps NONE as NONE
     renumbered[rows] = np.arange(len(rows))
-    doubted = (kinds == ORIGIN) & ~(arrays.runs["inbound_trust"][run_rows] >= LIKELY)
+    # Every departure has a train that it may have to wait for. History says where it really does.
+    places = column("place")
+    crosses = arrays.places["waited"][places] > LIKELY * arrays.places["opposed"][places] + 1
+    believed = np.where(kinds == ORIGIN, arrays.runs["inbound_trust"][run_rows] >= LIKELY, crosses)
     events["leader"] = renumbered[column("leader")]
-    events["awaited"] = np.where(doubted, NONE, renumbered[column("awaited")])
+    events["awaited"] = np.where(believed, renumbered[column("awaited")], NONE)
     return events

@@ -43,11 +43,11 @@ def _trip_update(train: Train, now: int) -> TripUpdate | None:
     if frequent := plan.trip_id and _RUNS_BY_FREQUENCY.search(plan.train_id):
         update.trip.start_time = frequent[1]  # and it must not be called SCHEDULED (E013)
     else:
-        update.trip.schedule_relationship = TripDescriptor.SCHEDULED
+        update.trip.schedule_relationship = TripDescriptor.ADDED if plan.added else TripDescriptor.SCHEDULED
     if train.status == "cancelled" and not train.actual:
         update.trip.schedule_relationship = TripDescriptor.CANCELED
-        return update
-    _add_stops(update, _listed_calls(train, now), with_delays=not frequent)
+        return None if plan.added else update  # only a trip of the timetable can be cancelled (E003)
+    _add_stops(update, _listed_calls(train, now), with_delays=not (frequent or plan.added))
     return update if update.stop_time_update else None
 
 

@@ -20,6 +20,7 @@ SPAN_IN_JOURNEYS = 1.6
 SHARE_IN_THE_PAST = 0.45
 TICK_S = 15 * MINUTE
 CAUSES_MARKED = 5
+LONGEST_DETOUR_S = HOUR
 IMPOSSIBLY_FAST = 6  # times the line's usual speed: the train took a short cut, as in closing a loop
 
 
@@ -73,6 +74,10 @@ def diagram_of_train(scene: Scene, train_id: str, service_date: date | None) -> 
     return diagram(scene, tuple(set(find_train(scene, train_id, service_date).plan.stations)))
 
 
+def diagram_of_headline(scene: Scene) -> Diagram:
+    return diagram(scene, tuple(scene.headline.plan.stations) if scene.headline else ())
+
+
 def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
     line, now = _chosen_line(scene, through), scene.picture.clock
     span_s = min(max(line.times_s[-1] * SPAN_IN_JOURNEYS, SHORTEST_SPAN_S), LONGEST_SPAN_S)
@@ -109,11 +114,7 @@ def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
 
 
 def _chosen_line(scene: Scene, through: tuple[str, ...]) -> Line:
-    if through:
-        line = best_line(scene.lines, through)
-    else:
-        line = best_line(scene.lines, set(scene.headline.plan.stations)) if scene.headline else None
-        line = line or next(iter(scene.lines), None)
+    line = best_line(scene.lines, through) if through else next(iter(scene.lines), None)
     if line is None:
         raise NotFound("No plan so far runs along such a line.")
     return line
@@ -133,7 +134,8 @@ def _legs(train: Train, line: Line) -> Iterator[list[Event]]:
         events = [event for event in (call.arrival, call.departure) if event]
         takes_s = events[0].scheduled - legs[-1][-1].scheduled + MINUTE if legs else 0
         usual_s = abs(line.times_s[index] - line.times_s[last_index])
-        if number - last_number > LONGEST_BYPASS + 1 or usual_s > IMPOSSIBLY_FAST * takes_s:
+        elsewhere = usual_s > IMPOSSIBLY_FAST * takes_s or takes_s > usual_s + LONGEST_DETOUR_S
+        if elsewhere or number - last_number > LONGEST_BYPASS + 1:
             legs.append([])
         legs[-1] += events
         last_number, last_index = number, index
@@ -150,6 +152,7 @@ def _path(train: Train, leg: list[Event], line: Line, now: int) -> Path:
         for at, e in placed
         if e.time and not e.reported and (e.dependable or e.time > now + 2 * MINUTE)
     ]
+    course = [point[:2] for point in actual[-1:]] + [point[:2] for point in forecast]
     return Path(
         **run_of(train),
         destination=train.destination,
@@ -158,7 +161,7 @@ def _path(train: Train, leg: list[Event], line: Line, now: int) -> Path:
         planned=[(at, event.scheduled) for at, event in placed],
         actual=actual,
         forecast=forecast,
-        distance=_distance_now([(p[0], p[1]) for p in (*actual[-1:], *forecast)], now) if actual else None,
+        distance=_distance_now(course, now) if actual else None,
     )
 
 

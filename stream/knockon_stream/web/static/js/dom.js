@@ -8,14 +8,14 @@ const described = new WeakMap();
 /**
  * h("a.chip.late", {href}, "text", otherElements). The attributes are optional, and these are special:
  * `key` identifies an element among its siblings; `onclick` and the like are listeners; `style` is an object;
- * `draw(width, height)` gives the children once the element's size is known.
+ * `class` may be a list; `draw(width, height)` gives the children once the element's size is known.
  */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const first = children[0];
   const given = first?.constructor === Object && !first.tag ? children.shift() : {};
   const { key, draw, style = {}, ...attributes } = given;
-  attributes.class = [...classes, given.class].filter(Boolean).join(" ") || null;
+  attributes.class = [classes, given.class].flat().filter(Boolean).join(" ") || null;
   return { tag, key, draw, style, attributes, children };
 }
 

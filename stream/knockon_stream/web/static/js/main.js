@@ -38,7 +38,7 @@ function navigate() {
 }
 
 function render() {
-  const arrived = live.current && shown && shown !== wanted;
+  const arrived = live.current && shown && place(shown) !== place(wanted);
   if (live.current) shown = wanted;
   const { status, network } = live.views;
   const outOfDate = live.lost || status?.stale;
@@ -53,10 +53,15 @@ function render() {
   }
 }
 
+/** What a reader would call a different page, as opposed to another setting of the same one. */
+function place({ page, params }) {
+  return `${page.title(params)} ${params.get("offset")}`;
+}
+
 function content() {
   if (!shown) return notice("Connecting…");
   if (live.views.network.detail) return notice("Nothing to show yet", live.views.network.detail);
-  return h("div.page", { key: shown.page.title(shown.params) }, shown.page.render(live.views, shown.params));
+  return h("div.page", { key: place(shown) }, shown.page.render(live.views, shown.params));
 }
 
 addEventListener("hashchange", navigate);

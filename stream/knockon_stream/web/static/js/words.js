@@ -27,7 +27,7 @@ export function lateBy(seconds) {
 
 export const DELAY_TYPES = {
   none: ["No delay", "It is less than a minute late."],
-  primary: ["Primary", "It lost the time itself, with no train seen in its way."],
+  primary: ["Primary", "It lost the time itself, with no late train seen in its way."],
   vertical: ["Carried", "It is carrying a delay from earlier in its run (vertical propagation)."],
   horizontal: ["Knock-on", "Another train held it up (horizontal propagation)."],
   both: ["Carried and knock-on", "It was late already, and another train held it up further."],

@@ -6,18 +6,21 @@ import { runKey, stationUrl, trainUrl } from "../routes.js";
 import { lateBy, minutes } from "../words.js";
 import { Room, byImportance, byInterest, rem, shortened, textWidth } from "./layout.js";
 
-const MOST_LABELS = 12;
+const MOST_LABELS = 8;
+const CAUSES_NAMED = 2;
+const CROWDED_FROM = 20; // trains on the line at once
 
 export function marey(line, featured, width, height) {
   const frame = frameOf(line, width, height);
   const isFeatured = (path) => featured.has(runKey(path));
   const focused = line.paths.some(isFeatured);
+  const crowded = line.paths.filter((path) => path.distance != null).length >= CROWDED_FROM;
   const room = new Room();
   const trainLabels = labels(line, isFeatured, frame, room);
   const { left, top, right, bottom } = frame;
   return h(
     "svg",
-    { width, height, role: "group", "aria-label": `Time-distance chart of ${line.name}`, class: focused && "focused" },
+    { width, height, role: "group", "aria-label": `Time-distance chart of ${line.name}`, class: [focused && "focused", crowded && "crowded"] },
     h("clipPath", { id: "plot" }, h("rect", { x: left, y: top - 4, width: right - left, height: bottom - top + 8 })),
     timeAxis(line, frame),
     stationAxis(line, frame),
@@ -28,7 +31,7 @@ export function marey(line, featured, width, height) {
       line.paths.toSorted((a, b) => isFeatured(a) - isFeatured(b)).map((path) => run(path, isFeatured(path), frame)),
     ),
     nowLine(line, frame),
-    h("g", line.causes.map((cause) => rootCause(cause, isFeatured(cause) || !focused, frame, room))),
+    h("g", line.causes.map((cause, rank) => rootCause(cause, focused ? isFeatured(cause) : rank < CAUSES_NAMED, frame, room))),
     h("g", trainLabels),
   );
 }

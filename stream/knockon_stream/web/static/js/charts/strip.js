@@ -43,7 +43,9 @@ function stations(line, { unit, font, width, x }) {
       [-1, 1].map((side) => h("circle", { cx: x(stop.distance), cy: side * TRACK * unit, r: (names.has(stop) ? 0.25 : 0.15) * unit })),
       names.get(stop),
     );
-  return line.stops.map(station);
+  const apart = new Room();
+  const shown = byImportance(line.stops).filter((stop) => apart.claim(x(stop.distance), 0, 0.7 * unit, 1) || names.has(stop));
+  return shown.map(station);
 }
 
 function trains(line, featured, { unit, font, width, x }) {
@@ -61,7 +63,7 @@ function trains(line, featured, { unit, font, width, x }) {
     const attributes = {
       key: runKey(path),
       href: trainUrl(path),
-      class: `${band(path.delay_s)}${isFeatured(path) ? " featured" : ""}`,
+      class: [band(path.delay_s), isFeatured(path) && "featured"],
       style: { transform: `translateX(${centre.toFixed(1)}px)` },
     };
     const train = h(

@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { bar, card, empty, heading, table } from "../parts/basics.js";
+import { card, empty, heading, measure, table } from "../parts/basics.js";
 import { duration, number, percent, signed } from "../words.js";
 
 export const section = "accuracy";
@@ -23,14 +23,14 @@ export function render({ accuracy, status }) {
 
 function errorTable(horizons) {
   const longest = Math.max(...horizons.flatMap((each) => [each.error_s, each.carried_error_s]), 1);
-  const measure = (seconds, kind) => h("div.measure", h("b", `${number(Math.round(seconds))} s`), bar(seconds / longest, kind));
+  const error = (seconds, kind) => measure(`${Math.round(seconds)} s`, seconds / longest, kind);
   const change = (each) => each.carried_error_s > 0 && `${signed(Math.round(100 * (each.error_s / each.carried_error_s - 1)))}%`;
   const key = (kind, name) => h("span.series", h("i", { class: kind }), name);
   const columns = [
     ["Ahead", (each) => each.horizon.replace("-", "–").replace("not", "Not"), "strong tight"],
     [
       ["Mean error", key("", "knockon"), key("baseline", "delay carried forward")],
-      (each) => [measure(each.error_s), measure(each.carried_error_s, "baseline")],
+      (each) => [error(each.error_s), error(each.carried_error_s, "baseline")],
       "half",
     ],
     ["Change", change, "number strong wide"],

@@ -1,6 +1,6 @@
 import { h } from "../dom.js";
 import { delayBadge } from "../lateness.js";
-import { bar, card, empty, heading, pager, paging, stationLink, table, trainLink } from "../parts/basics.js";
+import { card, empty, heading, measure, pager, paging, stationLink, table, trainLink } from "../parts/basics.js";
 import { runKey } from "../routes.js";
 import { clock, minutes, wholeMinutes } from "../words.js";
 
@@ -17,7 +17,7 @@ export function render({ causes }, params) {
     ["Train", trainLink],
     ["Where", (cause) => stationLink(cause.station)],
     ["Own delay", (cause) => delayBadge(cause.delay_s), "wide"],
-    ["Passed on", (cause) => h("div.measure", h("b", minutes(cause.knock_on_s)), bar(cause.knock_on_s / most)), "passed-on"],
+    ["Passed on", (cause) => (cause.knock_on_s ? measure(minutes(cause.knock_on_s), cause.knock_on_s / most) : h("span.soft", "None")), "passed-on"],
     ["Trains delayed, in minutes", victims, "wide"],
   ];
   const rowAttributes = (cause) => ({ key: `${runKey(cause)} ${cause.time}` });

@@ -15,12 +15,11 @@ export const section = "overview";
 export const title = () => "Overview";
 
 export function subscription(params) {
-  const view = ["headline", "line", "lines", "causes", "recommendations", "accuracy"];
+  const view = ["headline", params.has("through") ? "line" : "headline_line", "lines", "causes", "recommendations", "accuracy"];
   return { view, through: params.getAll("through"), limit: CAUSES_SHOWN };
 }
 
-export function render({ network, headline, line, lines, causes, recommendations, accuracy }) {
-  const more = (page, text) => h("a.more", { href: link(page) }, text);
+export function render({ network, headline, headline_line, line = headline_line, lines, causes, recommendations, accuracy }) {
   return [
     h("h1.unseen", "Overview"),
     headline.story ? story(headline.story, network) : allQuiet(network),
@@ -34,13 +33,14 @@ export function render({ network, headline, line, lines, causes, recommendations
           { title: "Advice", kind: "brief-advice", aside: more("advice", "All advice") },
           adviceList(recommendations.items.slice(0, ADVICE_SHOWN), network, { brief: true }),
         ),
-        card({ title: "Most delay passed on today", kind: "worst-causes", aside: more("causes", "Causes") }, worstCauses(causes.items)),
+        worstCauses(causes.items),
         card({ title: "Forecast error", aside: more("accuracy", "Accuracy") }, typicalError(accuracy)),
       ),
     ),
   ];
 }
 
+const more = (page, text) => h("a.more", { href: link(page) }, text);
 const running = (network) => Object.values(network.running).reduce((sum, trains) => sum + trains);
 
 function allQuiet(network) {
@@ -57,18 +57,23 @@ function punctuality({ running, cancelled }) {
   ];
 }
 
+/** Where no delay has spread, they are ranked by their own size. */
 function worstCauses(causes) {
   const spreading = causes.filter((cause) => cause.knock_on_s);
-  if (!spreading.length) return empty("No delay has spread to another train.");
+  const size = (cause) => cause.knock_on_s || cause.delay_s;
   const item = (cause) =>
     h(
       "li",
       { key: `${runKey(cause)} ${cause.time}` },
       h("span", trainLink(cause), h("span.soft", ` ${clock(cause.time)} ${cause.station}`)),
-      h("b", minutes(cause.knock_on_s)),
-      bar(cause.knock_on_s / spreading[0].knock_on_s),
+      h("b", minutes(size(cause))),
+      bar(size(cause) / size(causes[0])),
     );
-  return h("ol.ranking", { "aria-label": "By the delay passed on to other trains" }, spreading.map(item));
+  const title = spreading.length ? "Most delay passed on today" : "Worst delays; none has spread";
+  return card(
+    { title: causes.length ? title : "Causes today", kind: "worst-causes", aside: more("causes", "Causes") },
+    causes.length ? h("ol.ranking", (spreading.length ? spreading : causes).map(item)) : empty("No train has been late."),
+  );
 }
 
 function typicalError({ horizons }) {

@@ -1,8 +1,9 @@
 import { h } from "../dom.js";
 import { band, delayBadge } from "../lateness.js";
 import { adviceList } from "../parts/advice.js";
-import { card, empty, heading, notice, range, stationLink, table, trainLink } from "../parts/basics.js";
+import { card, empty, heading, notice, stationLink, trainLink } from "../parts/basics.js";
 import { lineView } from "../parts/line-view.js";
+import { stopTable } from "../parts/stop-table.js";
 import { cast, story } from "../parts/story.js";
 import { runKey } from "../routes.js";
 import { DELAY_TYPES, WAYS, calendarDay, clock, duration } from "../words.js";
@@ -10,12 +11,14 @@ import { DELAY_TYPES, WAYS, calendarDay, clock, duration } from "../words.js";
 export const section = "trains";
 export const title = (params) => params.get("train_id") ?? "Train";
 
+const isDate = (text) => Boolean(text) && new Date(text).toJSON()?.slice(0, 10) === text;
+
 export function subscription(params) {
   const day = params.get("service_date");
-  return { view: ["train", "line"], train_id: params.get("train_id"), service_date: Date.parse(day) && day };
+  return { view: ["train", "line"], train_id: params.get("train_id"), service_date: isDate(day) && day };
 }
 
-export function render({ train: detail, line, network }) {
+export function render({ train: detail, line, network }, params) {
   if (detail.detail) return notice("No such train", detail.detail);
   const { train, recommendations } = detail;
   return [
@@ -26,7 +29,7 @@ export function render({ train: detail, line, network }) {
     story(detail, network),
     h(
       "div.with-side.wide-side",
-      h("div.stack", lineView({ line, featured: cast(detail), withStrip: false }), card({ kind: "flush stops" }, stops(detail.stops))),
+      h("div.stack", lineView({ line, featured: cast(detail), withStrip: false }), card({ kind: "flush stops" }, stopTable(detail.stops, params))),
       h(
         "div.side",
         card({ title: "Where the delay came from", aside: h("span.kind", DELAY_TYPES[train.delay_type][0]) }, chain(detail)),
@@ -36,28 +39,6 @@ export function render({ train: detail, line, network }) {
       ),
     ),
   ];
-}
-
-function stops(calls) {
-  const shown = (stop) => stop.departure ?? stop.arrival;
-  const known = (stop) => (shown(stop).delay_s == null && stop.arrival?.actual ? stop.arrival : shown(stop));
-  const reached = calls.findLastIndex((stop) => stop.arrival?.actual || stop.departure?.actual);
-  const time = (timing) => timing?.actual ?? timing?.predicted;
-  const cell = (timing) => time(timing) && h("span", { class: timing.predicted && "predicted" }, clock(time(timing)));
-  const columns = [
-    ["Stop", (stop) => [stationLink(stop.station), stop.passes && h("span.soft", " passes")], "halt"],
-    ["Due", (stop) => clock(shown(stop).scheduled), "soft due"],
-    ["Arrives", (stop) => cell(stop.arrival), "wide"],
-    ["Leaves", (stop) => cell(stop.departure), "wide"],
-    ["Time", (stop) => [cell(known(stop)), h("small", range(known(stop)))], "narrow"],
-    ["Likely range", (stop) => range(shown(stop)), "wide soft"],
-    ["Delay", (stop) => (shown(stop).cancelled ? h("span.badge.severe", "Cancelled") : delayBadge(known(stop).delay_s))],
-  ];
-  const rowAttributes = (stop) => {
-    const classes = [calls.indexOf(stop) <= reached ? "behind" : "ahead", shown(stop).cancelled && "cancelled"];
-    return { key: stop.stop_sequence, class: classes.filter(Boolean).join(" ") };
-  };
-  return [table(columns, calls, rowAttributes), h("p.note", "Times in italics are forecasts.")];
 }
 
 function chain({ train, chain }) {

@@ -54,6 +54,8 @@ export function bar(share, kind) {
   return h("span.bar", { "aria-hidden": "true" }, h("span", { class: kind, style: { width: `${100 * share}%` } }));
 }
 
+export const measure = (text, share, kind) => h("div.measure", h("b", text), bar(share, kind));
+
 const ICONS = {
   pause: "M5.5 3v10M10.5 3v10",
   play: "M4.5 3v10l8.5-5z",

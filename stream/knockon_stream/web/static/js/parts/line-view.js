@@ -18,7 +18,7 @@ export function lineView({ line, lines, page, featured = new Set(), withStrip = 
 
 function chooser(line, lines, page) {
   const onchange = (event) => (location.hash = link(page, { through: JSON.parse(event.target.value) }));
-  const options = lines.map(({ name, through }) => h("option", { key: name, value: JSON.stringify(through) }, name));
+  const options = lines.toSorted((a, b) => a.name.localeCompare(b.name)).map(({ name, through }) => h("option", { key: name, value: JSON.stringify(through) }, name));
   return h("select", { "aria-label": "Line", value: JSON.stringify(line.through), onchange }, options);
 }
 

@@ -54,7 +54,7 @@ function cause({ train, chain, expected_causes }) {
     return [[trainLink(threat), " will be in its way"], h("p", `It should cost ${minutes(threat.added_s)} at `, stationLink(threat.station), ".")];
   }
   const where = ["At ", stationLink(root.station), ` at ${clock(root.time)}`];
-  if (runKey(root) === runKey(train)) return ["It lost the time itself", h("p", where, ", with no train seen in its way.")];
+  if (runKey(root) === runKey(train)) return ["It lost the time itself", h("p", where, "."), h("p", "No late train was seen in its way.")];
   const hop = (each) => [" › ", trainLink(each)];
   return [
     [trainLink(root), root.delay_s >= 60 ? ` was ${lateBy(root.delay_s)}` : " was late first"],

@@ -13,7 +13,7 @@ const COLUMNS = [
   ["Delay", (train) => (["cancelled", "lost"].includes(train.status) ? whereabouts(train) : delayBadge(train.delay_s))],
   ["Type", (train) => train.delay_type !== "none" && DELAY_TYPES[train.delay_type][0], "wide soft"],
   ["Arrives", arrival],
-  ["Likely range", (train) => range(train.end), "wide soft"],
+  ["Likely range", (train) => range(train.end), "wide soft tight"],
 ];
 
 function arrival({ end }) {
