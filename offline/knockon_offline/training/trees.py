@@ -53,10 +53,10 @@ def fit_median(fitting: Examples, checking: Examples | None, changes: Parameters
 
 def _parameters(rows: int) -> Parameters:
     return {
-        "learning_rate": 0.11,
+        "learning_rate": 0.13,
         "num_leaves": 80,
         "max_depth": 7,  # a forecast costs a step for each level of each tree
-        "min_data_in_leaf": int(np.clip(rows / 2500, 20, 300)),
+        "min_data_in_leaf": int(np.clip(rows / 2500, 40, 300)),
         "feature_fraction": 0.4,
         "max_bin": 63,
         "num_threads": 0 if rows > 300_000 else 1,  # on little data, threads mostly wait for each other

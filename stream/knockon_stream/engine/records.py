@@ -173,6 +173,7 @@ PAIRING = _record(*_KEYED, ("hits", "f4"))
 NETWORK = _record(
     ("recent_delay", "f4"),
     ("recent_surprise", "f4"),
+    ("typical_surprise", "f4"),  # the mean size of one, which tells how noisy the railway and its feed are
     ("whole_minute_times", "f4"),  # the share of recent reports, which tells the feed's resolution
     ("whole_minute_delays", "f4"),
     ("log_width", "f4", (len(HORIZONS), 2, 2)),  # by horizon, whether the train is late, and below or above

@@ -64,7 +64,7 @@ class Memory:
         } | self._last_plans
         for adviser, notes in other.notes.items():
             self.notes[adviser] = _merged(copy.deepcopy(notes), self.notes.get(adviser))
-        for field in ("log_width", "calibrations", "whole_minute_times", "whole_minute_delays"):
+        for field in ("log_width", "calibrations", "typical_surprise", "whole_minute_times", "whole_minute_delays"):
             self.network[field] = other.network[field]
 
     def state(self) -> dict[str, Any]:

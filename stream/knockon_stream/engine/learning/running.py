@@ -27,6 +27,7 @@ from knockon_stream.engine.records import (
 )
 
 SHORTEST_DWELL_S = 60
+LONGEST_NON_STOP_S = 3 * 3600  # a link planned to take longer than this hides a layover
 USUAL_TURN_S = 240
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 
@@ -34,6 +35,12 @@ SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 @njit(cache=True, inline="always")
 def _clip(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
+
+
+@njit(cache=True)
+def _ordinary_s(network: Any) -> float:
+    """The largest error that counts in full. On a precise railway, one incident must not become the usual."""
+    return min(3 + 3 * network.typical_surprise, 90)
 
 
 @njit(cache=True)
@@ -48,6 +55,8 @@ def _knot_below(delay: float) -> tuple[int, float]:
 
 @njit(cache=True)
 def _by_timetable(node: Any, previous: Any, delay: float) -> float:
+    layover_s = max(node.scheduled - previous.scheduled - LONGEST_NON_STOP_S, 0)
+    delay -= _clip(delay, layover_s)
     if node.kind != DEPARTURE or node.cancelled:
         return delay
     slack = max(node.scheduled - previous.scheduled - SHORTEST_DWELL_S, 0) if previous.kind == ARRIVAL else 0
@@ -179,7 +188,7 @@ def advance(arrays: Arrays, row: int, learn: bool) -> None:
     if learn:
         _learn_place(arrays.network[0], place, service, node)
         if measurable:
-            _learn_gain(arrays.timings[node.timing], service, node.surprise, before)
+            _learn_gain(arrays.network[0], arrays.timings[node.timing], service, node.surprise, before)
             _learn_link(arrays.links[node.link], node, nodes[last])
         if node.awaited != NONE:
             _learn_waiting(arrays, node, nodes[last].delay if last != NONE else 0.0)
@@ -216,7 +225,7 @@ def _learn_place(network: Any, place: Any, service: Any, node: Any) -> None:
     network.recent_delay += 0.01 * (delay - network.recent_delay)
     network.recent_surprise += 0.005 * (_clip(node.surprise, 120) - network.recent_surprise)
     place.count += 1
-    place.usual_delay += _clip(delay - place.usual_delay, 90) / min(place.count, 100)
+    place.usual_delay += _clip(delay - place.usual_delay, _ordinary_s(network)) / min(place.count, 100)
     place.early_rate += ((node.actual < node.scheduled // 60 * 60) - place.early_rate) / min(place.count, 200)
     fade = np.exp(-abs(node.actual - place.last_time) / RECENT_S)
     place.recent_delay = 0.7 * fade * place.recent_delay + 0.3 * (delay - service.usual_delay)
@@ -226,15 +235,16 @@ def _learn_place(network: Any, place: Any, service: Any, node: Any) -> None:
         service.usual_delay = place.usual_delay
     service.count += 1
     error = delay - service.usual_delay
-    service.usual_delay += _clip(error, 120) / min(service.count + 0.5, 16)
+    service.usual_delay += _clip(error, 4 / 3 * _ordinary_s(network)) / min(service.count + 0.5, 16)
     service.spread += (min(abs(error), 600) - service.spread) / min(service.count, 20)
     service.last_delay = node.delay
 
 
 @njit(cache=True)
-def _learn_gain(timing: Any, service: Any, surprise: float, delay_before: float) -> None:
-    service.gain += _clip(surprise, 90) / min(service.count + 5, 25)
-    link_error = _clip(surprise + service.gain, 90)
+def _learn_gain(network: Any, timing: Any, service: Any, surprise: float, delay_before: float) -> None:
+    network.typical_surprise += 0.005 * (min(abs(surprise), 120) - network.typical_surprise)
+    service.gain += _clip(surprise, _ordinary_s(network)) / min(service.count + 5, 25)
+    link_error = _clip(surprise + service.gain, _ordinary_s(network))
     timing.count += 1
     below, share = _knot_below(delay_before)
     for knot in range(len(LATENESS_KNOTS_S)):
