@@ -21,7 +21,7 @@ def demo(
     gtfs: options.Gtfs = None,
 ) -> None:
     """Simulate a railway, train on it, and watch a new day on the dashboard."""
-    from knockon_offline.demo import run_demo
+    from knockon_offline.demo.run import run_demo
     from knockon_schemas.read_options import ReadOptions
 
     run_demo(history, ReadOptions(network, timezone, columns, date_order, encoding, gtfs), port, once)

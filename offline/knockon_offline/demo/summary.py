@@ -29,8 +29,10 @@ def _told(story: trains.Story, now: str) -> Iterator[str]:
     yield f"At {now}, a busy moment"
     yield f"  Late:     {train.train_id} to {train.destination} is {_minutes(train.delay_s or 0)} late."
     for root in story.chain[:1]:
-        onwards = "".join(f", then reached {link.train_id} at {link.station}" for link in story.chain[1:])
-        yield f"  Cause:    it began with {root.train_id} at {root.station} at {root.time:%H:%M}{onwards}."
+        onwards = ", then ".join(link.train_id for link in story.chain[1:])
+        yield f"  Cause:    it began with {root.train_id} at {root.station} at {root.time:%H:%M}."
+        if onwards:
+            yield f"            From there it spread to {onwards}."
     victims = [f"{hit.train_id} by {_minutes(hit.added_s)} at {hit.station}" for hit in story.will_delay[:ROWS]]
     yield f"  Next:     it is expected to delay {', '.join(victims) or 'no other train'}."
     for advice in story.recommendations[:1]:

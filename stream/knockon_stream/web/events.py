@@ -34,7 +34,7 @@ View = Literal[
     "accuracy",
 ]
 
-HEARTBEAT_S = 2.0
+HEARTBEAT_S = 1.5  # less than the time that the server gives a stream to end in
 SHORTEST_WAIT_S = 0.1
 RETRY = b"retry: 2000\n\n"
 

@@ -9,10 +9,12 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
-from knockon_offline.demo import run_demo
+from knockon_offline.demo.head_start import compile_later_steps
+from knockon_offline.demo.run import run_demo
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.read_options import DEFAULTS
+from knockon_stream.engine.delay_types.evidence import type_delay
 from tests.offline.browser import chromium, dashboard
 from tests.serving import KNOCKON, environment
 
@@ -89,6 +91,12 @@ def test_a_history_with_too_little_in_it_is_refused(history, tmp_path, spoil, co
     spoil(history).write_csv(file := tmp_path / "history.csv")
     with pytest.raises(KnockonError, match=complaint):
         run_demo(str(file), DEFAULTS, port=None, once=True)
+
+
+def test_the_second_process_compiles_without_fault():
+    """The demo ignores its failure, so nothing else would show that the engine had moved on without it."""
+    compile_later_steps()
+    assert type_delay.signatures
 
 
 def test_a_taken_port_is_refused_before_any_work():

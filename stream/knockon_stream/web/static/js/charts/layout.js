@@ -23,7 +23,8 @@ export class Room {
 
   claim(left, top, width, height) {
     const box = { left, top, right: left + width, bottom: top + height };
-    const clashes = (other) => box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;
+    const clashes = (other) =>
+      box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;
     if (this.#taken.some(clashes)) return false;
     this.#taken.push(box);
     return true;

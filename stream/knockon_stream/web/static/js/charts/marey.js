@@ -20,7 +20,13 @@ export function marey(line, featured, width, height) {
   const { left, top, right, bottom } = frame;
   return h(
     "svg",
-    { width, height, role: "group", "aria-label": `Time-distance chart of ${line.name}`, class: [focused && "focused", crowded && "crowded"] },
+    {
+      width,
+      height,
+      role: "group",
+      "aria-label": `Time-distance chart of ${line.name}`,
+      class: [focused && "focused", crowded && "crowded"],
+    },
     h("clipPath", { id: "plot" }, h("rect", { x: left, y: top - 4, width: right - left, height: bottom - top + 8 })),
     timeAxis(line, frame),
     stationAxis(line, frame),
@@ -31,7 +37,12 @@ export function marey(line, featured, width, height) {
       line.paths.toSorted((a, b) => isFeatured(a) - isFeatured(b)).map((path) => run(path, isFeatured(path), frame)),
     ),
     nowLine(line, frame),
-    h("g", line.causes.map((cause, rank) => rootCause(cause, focused ? isFeatured(cause) : rank < CAUSES_NAMED, frame, room))),
+    h(
+      "g",
+      line.causes.map((cause, rank) =>
+        rootCause(cause, focused ? isFeatured(cause) : rank < CAUSES_NAMED, frame, room),
+      ),
+    ),
     h("g", trainLabels),
   );
 }
@@ -48,7 +59,9 @@ function frameOf(line, width, height) {
 }
 
 function trace(points, { x, y }) {
-  return points.map(([distance, time], index) => `${index ? "L" : "M"}${x(time).toFixed(1)} ${y(distance).toFixed(1)}`).join("");
+  return points
+    .map(([distance, time], index) => `${index ? "L" : "M"}${x(time).toFixed(1)} ${y(distance).toFixed(1)}`)
+    .join("");
 }
 
 function timeAxis(line, { unit, font, left, top, right, bottom, x }) {
@@ -57,7 +70,10 @@ function timeAxis(line, { unit, font, left, top, right, bottom, x }) {
   const tick = ([time, label]) => {
     const at = x(time);
     const fits = Math.abs(at - x(line.now)) > 2.7 * unit && at < right - 1.3 * unit;
-    return [h("line.grid", { x1: at, x2: at, y1: top, y2: bottom }), fits && h("text", { x: at, y: top - 0.85 * unit }, label)];
+    return [
+      h("line.grid", { x1: at, x2: at, y1: top, y2: bottom }),
+      fits && h("text", { x: at, y: top - 0.85 * unit }, label),
+    ];
   };
   return h(
     "g.times",
@@ -90,10 +106,16 @@ function run(path, featured, frame) {
   const worst = Math.max(...forecast.map(([, , delay]) => delay));
   return h(
     "a.run",
-    { key: `${runKey(path)} ${path.planned[0][1]}`, href: trainUrl(path), tabindex: -1, class: featured ? "featured" : path.status === "running" && "under-way" },
+    {
+      key: `${runKey(path)} ${path.planned[0][1]}`,
+      href: trainUrl(path),
+      tabindex: -1,
+      class: featured ? "featured" : path.status === "running" && "under-way",
+    },
     h("title", `${path.train_id} to ${path.destination}${path.delay_s == null ? "" : `, ${lateBy(path.delay_s)}`}`),
     h("path.own-plan", { d: trace(path.planned, frame) }),
-    forecast.length > 0 && h("path.interval", { class: band(worst), d: `${trace([...from, ...earliest, ...latest], frame)}Z` }),
+    forecast.length > 0 &&
+      h("path.interval", { class: band(worst), d: `${trace([...from, ...earliest, ...latest], frame)}Z` }),
     stretches("forecast", [...from, ...forecast]),
     stretches("actual", actual),
     h("path.target", { d: trace([...actual, ...forecast], frame) }),
@@ -140,7 +162,10 @@ function labels(line, isFeatured, frame, room) {
     );
   };
   const toStart = (path) => isFeatured(path) && !path.actual.length && path.forecast[0]?.[1] < line.end;
-  return byInterest(line.paths.filter((path) => path.distance != null || toStart(path)), isFeatured).map(label);
+  return byInterest(
+    line.paths.filter((path) => path.distance != null || toStart(path)),
+    isFeatured,
+  ).map(label);
 }
 
 /** Its label stands a little above or below, so as not to hide the moment that it is about. */

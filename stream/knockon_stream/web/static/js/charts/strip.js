@@ -13,10 +13,17 @@ export function strip(line, featured, width, height) {
   const unit = rem();
   const margin = 0.7 * unit;
   const frame = { unit, font: 0.75 * unit, width, x: (distance) => margin + distance * (width - 2 * margin) };
-  const track = (side) => h("line.track", { x1: frame.x(0), x2: frame.x(1), y1: side * TRACK * unit, y2: side * TRACK * unit });
+  const track = (side) =>
+    h("line.track", { x1: frame.x(0), x2: frame.x(1), y1: side * TRACK * unit, y2: side * TRACK * unit });
   return h(
     "svg",
-    { width, height, viewBox: `0 ${-height / 2} ${width} ${height}`, role: "group", "aria-label": `Trains on ${line.name}` },
+    {
+      width,
+      height,
+      viewBox: `0 ${-height / 2} ${width} ${height}`,
+      role: "group",
+      "aria-label": `Trains on ${line.name}`,
+    },
     [-1, 1].map(track),
     h("g.stations", stations(line, frame)),
     h("g", trains(line, featured, frame)),
@@ -40,11 +47,15 @@ function stations(line, { unit, font, width, x }) {
       "a",
       { key: stop.name, href: stationUrl(stop.name), tabindex: -1, class: names.has(stop) && "named" },
       h("title", stop.name),
-      [-1, 1].map((side) => h("circle", { cx: x(stop.distance), cy: side * TRACK * unit, r: (names.has(stop) ? 0.25 : 0.15) * unit })),
+      [-1, 1].map((side) =>
+        h("circle", { cx: x(stop.distance), cy: side * TRACK * unit, r: (names.has(stop) ? 0.25 : 0.15) * unit }),
+      ),
       names.get(stop),
     );
   const apart = new Room();
-  const shown = byImportance(line.stops).filter((stop) => apart.claim(x(stop.distance), 0, 0.7 * unit, 1) || names.has(stop));
+  const shown = byImportance(line.stops).filter(
+    (stop) => apart.claim(x(stop.distance), 0, 0.7 * unit, 1) || names.has(stop),
+  );
   return shown.map(station);
 }
 
@@ -71,7 +82,13 @@ function trains(line, featured, { unit, font, width, x }) {
       attributes,
       h("title", `${path.train_id} to ${path.destination}, ${lateBy(path.delay_s)}`),
       h("path", { d: "M-.7 -.42H.35L.8 0L.35 .42H-.7Z", transform: shape }),
-      row && h("text", { x: start - centre, y: -heading * row * unit, "font-size": font }, path.train_id, delay && h("tspan", ` ${delay}`)),
+      row &&
+        h(
+          "text",
+          { x: start - centre, y: -heading * row * unit, "font-size": font },
+          path.train_id,
+          delay && h("tspan", ` ${delay}`),
+        ),
     );
     drawn.set(path, train);
   }

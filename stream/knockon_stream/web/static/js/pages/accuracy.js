@@ -16,15 +16,22 @@ export function render({ accuracy, status }) {
       figure("Last message", status.feed_age_s == null ? "None yet" : `${duration(status.feed_age_s)} ago`),
       figure("Errors", accuracy.drifting ? "Have lately grown" : "Steady"),
     ),
-    card({ kind: "flush" }, accuracy.horizons.length ? errorTable(accuracy.horizons) : empty("No forecast has been scored yet.")),
-    h("p.note", "Carrying the delay forward assumes that a train stays as late as it last was. An honest 80% range holds four outcomes in five."),
+    card(
+      { kind: "flush" },
+      accuracy.horizons.length ? errorTable(accuracy.horizons) : empty("No forecast has been scored yet."),
+    ),
+    h(
+      "p.note",
+      "Carrying the delay forward assumes that a train stays as late as it last was. An honest 80% range holds four outcomes in five.",
+    ),
   ];
 }
 
 function errorTable(horizons) {
   const longest = Math.max(...horizons.flatMap((each) => [each.error_s, each.carried_error_s]), 1);
   const error = (seconds, kind) => measure(`${Math.round(seconds)} s`, seconds / longest, kind);
-  const change = (each) => each.carried_error_s > 0 && `${signed(Math.round(100 * (each.error_s / each.carried_error_s - 1)))}%`;
+  const change = (each) =>
+    each.carried_error_s > 0 && `${signed(Math.round(100 * (each.error_s / each.carried_error_s - 1)))}%`;
   const key = (kind, name) => h("span.series", h("i", { class: kind }), name);
   const columns = [
     ["Ahead", (each) => each.horizon.replace("-", "–").replace("not", "Not"), "strong tight"],

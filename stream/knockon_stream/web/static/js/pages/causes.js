@@ -17,13 +17,24 @@ export function render({ causes }, params) {
     ["Train", trainLink],
     ["Where", (cause) => stationLink(cause.station)],
     ["Own delay", (cause) => delayBadge(cause.delay_s), "wide"],
-    ["Passed on", (cause) => (cause.knock_on_s ? measure(minutes(cause.knock_on_s), cause.knock_on_s / most) : h("span.soft", "None")), "passed-on"],
+    [
+      "Passed on",
+      (cause) =>
+        cause.knock_on_s ? measure(minutes(cause.knock_on_s), cause.knock_on_s / most) : h("span.soft", "None"),
+      "passed-on",
+    ],
     ["Trains delayed, in minutes", victims, "wide"],
   ];
   const rowAttributes = (cause) => ({ key: `${runKey(cause)} ${cause.time}` });
   return [
-    heading("Today's worst primary delays", "Since 03:00, ranked by the knock-on delay that each passed on to other trains."),
-    card({ kind: "flush" }, causes.items.length ? table(columns, causes.items, rowAttributes) : empty("No train has been late today.")),
+    heading(
+      "Today's worst primary delays",
+      "Since 03:00, ranked by the knock-on delay that each passed on to other trains.",
+    ),
+    card(
+      { kind: "flush" },
+      causes.items.length ? table(columns, causes.items, rowAttributes) : empty("No train has been late today."),
+    ),
     pager(causes, "causes", params),
   ];
 }

@@ -15,11 +15,27 @@ export const section = "overview";
 export const title = () => "Overview";
 
 export function subscription(params) {
-  const view = ["headline", params.has("through") ? "line" : "headline_line", "lines", "causes", "recommendations", "accuracy"];
+  const view = [
+    "headline",
+    params.has("through") ? "line" : "headline_line",
+    "lines",
+    "causes",
+    "recommendations",
+    "accuracy",
+  ];
   return { view, through: params.getAll("through"), limit: CAUSES_SHOWN };
 }
 
-export function render({ network, headline, headline_line, line = headline_line, lines, causes, recommendations, accuracy }) {
+export function render({
+  network,
+  headline,
+  headline_line,
+  line = headline_line,
+  lines,
+  causes,
+  recommendations,
+  accuracy,
+}) {
   return [
     h("h1.unseen", "Overview"),
     headline.story ? story(headline.story, network) : allQuiet(network),
@@ -28,7 +44,10 @@ export function render({ network, headline, headline_line, line = headline_line,
       lineView({ line, lines, page: "overview", featured: cast(headline.story) }),
       h(
         "div.side",
-        card({ title: `${count(running(network), "train")} running`, aside: more("trains", "All trains") }, punctuality(network)),
+        card(
+          { title: `${count(running(network), "train")} running`, aside: more("trains", "All trains") },
+          punctuality(network),
+        ),
         card(
           { title: "Advice", kind: "brief-advice", aside: more("advice", "All advice") },
           adviceList(recommendations.items.slice(0, ADVICE_SHOWN), network, { brief: true }),
@@ -45,11 +64,20 @@ const running = (network) => Object.values(network.running).reduce((sum, trains)
 
 function allQuiet(network) {
   const text = running(network) ? "No train is late" : "No train is running";
-  return h("section.story.quiet", h("article", h("h2", "Now"), h("p.lead", text), h("p", "When one is late, its cause and its consequences appear here.")));
+  return h(
+    "section.story.quiet",
+    h(
+      "article",
+      h("h2", "Now"),
+      h("p.lead", text),
+      h("p", "When one is late, its cause and its consequences appear here."),
+    ),
+  );
 }
 
 function punctuality({ running, cancelled }) {
-  const share = (name) => running[name] > 0 && h("span", { key: name, class: name, style: { "flex-grow": running[name] } });
+  const share = (name) =>
+    running[name] > 0 && h("span", { key: name, class: name, style: { "flex-grow": running[name] } });
   const entry = ([name, words]) => h("li", { class: name }, h("i"), words, h("b", running[name]));
   return [
     h("div.shares", { "aria-hidden": "true" }, Object.keys(BANDS).map(share)),
@@ -72,7 +100,9 @@ function worstCauses(causes) {
   const title = spreading.length ? "Most delay passed on today" : "Worst delays; none has spread";
   return card(
     { title: causes.length ? title : "Causes today", kind: "worst-causes", aside: more("causes", "Causes") },
-    causes.length ? h("ol.ranking", (spreading.length ? spreading : causes).map(item)) : empty("No train has been late."),
+    causes.length
+      ? h("ol.ranking", (spreading.length ? spreading : causes).map(item))
+      : empty("No train has been late."),
   );
 }
 
@@ -80,7 +110,8 @@ function typicalError({ horizons }) {
   const typical = horizons.find((each) => each.horizon === TYPICAL_HORIZON) ?? horizons[0];
   if (!typical) return empty("No forecast has been scored yet.");
   const longest = Math.max(typical.error_s, typical.carried_error_s, 1);
-  const row = (name, seconds, kind) => h("li", h("span", name), h("b", `${Math.round(seconds)} s`), bar(seconds / longest, kind));
+  const row = (name, seconds, kind) =>
+    h("li", h("span", name), h("b", `${Math.round(seconds)} s`), bar(seconds / longest, kind));
   return [
     h("ul.ranking", row("knockon", typical.error_s), row("Delay carried forward", typical.carried_error_s, "baseline")),
     h("p.note", `${typical.horizon.replace("-", "–")} ahead; ${percent(typical.coverage)} fell in the 80% range.`),

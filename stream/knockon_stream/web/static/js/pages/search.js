@@ -17,7 +17,14 @@ export function render({ stations, trains }, params) {
   ];
   if (trains.items[0]?.train_id.toLowerCase() === wanted.trim().toLowerCase()) results.reverse();
   return [
-    heading(wanted ? `“${wanted}”` : "Search", stations.total + trains.total ? `${found} Enter opens the first.` : null),
-    h("div.stack", { "data-results-for": wanted }, stations.total + trains.total ? results : empty("No train or station matches.")),
+    heading(
+      wanted ? `“${wanted}”` : "Search",
+      stations.total + trains.total ? `${found} Enter opens the first.` : null,
+    ),
+    h(
+      "div.stack",
+      { "data-results-for": wanted },
+      stations.total + trains.total ? results : empty("No train or station matches."),
+    ),
   ];
 }

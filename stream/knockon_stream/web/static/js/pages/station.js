@@ -15,15 +15,27 @@ export function render(views, params) {
   const [name, view] = [params.get("station"), viewOf(params)];
   const board = views[view];
   if (board.detail) return notice("No such station", board.detail);
-  const choice = (text, event, chosen) => h("a", { href: stationUrl(name, event), "aria-current": chosen && "page" }, text);
-  const rowAttributes = (entry) => ({ key: `${runKey(entry)} ${entry.timing.scheduled}`, class: entry.timing.cancelled && "cancelled" });
+  const choice = (text, event, chosen) =>
+    h("a", { href: stationUrl(name, event), "aria-current": chosen && "page" }, text);
+  const rowAttributes = (entry) => ({
+    key: `${runKey(entry)} ${entry.timing.scheduled}`,
+    class: entry.timing.cancelled && "cancelled",
+  });
   return [
     heading(
       name,
       "In the order expected. Four trains in five fall within the likely range.",
-      h("nav.switch", { "aria-label": "Board" }, choice("Departures", null, view === "departures"), choice("Arrivals", "arrival", view === "arrivals")),
+      h(
+        "nav.switch",
+        { "aria-label": "Board" },
+        choice("Departures", null, view === "departures"),
+        choice("Arrivals", "arrival", view === "arrivals"),
+      ),
     ),
-    card({ kind: "flush board" }, board.items.length ? table(columns(view), board.items, rowAttributes) : empty(`No ${view} are planned for now.`)),
+    card(
+      { kind: "flush board" },
+      board.items.length ? table(columns(view), board.items, rowAttributes) : empty(`No ${view} are planned for now.`),
+    ),
     pager(board, "station", params),
   ];
 }
@@ -32,9 +44,15 @@ function columns(view) {
   const expected = ({ timing }) => timing.predicted && [clock(timing.predicted), h("small.narrow", range(timing))];
   return [
     ["Due", ({ timing }) => clock(timing.scheduled), "due"],
-    view === "arrivals" ? ["From", (entry) => place(entry, entry.origin), "strong"] : ["To", (entry) => place(entry, entry.destination), "strong"],
+    view === "arrivals"
+      ? ["From", (entry) => place(entry, entry.origin), "strong"]
+      : ["To", (entry) => place(entry, entry.destination), "strong"],
     ["Train", trainLink, "wide"],
-    ["Last report", (entry) => (entry.last_station ? stationLink(entry.last_station) : STATUSES[entry.status]), "wide soft"],
+    [
+      "Last report",
+      (entry) => (entry.last_station ? stationLink(entry.last_station) : STATUSES[entry.status]),
+      "wide soft",
+    ],
     ["Expected", expected, "strong"],
     ["Likely range", ({ timing }) => range(timing), "wide soft"],
     ["Status", status],

@@ -17,5 +17,8 @@ export function render({ stations }, params) {
 }
 
 export function stationGrid(stations) {
-  return h("ul.station-grid", stations.map(({ name }) => h("li", { key: name }, h("a", { href: stationUrl(name) }, name))));
+  return h(
+    "ul.station-grid",
+    stations.map(({ name }) => h("li", { key: name }, h("a", { href: stationUrl(name) }, name))),
+  );
 }

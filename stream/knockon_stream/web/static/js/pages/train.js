@@ -24,15 +24,24 @@ export function render({ train: detail, line, network }, params) {
   return [
     heading(
       `${train.train_id} to ${train.destination}`,
-      [`${clock(train.start.scheduled)} from ${train.origin}`, train.line, calendarDay(train.service_date)].filter(Boolean).join(" · "),
+      [`${clock(train.start.scheduled)} from ${train.origin}`, train.line, calendarDay(train.service_date)]
+        .filter(Boolean)
+        .join(" · "),
     ),
     story(detail, network),
     h(
       "div.with-side.wide-side",
-      h("div.stack", lineView({ line, featured: cast(detail), withStrip: false }), card({ kind: "flush stops" }, stopTable(detail.stops, params))),
+      h(
+        "div.stack",
+        lineView({ line, featured: cast(detail), withStrip: false }),
+        card({ kind: "flush stops" }, stopTable(detail.stops, params)),
+      ),
       h(
         "div.side",
-        card({ title: "Where the delay came from", aside: h("span.kind", DELAY_TYPES[train.delay_type][0]) }, chain(detail)),
+        card(
+          { title: "Where the delay came from", aside: h("span.kind", DELAY_TYPES[train.delay_type][0]) },
+          chain(detail),
+        ),
         card({ title: "Trains that it delays" }, victims(detail)),
         card({ title: "What drives the forecast" }, drivers(detail.explanation)),
         recommendations.length > 0 && card({ title: "Advice" }, adviceList(recommendations, network)),
@@ -46,16 +55,29 @@ function chain({ train, chain }) {
     h(
       "li",
       { key: `${runKey(link)} ${link.time}`, class: band(link.delay_s) },
-      h("span", trainLink(link), index ? " was held at " : " lost time at ", stationLink(link.station), h("small", clock(link.time), !index && " · root cause")),
+      h(
+        "span",
+        trainLink(link),
+        index ? " was held at " : " lost time at ",
+        stationLink(link.station),
+        h("small", clock(link.time), !index && " · root cause"),
+      ),
       delayBadge(link.delay_s),
     );
-  return [chain.length > 0 && h("ol.chain", chain.map(step)), h("p.note", train.last_station ? DELAY_TYPES[train.delay_type][1] : "It has not reported yet.")];
+  return [
+    chain.length > 0 && h("ol.chain", chain.map(step)),
+    h("p.note", train.last_station ? DELAY_TYPES[train.delay_type][1] : "It has not reported yet."),
+  ];
 }
 
 function victims({ has_delayed, will_delay }) {
   if (!has_delayed.length && !will_delay.length) return empty("None so far, and none expected.");
   const item = (hit, when, delay) =>
-    h("li", h("span", trainLink(hit), " at ", stationLink(hit.station), h("small", `${clock(hit.time)} · ${when}`)), delayBadge(delay));
+    h(
+      "li",
+      h("span", trainLink(hit), " at ", stationLink(hit.station), h("small", `${clock(hit.time)} · ${when}`)),
+      delayBadge(delay),
+    );
   return h(
     "ul.hits",
     has_delayed.map((hit) => item(hit, "has happened", hit.delay_s)),
@@ -71,8 +93,16 @@ function drivers(explanation) {
     h(
       "li",
       h("span", meaning),
-      h("span.swing", { "aria-hidden": "true" }, h("i", { class: seconds < 0 ? "gains" : "loses", style: { width: `${(50 * Math.abs(seconds)) / largest}%` } })),
+      h(
+        "span.swing",
+        { "aria-hidden": "true" },
+        h("i", { class: seconds < 0 ? "gains" : "loses", style: { width: `${(50 * Math.abs(seconds)) / largest}%` } }),
+      ),
       amount(seconds),
     );
-  return h("ul.drivers", explanation.drivers.map(driver), h("li.total", h("span", `Delay at ${explanation.station}`), amount(explanation.delay_s)));
+  return h(
+    "ul.drivers",
+    explanation.drivers.map(driver),
+    h("li.total", h("span", `Delay at ${explanation.station}`), amount(explanation.delay_s)),
+  );
 }

@@ -7,7 +7,10 @@ export const subscription = (params) => ({ view: ["trains"], ...paging(params) }
 
 export function render({ trains }, params) {
   return [
-    heading("Trains", "Those running come first, from the most delayed down. Four in five arrive within the likely range."),
+    heading(
+      "Trains",
+      "Those running come first, from the most delayed down. Four in five arrive within the likely range.",
+    ),
     card({ kind: "flush" }, trains.items.length ? trainTable(trains.items) : empty("No trains.")),
     pager(trains, "trains", params),
   ];

@@ -21,7 +21,14 @@ export function adviceList(recommendations, network, { brief = false } = {}) {
       h("div.meta", h("span.kind", ADVICE_KINDS[advice.kind]), h("span.left", timeLeft(advice, network))),
       h("p.action", advice.action),
       h("p", advice.reason),
-      !brief && h("p.facts", h("b", effect(advice)), advice.train_id && trainLink(advice), advice.station && stationLink(advice.station), h("span", `Raised at ${clock(advice.issued_at)}`)),
+      !brief &&
+        h(
+          "p.facts",
+          h("b", effect(advice)),
+          advice.train_id && trainLink(advice),
+          advice.station && stationLink(advice.station),
+          h("span", `Raised at ${clock(advice.issued_at)}`),
+        ),
     );
   return h("ul.advice", recommendations.map(item));
 }

@@ -23,7 +23,12 @@ export function card({ title, aside, kind }, ...content) {
 /** Each column is [heading, cell(item), class]. The class `wide` hides a column on a phone. */
 export function table(columns, items, rowAttributes = () => ({})) {
   const headings = columns.map(([name, , kind]) => h("th", { scope: "col", class: kind }, name));
-  const row = (item) => h("tr", rowAttributes(item), columns.map(([, cell, kind]) => h("td", { class: kind }, [cell(item)])));
+  const row = (item) =>
+    h(
+      "tr",
+      rowAttributes(item),
+      columns.map(([, cell, kind]) => h("td", { class: kind }, [cell(item)])),
+    );
   return h("div.scrolls", h("table", h("thead", h("tr", headings)), h("tbody", items.map(row))));
 }
 
@@ -63,4 +68,5 @@ const ICONS = {
   theme: "M13.5 9.5A6 6 0 0 1 6.5 2.5a6 6 0 1 0 7 7z",
 };
 
-export const icon = (name) => h("svg.icon", { viewBox: "0 0 16 16", "aria-hidden": "true" }, h("path", { d: ICONS[name] }));
+export const icon = (name) =>
+  h("svg.icon", { viewBox: "0 0 16 16", "aria-hidden": "true" }, h("path", { d: ICONS[name] }));

@@ -11,7 +11,11 @@ export function demoControls({ paused, speed, ended }) {
   return h(
     "div.playback",
     { role: "group", "aria-label": "Playback" },
-    h("button", { "aria-label": paused ? "Play" : "Pause", onclick: () => send({ paused: !paused }) }, icon(paused ? "play" : "pause")),
+    h(
+      "button",
+      { "aria-label": paused ? "Play" : "Pause", onclick: () => send({ paused: !paused }) },
+      icon(paused ? "play" : "pause"),
+    ),
     h(
       "select",
       { "aria-label": "Speed", value: speed, onchange: (event) => send({ speed: Number(event.target.value) }) },

@@ -30,7 +30,12 @@ export function header(section, status, network, lost) {
     h("button.skip", { onclick: () => document.querySelector("main").focus() }, "Skip to the content"),
     h("a.brand", { href: link("overview") }, h("img", { src: "static/icon.svg", alt: "" }), "knockon"),
     h("nav.tabs", { "aria-label": "Views" }, Object.entries(TABS).map(tab)),
-    h("div.tools", networkChooser(status?.networks ?? [], network), searchBox(), status?.replay && demoControls(status.replay)),
+    h(
+      "div.tools",
+      networkChooser(status?.networks ?? [], network),
+      searchBox(),
+      status?.replay && demoControls(status.replay),
+    ),
     h("div.now", state(status, lost), network && railwayTime(network), themeButton()),
   );
 }
@@ -39,7 +44,11 @@ function networkChooser(names, network) {
   if (names.length < 2) return null;
   const onchange = (event) => (location.hash = link("overview", { network: event.target.value }));
   const value = network?.network ?? currentRoute().params.get("network");
-  return h("select", { "aria-label": "Network", value, onchange }, names.map((name) => h("option", { value: name }, name)));
+  return h(
+    "select",
+    { "aria-label": "Network", value, onchange },
+    names.map((name) => h("option", { value: name }, name)),
+  );
 }
 
 function state(status, lost) {

@@ -11,18 +11,30 @@ export function lineView({ line, lines, page, featured = new Set(), withStrip = 
   if (line.detail) return card({ kind: "line" }, empty(line.detail));
   return card(
     { kind: "line", title: lines?.total > 1 ? chooser(line, lines.items, page) : line.name, aside: legend() },
-    withStrip && h("div.strip", { key: `strip ${line.name}`, draw: (width, height) => strip(line, featured, width, height) }),
+    withStrip &&
+      h("div.strip", { key: `strip ${line.name}`, draw: (width, height) => strip(line, featured, width, height) }),
     h("div.marey", { key: `marey ${line.name}`, draw: (width, height) => marey(line, featured, width, height) }),
   );
 }
 
 function chooser(line, lines, page) {
   const onchange = (event) => (location.hash = link(page, { through: JSON.parse(event.target.value) }));
-  const options = lines.toSorted((a, b) => a.name.localeCompare(b.name)).map(({ name, through }) => h("option", { key: name, value: JSON.stringify(through) }, name));
+  const options = lines
+    .toSorted((a, b) => a.name.localeCompare(b.name))
+    .map(({ name, through }) => h("option", { key: name, value: JSON.stringify(through) }, name));
   return h("select", { "aria-label": "Line", value: JSON.stringify(line.through), onchange }, options);
 }
 
 function legend() {
-  const entries = { planned: "Timetable", actual: "Actual", forecast: "Forecast", interval: "80% range", root: "Root cause" };
-  return h("ul.legend", Object.entries(entries).map(([kind, name]) => h("li", h("i", { class: `key-${kind}` }), name)));
+  const entries = {
+    planned: "Timetable",
+    actual: "Actual",
+    forecast: "Forecast",
+    interval: "80% range",
+    root: "Root cause",
+  };
+  return h(
+    "ul.legend",
+    Object.entries(entries).map(([kind, name]) => h("li", h("i", { class: `key-${kind}` }), name)),
+  );
 }

@@ -23,16 +23,19 @@ function search(event) {
   else location.assign(url);
 }
 
-function openFirstResult(event) {
+/** The results may still be on their way when Enter is pressed. */
+async function openFirstResult(event) {
   event.preventDefault();
-  const form = event.currentTarget;
-  const attempt = () => {
-    if (currentRoute().page !== "search") return;
-    if (document.querySelector("[data-results-for]")?.dataset.resultsFor !== form.q.value) return setTimeout(attempt, 50);
-    form.q.blur();
-    document.querySelector("[data-results-for] a")?.click();
-  };
-  attempt();
+  const field = event.currentTarget.q;
+  const hasResults = () => document.querySelector("[data-results-for]")?.dataset.resultsFor === field.value;
+  while (!hasResults()) {
+    if (field !== document.activeElement || currentRoute().page !== "search") return;
+    await new Promise((resolve) => setTimeout(resolve, 50));
+  }
+  const first = document.querySelector("[data-results-for] a");
+  if (!first) return;
+  field.blur();
+  first.click();
 }
 
 addEventListener("keydown", (event) => {

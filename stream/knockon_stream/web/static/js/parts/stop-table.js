@@ -34,7 +34,11 @@ export function stopTable(stops, params) {
     class: [stop.stop_sequence <= reached?.stop_sequence ? "behind" : "ahead", last(stop).cancelled && "cancelled"],
   });
   const href = link("train", { ...Object.fromEntries(params), passes: !all });
-  const toggle = h("a.more", { href }, all ? "Hide passing points" : `Show ${count(stops.length - calls.length, "passing point")}`);
+  const toggle = h(
+    "a.more",
+    { href },
+    all ? "Hide passing points" : `Show ${count(stops.length - calls.length, "passing point")}`,
+  );
   return [
     table(COLUMNS, all ? stops : calls, rowAttributes),
     h("p.note", "Times in italics are forecasts. ", calls.length < stops.length && toggle),

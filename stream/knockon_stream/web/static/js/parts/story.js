@@ -4,8 +4,8 @@ import { h } from "../dom.js";
 import { band, delayBadge } from "../lateness.js";
 import { link, runKey } from "../routes.js";
 import { STATUSES, WAYS, clock, count, lateBy, minutes } from "../words.js";
-import { stationLink, trainLink } from "./basics.js";
 import { effect, timeLeft } from "./advice.js";
+import { stationLink, trainLink } from "./basics.js";
 
 const VICTIMS_SHOWN = 2;
 
@@ -42,7 +42,13 @@ function now(train) {
     status === "planned"
       ? h("p", "Due out of ", stationLink(train.origin), ` at ${clock(train.start.scheduled)}.`)
       : train.last_station && h("p", "Last reported at ", stationLink(train.last_station), "."),
-    end.predicted && h("p", "Expected at ", stationLink(train.destination), ` at ${clock(end.predicted)}, due ${clock(end.scheduled)}.`),
+    end.predicted &&
+      h(
+        "p",
+        "Expected at ",
+        stationLink(train.destination),
+        ` at ${clock(end.predicted)}, due ${clock(end.scheduled)}.`,
+      ),
   ];
 }
 
@@ -51,10 +57,14 @@ function cause({ train, chain, expected_causes }) {
   if (!root) {
     const [threat] = expected_causes;
     if (!threat) return ["No delay to explain", h("p", "No late train is in its way.")];
-    return [[trainLink(threat), " will be in its way"], h("p", `It should cost ${minutes(threat.added_s)} at `, stationLink(threat.station), ".")];
+    return [
+      [trainLink(threat), " will be in its way"],
+      h("p", `It should cost ${minutes(threat.added_s)} at `, stationLink(threat.station), "."),
+    ];
   }
   const where = ["At ", stationLink(root.station), ` at ${clock(root.time)}`];
-  if (runKey(root) === runKey(train)) return ["It lost the time itself", h("p", where, "."), h("p", "No late train was seen in its way.")];
+  if (runKey(root) === runKey(train))
+    return ["It lost the time itself", h("p", where, "."), h("p", "No late train was seen in its way.")];
   const hop = (each) => [" › ", trainLink(each)];
   return [
     [trainLink(root), root.delay_s >= 60 ? ` was ${lateBy(root.delay_s)}` : " was late first"],
@@ -68,12 +78,25 @@ function cause({ train, chain, expected_causes }) {
 function next({ will_delay }) {
   if (!will_delay.length) return ["No other train", h("p", "It is not expected to hold anything up.")];
   const victim = (hit) =>
-    h("li", { key: runKey(hit) }, trainLink(hit), delayBadge(hit.added_s), h("span", `${hit.station}, ${WAYS[hit.way]}`));
-  return [`It will delay ${count(will_delay.length, "train")}`, h("ul", will_delay.slice(0, VICTIMS_SHOWN).map(victim))];
+    h(
+      "li",
+      { key: runKey(hit) },
+      trainLink(hit),
+      delayBadge(hit.added_s),
+      h("span", `${hit.station}, ${WAYS[hit.way]}`),
+    );
+  return [
+    `It will delay ${count(will_delay.length, "train")}`,
+    h("ul", will_delay.slice(0, VICTIMS_SHOWN).map(victim)),
+  ];
 }
 
 function action({ recommendations: [advice] }, network) {
-  if (advice) return [h("a", { href: link("advice") }, advice.action), h("p", `${effect(advice)} · ${timeLeft(advice, network)}`)];
+  if (advice)
+    return [
+      h("a", { href: link("advice") }, advice.action),
+      h("p", `${effect(advice)} · ${timeLeft(advice, network)}`),
+    ];
   const others = network.open_recommendations;
   return [
     "Nothing for now",
