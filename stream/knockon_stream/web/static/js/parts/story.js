@@ -20,10 +20,12 @@ export function story(told, network) {
   );
 }
 
-/** The runs that a story is about, for a chart to bring forward. */
+/** The runs for a chart to bring forward: the train, its root cause and those that it will cost most. */
 export function cast(told) {
-  const others = told ? [...told.chain, ...told.will_delay, ...told.expected_causes.slice(0, 1)] : [];
-  return new Set(told ? [told.train, ...others].map(runKey) : []);
+  if (!told) return new Set();
+  const [cause] = [...told.chain, ...told.expected_causes];
+  const victims = told.will_delay.filter((hit, rank) => !rank || (rank < VICTIMS_SHOWN && hit.added_s >= 180));
+  return new Set([told.train, cause ?? told.train, ...victims].map(runKey));
 }
 
 function step(kind, label, headline, ...details) {
@@ -86,7 +88,7 @@ function next({ will_delay }) {
       h("span", `${hit.station}, ${WAYS[hit.way]}`),
     );
   return [
-    `It will delay ${count(will_delay.length, "train")}`,
+    `Likely to delay ${count(will_delay.length, "train")}`,
     h("ul", will_delay.slice(0, VICTIMS_SHOWN).map(victim)),
   ];
 }
