@@ -18,6 +18,8 @@ from knockon_stream.store import ModelStore
 from tests.broker import LocalBroker
 from tests.serving import Process
 
+TRAINING_DAYS = 4  # these benchmarks are not about accuracy
+
 
 @dataclass
 class Rig:
@@ -43,15 +45,15 @@ def lines_of(history: pl.DataFrame) -> list[str]:
 
 
 def ireland(data: Path, models: Path, days: int) -> list[str]:
-    """Train on the last week of Ireland's training data, and return the messages of its first test days."""
+    """Train on the last days of Ireland's training data, and return the messages of its first test days."""
     earlier, test = (pl.read_parquet(data / "history" / f"ireland-{part}.parquet") for part in ("train", "test"))
     day = pl.col("service_date")
-    train(earlier.filter(day > day.max() - pl.duration(days=7)), ModelStore(models, "default"))
+    train(earlier.filter(day > day.max() - pl.duration(days=TRAINING_DAYS)), ModelStore(models, "default"))
     return lines_of(test.filter(day < day.min() + pl.duration(days=days)))
 
 
 def train_on_simulated(models: Path) -> None:
-    train(simulate(14).history, ModelStore(models, "default"))
+    train(simulate(TRAINING_DAYS).history, ModelStore(models, "default"))
 
 
 def wait_for_messages(service: Process, count: int) -> float:

@@ -4,9 +4,10 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from benchmarks._live import lines_of, memory_mb, rig, train_on_simulated, wait_for_messages
-from knockon_offline.simulator import simulate
+from knockon_offline.simulator import Scenario, simulate
 
 FIRST_DAY = date(2026, 6, 1)
+RAILWAY = Scenario(runs_per_day=100)
 DAYS_SHOWN = (4, 11, 18, 32, 46, 60)  # the same day of the week
 
 
@@ -17,7 +18,7 @@ def measure(data: Path, days_shown: tuple[int, ...] = DAYS_SHOWN) -> dict:
         with live.serve("weeks", snapshot_seconds=0.5) as service:
             service.wait_until_ready()
             for day in range(1, max(days_shown) + 1):
-                lines = lines_of(simulate(1, start=FIRST_DAY + timedelta(day - 1)).history)
+                lines = lines_of(simulate(1, scenario=RAILWAY, start=FIRST_DAY + timedelta(day - 1)).history)
                 live.broker.send("weeks.events", lines)
                 wait_for_messages(service, sent := sent + len(lines))
                 if day in days_shown:

@@ -13,10 +13,10 @@ from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.history import to_messages
 from knockon_schemas.messages import Event, dump_message
 
-RUNS_A_DAY = (1000, 5000, 25_000)
+RUNS_A_DAY = (2500, 25_000)
 
 
-def measure(data: Path | None, hours: float = 3, runs_a_day: tuple[int, ...] = RUNS_A_DAY) -> dict:
+def measure(data: Path | None, hours: float = 2, runs_a_day: tuple[int, ...] = RUNS_A_DAY) -> dict:
     with rig() as live:
         train_on_simulated(live.folder / "models")
         return {f"{runs:,} simulated runs a day": _serve(live, runs, hours) for runs in runs_a_day}

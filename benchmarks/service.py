@@ -18,7 +18,7 @@ TIMED_MESSAGES = 1200
 WARM_UP_MESSAGES = 4000
 
 
-def measure(data: Path, days: int = 7, timed_messages: int = TIMED_MESSAGES) -> dict:
+def measure(data: Path, days: int = 2, timed_messages: int = TIMED_MESSAGES) -> dict:
     with rig() as live:
         lines = ireland(data, live.folder / "models", days)
         events = sum('"type":"event"' in line for line in lines)
@@ -36,9 +36,9 @@ def measure(data: Path, days: int = 7, timed_messages: int = TIMED_MESSAGES) -> 
 
 
 def _replay_seconds(live: Rig, lines: list[str]) -> float:
-    append(live.folder / "week.jsonl", lines)
+    append(live.folder / "days.jsonl", lines)
     started = time.monotonic()
-    command = [*KNOCKON, "replay", "week.jsonl", "--models", "models", "--out", "replay"]
+    command = [*KNOCKON, "replay", "days.jsonl", "--models", "models", "--out", "replay"]
     subprocess.run(command, cwd=live.folder, check=True, capture_output=True)
     return time.monotonic() - started
 
