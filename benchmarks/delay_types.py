@@ -133,12 +133,12 @@ def _typing_time() -> float:
 
 
 def _real(path: Path) -> dict:
-    """Clustered as in training, and then typed on the test days' first week."""
+    """Clustered as in training, and then typed on the first three test days."""
     started = time.process_time()
     clustering = cluster_history(pl.read_parquet(path), "default")
     clustering_s = time.process_time() - started
     history = pl.read_parquet(path.with_name(path.name.replace("-train", "-test")))
-    history = history.filter(pl.col("service_date") < pl.col("service_date").min() + timedelta(days=7))
+    history = history.filter(pl.col("service_date") < pl.col("service_date").min() + timedelta(days=3))
     said, by_rule = (_typed(_engine(each, Memory()), history)["said"] for each in (clustering.prototypes, None))
     late = said != "none"
     return {

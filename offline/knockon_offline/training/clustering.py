@@ -21,7 +21,7 @@ from knockon_stream.engine.records import Records
 
 log = logging.getLogger(__name__)
 
-HISTORY_ROWS = 15_000
+HISTORY_ROWS = 8_000
 # Distinct delays of each type, so that the rare types are not lost. It bounds the search, and typing a live report.
 SAMPLE_PER_TYPE = 250
 RADII = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)

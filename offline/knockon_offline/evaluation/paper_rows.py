@@ -1,0 +1,88 @@
+"""The rows of Zhang et al.'s experiment (their Table 3): a train's delay at one event, from its delay at the last."""
+
+import polars as pl
+
+from knockon_offline.driving import QUIET, drive
+from knockon_stream.engine import Engine
+from knockon_stream.engine.delay_types import Prototypes
+from knockon_stream.engine.records import NONE, TWIN_S
+from knockon_stream.engine.times import MINUTE
+from knockon_stream.models import Models
+
+STATUS_FEATURES = ("station", "arrival", "previous_delay", "planned_running", "leader_delay", "planned_interval")
+FACTORS = ("previous_factor", "leader_factor")
+
+_REPORT = {
+    "service_date": pl.Date,
+    "station": pl.String,
+    "arrival": pl.Boolean,
+    "credible": pl.Boolean,
+    **dict.fromkeys(("run", "position", "scheduled", "leader_run", "leader_position"), pl.Int64),
+    **dict.fromkeys(("delay", "vertical_factor", "horizontal_factor"), pl.Float64),
+}
+
+
+class _ReportLog:
+    """Observes an engine, and keeps each report with its factors and the event that was planned ahead of it."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._graph = engine.graph
+        self.rows: list[tuple] = []
+        engine.observer = self
+
+    def reported(self, node: int) -> None:
+        (run, position), nodes, runs = self._graph.locate(node), self._graph.arrays.nodes, self._graph.arrays.runs
+        own, timetable = nodes[node], run.timetable
+        leader: tuple[int | None, ...] = None, None
+        if own["leader"] != NONE:
+            leader = int(runs["serial"][nodes["run"][own["leader"]]]), int(nodes["position"][own["leader"]])
+        event = timetable.service_date, timetable.stations[position], timetable.event(position) == "arrival"
+        keys = int(runs["serial"][run.row]), position, timetable.scheduled[position], *leader
+        factors = float(own["vertical_factor"]), float(own["horizontal_factor"])
+        self.rows.append((*event, bool(own["credible"]), *keys, run.carried_delay / MINUTE, *factors))
+
+    def ticked(self, now: int) -> None:
+        pass
+
+
+def paper_rows(history: pl.DataFrame, prototypes: Prototypes | None, network: str) -> pl.DataFrame:
+    """A row for each report that has both a previous report and a reported leader. Times are in minutes.
+
+    `leader_delay` and `leader_factor` are the leader's at the target, as in the paper. Their `live_` twins are the
+    latest known when the train made its previous report, and 0 if the leader had not started.
+    """
+    engine = Engine(network, Models("typing", prototypes=prototypes), QUIET)
+    log = _ReportLog(engine)
+    drive(engine, history, "Typing delays")
+    reports = pl.DataFrame(log.rows, _REPORT, orient="row").filter("credible").with_row_index("order")
+    as_leader = reports.select(
+        leader_run="run",
+        leader_position="position",
+        leader_order="order",
+        leader_scheduled="scheduled",
+        leader_delay="delay",
+        leader_factor="horizontal_factor",
+    )
+    as_known = reports.select("order", "run", live_leader_delay="delay", live_leader_factor="horizontal_factor")
+    return (
+        reports.with_columns(
+            station=pl.col("order").min().over("station").rank("dense"),  # numbered as the trains first meet them
+            previous_order=pl.col("order").shift().over("run"),
+            previous_delay=pl.col("delay").shift().over("run"),
+            previous_factor=pl.col("vertical_factor").shift().over("run"),
+            planned_running=pl.col("scheduled").diff().over("run") / MINUTE,
+        )
+        .drop_nulls("previous_order")
+        .join(as_leader, on=["leader_run", "leader_position"])
+        .with_columns(
+            planned_interval=(pl.col("scheduled") - pl.col("leader_scheduled")) / MINUTE,
+            known_by=pl.min_horizontal("previous_order", "leader_order"),
+        )
+        .filter(pl.col("planned_interval") >= TWIN_S / MINUTE)  # a train under two ids would give itself away
+        .sort("known_by")
+        .join_asof(
+            as_known, left_on="known_by", right_on="order", by_left="leader_run", by_right="run", check_sortedness=False
+        )
+        .sort("order")
+        .select("service_date", "delay", *STATUS_FEATURES, *FACTORS, pl.col("^live_.*$").fill_null(0))
+    )

@@ -1,0 +1,93 @@
+import json
+from datetime import date
+
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from knockon.cli import app
+from knockon_offline.evaluation import evaluate
+from knockon_offline.simulator import Scenario, simulate
+from knockon_schemas.errors import KnockonError
+from tests.offline.browser import chromium
+
+HOSTILE = "<img src=x onerror=alert(1)> [/b] O'Néil"
+
+
+def simulated(folder, days, start=date(2026, 3, 6), change=lambda history: history):
+    change(simulate(days, 0, Scenario(runs_per_day=40, disturbance=2), start).history).write_parquet(
+        path := folder / "history.parquet"
+    )
+    return path
+
+
+def knockon(*arguments):
+    return CliRunner().invoke(app, ["evaluate", *map(str, arguments)], catch_exceptions=False).stdout
+
+
+def test_stored_models_are_scored_on_later_days(tmp_path, models):
+    figures = json.loads(knockon(simulated(tmp_path, 2), "--models", models, "--json"))
+    assert figures["days"] == {"first": "2026-03-06", "last": "2026-03-07", "count": 2}
+    headline = figures["headline"]
+    assert headline["error_s"] < headline["carried_error_s"] < headline["timetable_error_s"]
+    for slices in ("by_lateness", "by_line"):
+        assert sum(row["readings"] for row in figures[slices]) == headline["readings"]
+    assert figures["by_horizon"][0]["error_s"] < figures["by_horizon"][3]["error_s"]
+
+
+def test_days_up_to_the_last_training_day_are_refused(tmp_path, models):
+    with pytest.raises(KnockonError, match="trained on days up to 2026-03-05 and the input starts on 2026-03-05"):
+        evaluate(simulated(tmp_path, 3, date(2026, 3, 5)), models)
+
+
+def test_without_models_it_trains_on_the_earlier_days(tmp_path):
+    figures = evaluate(simulated(tmp_path, 3)).as_json()
+    assert (figures["models"]["last_training_day"], figures["days"]["first"]) == ("2026-03-07", "2026-03-08")
+
+
+@pytest.mark.parametrize("paper", [False, True])
+def test_one_day_cannot_be_split(tmp_path, paper):
+    with pytest.raises(KnockonError, match="less than two days"):
+        evaluate(simulated(tmp_path, 1), paper=paper)
+
+
+def test_a_timetable_alone_is_refused(tmp_path, models):
+    def unreported(history):
+        return history.with_columns(pl.when(False).then(pl.col("actual_arrival", "actual_departure")))
+
+    path = simulated(tmp_path, 2, change=unreported)
+    with pytest.raises(KnockonError, match="nothing to score"):
+        evaluate(path, models)
+    with pytest.raises(KnockonError, match="less than two days"):
+        evaluate(path)
+
+
+def test_the_papers_table(tmp_path):
+    figures = json.loads(knockon(simulated(tmp_path, 3), "--paper", "--json"))
+    results = {(row["setup"], row["model"], row["factors"]): row for row in figures["paper"]["results"]}
+    for setup in ("paper", "live"):
+        for model in ("GBDT", "RF", "SVR", "MLP"):
+            assert results[setup, model, True]["rmse"] != results[setup, model, False]["rmse"]
+        assert results[setup, "SVR", True]["r2"] > 0.8
+    assert results["paper", "RF", True]["mae"] != results["live", "RF", True]["mae"]
+    assert figures["paper"]["first_test_day"] == "2026-03-08"
+
+
+def test_hostile_names_stay_text_on_the_terminal_and_in_the_report(tmp_path, models):
+    def renamed(history):
+        return history.with_columns(pl.col("station", "line") + HOSTILE)
+
+    report = tmp_path / "report.html"
+    printed = knockon(simulated(tmp_path, 1, change=renamed), "--models", models, "--report", report)
+    assert f"Coast Line{HOSTILE}" in printed
+    with chromium() as browser:
+        tab, faults = browser.new_page(bypass_csp=True), []
+        for event in ("pageerror", "dialog", "requestfailed"):
+            tab.on(event, lambda fault: faults.append(fault))
+        tab.goto(report.as_uri())
+        for chart in tab.locator(".chart").all():
+            chart.locator(".point").first.wait_for(state="attached")
+        assert tab.locator("section", has_text="The largest errors").locator("td").first.inner_text().endswith(HOSTILE)
+        assert (tab.locator("img").count(), faults) == (0, [])
+        for title in ("Error by horizon", "80% interval", "Feature importance", "Primary", "Horizontal"):
+            assert tab.locator("section:has(.chart) h3", has_text=title).count() == 1
