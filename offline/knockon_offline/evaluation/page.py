@@ -129,12 +129,11 @@ def _delay_types(page: Page, prototypes: Prototypes | None, clustering: dict[str
     if prototypes is None:
         page.paragraph(f"Delays are typed by the rule alone: {clustering['reason']}.")
         return
-    k = prototypes.k
     named = ", ".join(f"{count} {kind}" for kind, count in Counter(clustering["cluster_types"]).items())
     page.paragraph(
         f"DBSCAN, with radius {clustering['radius']} and minimum size {clustering['minimum_size']}, found "
-        f"{clustering['clusters']} clusters in a sample of the training delays: {named}. The {clustering['noise']:.1%} "
-        f"in no cluster keep the rule's type. Live delays are typed by their nearest neighbours (k = {k}). "
+        f"{clustering['clusters']} clusters in a sample of the training delays: {named}. Those in none "
+        f"({clustering['noise']:.1%}) keep the rule's type. Live delays are typed by KNN, with k = {prototypes.k}. "
         f"Each point is a delay of the sample, in minutes; the few beyond {_LONGEST_DRAWN_MINUTES} are off the charts."
     )
     minutes = np.round(prototypes.features().astype(float) / MINUTE, 2)
@@ -147,19 +146,19 @@ def _delay_types(page: Page, prototypes: Prototypes | None, clustering: dict[str
 
 def _scatters(delays: dict[str, np.ndarray]) -> go.Figure:
     """As the paper's figures 5 to 8: along the train, and between trains, coloured by the delay."""
-    figure, most = make_subplots(cols=2, horizontal_spacing=0.14), _LONGEST_DRAWN_MINUTES
+    figure, most = make_subplots(cols=2, shared_yaxes=True, horizontal_spacing=0.06), _LONGEST_DRAWN_MINUTES
     panels = (
-        ("previous_delay", "running_deviation", "previous delay", "time lost since"),
-        ("leader_delay", "interval_deviation", "leader's delay", "change in the gap"),
+        ("previous_delay", "running_deviation", "previous delay"),
+        ("leader_delay", "interval_deviation", "leader's delay"),
     )
-    for column, (x, y, x_title, y_title) in enumerate(panels, 1):
+    for column, (x, y, x_title) in enumerate(panels, 1):
         marker = {"color": delays["delay"], "coloraxis": "coloraxis", "size": 6, "opacity": 0.8}
         hover = "delay %{marker.color:.1f} min<extra></extra>"
         figure.add_scatter(
             x=delays[x], y=delays[y], mode="markers", marker=marker, hovertemplate=hover, row=1, col=column
         )
         figure.update_xaxes(title=x_title, range=(-3, most), col=column)
-        figure.update_yaxes(title=y_title, range=(-most, most), col=column)
+    figure.update_yaxes(range=(-most, most)).update_yaxes(title="delay beyond that", col=1)
     colours = {"colorscale": "Viridis", "cmin": 0, "cmax": most, "colorbar": {"title": "delay", "thickness": 10}}
     return figure.update_layout(coloraxis=colours, showlegend=False, height=290)
 
