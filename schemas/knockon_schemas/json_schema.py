@@ -4,12 +4,19 @@ import json
 import sys
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from knockon_schemas.files import write_atomically
 from knockon_schemas.messages import MESSAGE
 from knockon_schemas.outputs import Delay, Forecast, Recommendation, Rejection
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
-_OUTPUTS = {"forecasts": Forecast, "delays": Delay, "recommendations": Recommendation, "rejected": Rejection}
+_OUTPUTS: dict[str, type[BaseModel]] = {
+    "forecasts": Forecast,
+    "delays": Delay,
+    "recommendations": Recommendation,
+    "rejected": Rejection,
+}
 
 
 def schema_files() -> dict[str, str]:

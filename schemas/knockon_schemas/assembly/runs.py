@@ -19,7 +19,9 @@ from knockon_schemas.zones import zone_fitting
 _DELAYS = ("arrival_delay_s", "departure_delay_s")
 _COLUMNS = (*schema("UTC"), *_DELAYS, "arrives")
 # `arrives` is set where a row is one event and not a whole stop.
-_ALWAYS = {"stop_sequence": pl.Int64, **dict.fromkeys(TIMES, STAMP), **dict.fromkeys((*FLAGS, "arrives"), pl.Boolean)}
+_ALWAYS = pl.Schema(
+    {"stop_sequence": pl.Int64(), **dict.fromkeys(TIMES, STAMP), **dict.fromkeys((*FLAGS, "arrives"), pl.Boolean())}
+)
 
 
 class Assembly:

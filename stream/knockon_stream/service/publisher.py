@@ -112,7 +112,7 @@ def _publish_feed(settings: Settings, broker: Broker, stop: threading.Event) -> 
             try:
                 with Publisher(broker) as publisher:
                     health.report("starting", None)
-                    for news in chain([unsent], answers):
+                    for news in chain[Sequence[Message | Rejection]]([unsent], answers):
                         log_unused(item for item in news if isinstance(item, Rejection))
                         unsent = [item for item in news if not isinstance(item, Rejection)]
                         publisher.send(unsent)
