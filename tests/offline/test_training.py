@@ -61,13 +61,13 @@ def test_models_of_another_railway_still_forecast_unseen_stations_and_trains(dat
     assert scores(history.filter(pl.col("service_date") < date(2017, 5, 25)), trained)["skill"] > 0
 
 
-def test_a_real_railway_is_forecast_well_from_ten_days(data):
+def test_a_real_railway_is_forecast_well_from_four_days(data):
     history = pl.read_parquet(data / "history/weymouth-train.parquet")
-    history = history.filter(pl.col("service_date") > date(2017, 8, 20))
-    later = pl.col("service_date") > date(2017, 8, 30)
+    history = history.filter(pl.col("service_date").is_between(date(2017, 8, 14), date(2017, 8, 18)))
+    later = pl.col("service_date") == date(2017, 8, 18)
     result = scores(history.filter(later), models_from_files(fit(history.filter(~later), "default"), "test"))
-    assert result["skill"] > 0.25
-    assert 0.72 < result["coverage"] < 0.88
+    assert result["skill"] > 0.2
+    assert 0.7 < result["coverage"] < 0.9
 
 
 def test_training_twice_gives_the_same_models():

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from knockon_stream.engine.forecasting import FEATURES
+from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES
 from knockon_stream.engine.forecasting.features import Feature
 from knockon_stream.web.picture import Reckoning
 
@@ -20,8 +20,10 @@ def drivers_of(reckoning: Reckoning) -> list[tuple[str, int]]:
     """Pairs of plain words and seconds: the delay now, usual running, then the trees' largest contributions."""
     shares_s: dict[Feature, float] = {}
     if reckoning.trees:
-        *shares, _ = _booster(reckoning.trees).predict(reckoning.features, pred_contrib=True, num_threads=1)[0]
-        shares_s = dict(zip(FEATURES, shares, strict=True))
+        booster = _booster(reckoning.trees)
+        used = [FEATURE_NAMES.index(name) for name in booster.feature_name()]
+        *shares, _ = booster.predict(reckoning.features[:, used], pred_contrib=True, num_threads=1)[0]
+        shares_s = {FEATURES[column]: share for column, share in zip(used, shares, strict=True)}
     usual_s = sum(share_s for feature, share_s in shares_s.items() if feature.name in USUAL_RUNNING)
     learnt = [(feature.meaning, share_s) for feature, share_s in shares_s.items() if feature.name not in USUAL_RUNNING]
     learnt.append(("what has been learnt since training", reckoning.correction_s))

@@ -13,6 +13,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+from numpy.lib.recfunctions import require_fields
 
 from knockon_stream.engine.graph.memory import Memory
 from knockon_stream.engine.graph.places import place_keys
@@ -118,7 +119,8 @@ class Graph:
 
     def restore(self, state: dict[str, Any]) -> None:
         self.memory = Memory.from_state(state["memory"])
-        self._runs, self._nodes = Pool(state["run_records"].astype(RUN)), Pool(state["nodes"].astype(NODE))
+        self._runs = Pool(require_fields(state["run_records"], RUN))
+        self._nodes = Pool(require_fields(state["nodes"], NODE))
         self._serial = state["serial"]
         self.refresh_arrays()
         for run in map(Run.from_state, state["runs"]):

@@ -4,6 +4,7 @@ import copy
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.recfunctions import require_fields
 
 from knockon_stream.engine import records
 from knockon_stream.engine.graph.places import Sides
@@ -80,8 +81,8 @@ class Memory:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         memory = cls()
-        memory.tables = {name: KeyedPool(state[name].astype(layout)) for name, layout in _TABLES.items()}
-        memory.network = state["network"].astype(records.NETWORK)
+        memory.tables = {name: KeyedPool(require_fields(state[name], layout)) for name, layout in _TABLES.items()}
+        memory.network = require_fields(state["network"], records.NETWORK)
         memory.sides = state["sides"]
         memory.notes = state["notes"]
         memory.day = state["day"]
