@@ -14,7 +14,8 @@ from knockon_offline.training.trees import fit_median
 from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES, Forest
 from knockon_stream.models import Models
 
-ROWS = 150_000  # fewer than `train` uses, since there are a dozen fits for each railway
+# Less than `train` uses, since there are a dozen fits for each railway.
+STOPS, ROWS = 130_000, 100_000
 GROUPS = list(dict.fromkeys(feature.group for feature in FEATURES))
 
 
@@ -23,6 +24,7 @@ def measure(data: Path) -> dict:
 
 
 def _ablate(history: pl.DataFrame) -> dict:
+    history = history.filter(pl.col("service_date") >= history["service_date"].sort()[-STOPS])
     fitting, checking, _ = gather_examples(*split_by_time(history, 0.2, 21), "default", Models("none"))
     fitting = Examples(*(column[:: -(-len(fitting.target) // ROWS)] for column in fitting))
     near = checking.features[:, FEATURE_NAMES.index("steps")] <= NEAR_STEPS

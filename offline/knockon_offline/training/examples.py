@@ -12,11 +12,12 @@ from knockon_offline.board import PLAUSIBLE_DELAY_S, imminent, on_the_board
 from knockon_stream.engine import Engine
 from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES
 from knockon_stream.engine.records import DEPENDABLE, Rows
-from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.times import HOUR, MINUTE
 
 READ_EVERY_S = 7 * MINUTE  # out of step with any clock-face timetable
-DISTANT_SHARE = 0.1
-LATE_SHARE = 2.0
+DISTANT_S = 2 * HOUR
+# Beside an ordinary running train's next reports.
+DISTANT_SHARE, NOT_STARTED_SHARE, LATE_SHARE = 0.1, 1.4, 2.0
 
 
 class Examples(NamedTuple):
@@ -52,8 +53,10 @@ class ExampleSampler:
         arrays = self._graph.arrays
         rows = on_the_board(arrays)
         rows = rows[(arrays.nodes["report_rate"][rows] >= DEPENDABLE) & (arrays.nodes["modelled_at"][rows] != 0)]
-        late = self._latest[rows, FEATURE_NAMES.index("carried")] >= 4 * MINUTE
-        share = np.where(imminent(arrays, rows, now), np.where(late, LATE_SHARE, 1.0), DISTANT_SHARE)
+        carried = self._latest[rows, FEATURE_NAMES.index("carried")]
+        distant = ~imminent(arrays, rows, now) | (arrays.nodes["predicted"][rows] - now > DISTANT_S)
+        cases = [distant, np.isnan(carried), carried >= 4 * MINUTE]
+        share = np.select(cases, [DISTANT_SHARE, NOT_STARTED_SHARE, LATE_SHARE], 1.0)
         lots = self._random.random(len(rows)) / share
         kept = np.flatnonzero(lots < self._highest_lot)[: self._most // 4]
         if self._count + len(kept) > len(self._features):

@@ -56,9 +56,9 @@ def _parameters(rows: int) -> Parameters:
         "learning_rate": 0.13,
         "num_leaves": 80,
         "max_depth": 7,  # a forecast costs a step for each level of each tree
-        "min_data_in_leaf": int(np.clip(rows / 2500, 40, 300)),
+        "min_data_in_leaf": int(np.clip(rows / 7000, 40, 120)),
         "feature_fraction": 0.4,
-        "max_bin": 63,
+        "max_bin": 255,
         "num_threads": 0 if rows > 300_000 else 1,  # on little data, threads mostly wait for each other
         "deterministic": True,
         "force_col_wise": True,

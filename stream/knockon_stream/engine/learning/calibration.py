@@ -88,7 +88,7 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
         network.covered[horizon] = keep * network.covered[horizon] + weight * (not under and not over)
         if calibrate:
             usual_weight = network.weight[horizon] / min(network.outcomes[horizon], REMEMBERED_OUTCOMES)
-            _calibrate(network, horizon, node.read_late[horizon], under, over, min(weight / usual_weight, 4))
+            _calibrate(network, horizon, node.read_late[horizon], under, over, min(weight / usual_weight, 8))
 
 
 @njit(cache=True)

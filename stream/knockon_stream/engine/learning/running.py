@@ -29,6 +29,7 @@ from knockon_stream.engine.records import (
 SHORTEST_DWELL_S = 60
 LONGEST_NON_STOP_S = 3 * 3600  # a link planned to take longer than this hides a layover
 USUAL_TURN_S = 240
+WITHIN_REACH_S = 600  # a train further behind than this can wait for its next regular forecast
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 
 
@@ -144,7 +145,7 @@ def _announce(runs: Records, nodes: Records, node: Any) -> None:
         return
     latest = node.scheduled + max(node.delay, node.announced_delay)
     node.announced_delay = node.delay
-    if node.follower != NONE and nodes[node.follower].scheduled - latest < 600:
+    if node.follower != NONE and nodes[node.follower].scheduled - latest < WITHIN_REACH_S:
         runs[nodes[node.follower].run].stale = True
     if node.next == NONE and runs[node.run].outbound != NONE:
         runs[runs[node.run].outbound].stale = True
@@ -182,7 +183,7 @@ def advance(arrays: Arrays, row: int, learn: bool) -> None:
     usual = service.usual_delay if service.count else place.usual_delay
     run.beyond_usual += max(0.35, 1 / run.reports) * (node.delay - usual - run.beyond_usual)
     _announce(arrays.runs, nodes, node)
-    if node.follower != NONE and node.delay >= 60:
+    if node.follower != NONE and node.delay >= 60 and nodes[node.follower].scheduled - node.actual < WITHIN_REACH_S:
         arrays.runs[nodes[node.follower].run].stale = True
     _note_resolution(arrays.network[0], node)
     if learn:
