@@ -3,13 +3,18 @@
 import gc
 import importlib
 import logging
-import pkgutil
 import sys
 
 import typer
 
-from knockon import commands
 from knockon_schemas.errors import KnockonError
+
+# In the order of `--help`. Each is a function in the module of the same name.
+COMMANDS = (
+    *("demo", "simulate", "convert", "train", "replay", "evaluate"),
+    *("serve", "publish", "retrain", "rollback"),
+    *("policies", "headways", "paths", "trial"),
+)
 
 app = typer.Typer(
     help="Forecast train delays, find where they began, and plan against them.",
@@ -18,8 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(importlib.import_module(f"knockon.commands.{module.name}"), module.name))
+for name in COMMANDS:
+    app.command()(getattr(importlib.import_module(f"knockon.commands.{name}"), name))
 
 
 def main() -> None:

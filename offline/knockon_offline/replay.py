@@ -64,7 +64,7 @@ class Engines:
         if self._models and self.by_network and network not in networks_in(self._models):
             log.warning("%s has no models for %r, which is forecast without them", self._models, network)
             return Engine(network, None, self._settings)
-        return Engine(network, self._models and current_models(self._models, network), self._settings)
+        return Engine(network, current_models(self._models, network) if self._models else None, self._settings)
 
     def _warn_if_seen(self, engine: Engine, plan: Plan) -> None:
         last_day = engine.models and engine.models.last_training_day

@@ -20,7 +20,7 @@ class Pool:
 
     def __init__(self, rows: Records) -> None:
         self.rows = rows
-        self._marker = rows.dtype.names[0]
+        self._marker = next(iter(rows.dtype.names or ()))
         self._free: list[int] = np.flatnonzero(rows[self._marker] == 0).tolist()
 
     def take(self, count: int) -> Rows:

@@ -1,0 +1,60 @@
+"""The public Python API. `reading` stands for the command line's reading flags, such as `network` and `timezone`."""
+
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from knockon_offline import evaluation
+from knockon_offline.replay import Engines, Replayed
+from knockon_offline.replay import replay as replay_messages
+from knockon_offline.training import Trained, train_on_inputs
+from knockon_schemas.errors import KnockonError
+from knockon_schemas.inputs import Inputs, read_messages
+from knockon_schemas.messages import parse_message
+from knockon_schemas.read_options import ReadOptions
+
+__all__ = ["Forecaster", "KnockonError", "evaluate", "replay", "train"]
+
+Folder = str | PathLike[str]
+
+
+def train(inputs: Inputs, *, models: Folder, **reading: str) -> Trained:
+    """Train on a history and add a version to the models folder. The result has its `folder` and model `card`."""
+    return train_on_inputs(inputs, Path(models), ReadOptions(**reading))
+
+
+def replay(inputs: Inputs, *, out: Folder, models: Folder | None = None, **reading: str) -> Replayed:
+    """Forecast a history as if it were live, and write the four output files. The result counts their rows."""
+    return replay_messages(read_messages(inputs, ReadOptions(**reading)), Path(out), _path(models))
+
+
+def evaluate(inputs: Inputs, *, models: Folder | None = None, **reading: str) -> dict[str, Any]:
+    """What `knockon evaluate --json` prints."""
+    return evaluation.evaluate(inputs, _path(models), ReadOptions(**reading)).as_json()
+
+
+class Forecaster:
+    """The engine inside your own program: messages in, messages out, both as on the Kafka topics."""
+
+    def __init__(self, models: Folder | None = None) -> None:
+        self._engines = Engines(_path(models), None)
+
+    def process(self, message: Mapping[str, Any] | str | bytes) -> dict[str, list[dict[str, Any]]]:
+        """The `forecasts`, `delays`, `recommendations` and `rejected` that one message leads to.
+
+        Raises KnockonError if it is not a message at all.
+        """
+        text = message if isinstance(message, str | bytes) else json.dumps(dict(message), default=str)
+        outputs = self._engines.process("", parse_message(text))
+        return {
+            "forecasts": [json.loads(forecast.to_json()) for forecast in outputs.forecasts],
+            "delays": [json.loads(delay.to_json()) for delay in outputs.delays],
+            "recommendations": [advice.model_dump(mode="json") for advice in outputs.recommendations],
+            "rejected": [refusal.model_dump(mode="json") for refusal in outputs.rejected],
+        }
+
+
+def _path(folder: Folder | None) -> Path | None:
+    return None if folder is None else Path(folder)
