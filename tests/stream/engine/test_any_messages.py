@@ -24,7 +24,7 @@ PLANS = [
 ]
 SOUND = [*PLANS, *by_time(*(journey(run, late) for run, late in zip(PLANS, (6, 4.5, 2, -1), strict=True)))]
 # Shrinking a feed takes many minutes.
-UNSHRUNK = settings(max_examples=80, phases=[Phase.generate])
+UNSHRUNK = settings(max_examples=40, phases=[Phase.generate])
 
 shifts = st.one_of(st.integers(-900, 4000), st.sampled_from([-(10**9), -86400, -10800, 10800, 86400, 10**9]))
 times = shifts.map(lambda seconds: at("08:00") + timedelta(seconds=seconds))

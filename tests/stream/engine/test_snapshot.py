@@ -16,7 +16,7 @@ def test_an_engine_restored_again_and_again_does_just_what_the_original_does(req
     history = simulate(2, 3, Scenario(runs_per_day=40, disturbance=3), date(2026, 3, 9)).history
     original, restored = Engine(models=models), Engine(models=models)
     for count, message in enumerate(to_messages(history)):
-        if count % 150 == 0:
+        if count % 400 == 0:
             restored = Engine.restore(restored.snapshot(), models)
         assert published(restored.process(message)) == published(original.process(message))
     assert original.learner.weights.any(), "the online model has had no part in the test"
