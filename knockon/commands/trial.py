@@ -1,4 +1,5 @@
 import json
+import logging
 from dataclasses import asdict
 from typing import Annotated
 
@@ -19,6 +20,7 @@ def trial(
     from knockon_offline.trials import run_trials
     from knockon_stream.service.settings import load_settings
 
+    logging.getLogger("knockon_stream").setLevel(logging.WARNING)  # or each day's engine would say what it lacks
     trials = run_trials(kinds or (), seeds, load_settings().engine.advice)
     if as_json:
         print(json.dumps({each.kind: asdict(each) for each in trials}, indent=1))

@@ -1,7 +1,7 @@
 """The three trials. Each seed is a day run twice with the same disturbances, with and without the advice."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
@@ -85,17 +85,15 @@ def try_headway_plans(seeds: range, settings: AdviceSettings) -> Trial:
 TRIALS = {"hold": try_holds, "reorder": try_reorders, "headway_plan": try_headway_plans}
 
 
-def run_trials(kinds: Sequence[str], seeds: int, settings: AdviceSettings) -> list[Trial]:
+def run_trials(kinds: Sequence[str], seeds: int, settings: AdviceSettings) -> Iterator[Trial]:
     """With no `kinds`, all of them."""
     if unknown := [kind for kind in kinds if kind not in TRIALS]:
         raise KnockonError(f"there is no trial of {unknown[0]!r}; choose from {', '.join(TRIALS)}")
     if seeds < 2:
         raise KnockonError("a confidence interval needs at least 2 seeds")
-    trials = []
     for kind in dict.fromkeys(kinds or TRIALS):
         log.info("Trying %s on %d simulated days", kind, seeds)
-        trials.append(TRIALS[kind](range(seeds), settings))
-    return trials
+        yield TRIALS[kind](range(seeds), settings)
 
 
 def _days(railway: Scenario | Metro, seeds: range, controller: Callable[[], Controller] | None = None) -> list[Day]:

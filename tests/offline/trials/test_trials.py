@@ -62,4 +62,4 @@ def test_the_command_runs_a_trial():
 
 def test_an_unknown_trial_is_refused():
     with pytest.raises(KnockonError, match="choose from hold, reorder, headway_plan"):
-        run_trials(["turnaround"], 30, AdviceSettings())
+        next(run_trials(["turnaround"], 30, AdviceSettings()))

@@ -19,7 +19,7 @@ from knockon_stream.engine.records import ARRIVAL, DEPARTURE, ORIGIN
 from knockon_stream.engine.times import HOUR, MINUTE, local, seconds
 
 LEAST_LOSS_S, LARGEST_LOSS_S = MINUTE, HOUR
-DAYS_KEPT = 2
+DAYS_KEPT = 3
 
 
 class Site(NamedTuple):
@@ -106,7 +106,7 @@ class PolicyAdviser(Adviser):
                 if losses[0] == site.enough_losses:
                     self._due.append([day, site.name, delay.timetable.zone])
         if len(self._losses) > DAYS_KEPT:
-            del self._losses[min(self._losses)]
+            del self._losses[next(iter(self._losses))]
 
     def _proposal(self, day: str, site: Site, zone: str, now: int) -> Proposal:
         assert self._results
