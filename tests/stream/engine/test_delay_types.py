@@ -106,11 +106,13 @@ def test_a_correction_to_on_time_ends_the_chain():
     assert [(delay.delay_type, delay.vertical_factor) for delay in desk.delays[1:]] == [("none", 0), ("primary", 1)]
 
 
-def test_the_prototypes_overrule_the_rule():
+@pytest.mark.parametrize(("far_type", "expected"), [(2, ("primary", "2B at Birch")), (3, ("vertical", "2B at Alder"))])
+def test_the_prototypes_overrule_the_rule_unless_none_is_of_its_type(far_type, expected):
     reports = FIRST, SECOND, *by_time(journey(FIRST, late=2)[:2], journey(SECOND, late=2)[:2])
-    all_primary = Prototypes(np.zeros((1, 7), np.float32), np.ones(1, np.int8), np.ones(7, np.float32), 1)
+    points = np.array([[0] * 7, [99] * 7], np.float32)
+    near_primary = Prototypes(points, np.array([1, far_type], np.int8), np.ones(7, np.float32), 1)
     assert last(*reports) == ("vertical", "2B at Alder")
-    assert last(*reports, models=Models("test", prototypes=all_primary)) == ("primary", "2B at Birch")
+    assert last(*reports, models=Models("test", prototypes=near_primary)) == expected
 
 
 @pytest.mark.parametrize("k", [1, 4, 15])

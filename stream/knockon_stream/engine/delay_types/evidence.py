@@ -66,7 +66,7 @@ def type_delay(
     evidence.running_deviation = evidence.delay - evidence.previous_delay
     evidence.interval_deviation = evidence.delay - evidence.leader_delay
     evidence.rule_type = kind
-    if k and previous != NONE and leader != NONE:
+    if k and previous != NONE and leader != NONE and kind in types:  # a type too rare to be sampled stands
         kind = nearest_type(compressed(scratch.view(np.float32)[: len(scale)]) * scale, columns, types, k)
 
     node.delay_type = kind
