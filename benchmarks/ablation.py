@@ -26,7 +26,7 @@ def measure(data: Path) -> dict:
 def _ablate(history: pl.DataFrame) -> dict:
     history = history.filter(pl.col("service_date") >= history["service_date"].sort()[-STOPS])
     fitting, checking, _ = gather_examples(*split_by_time(history, 0.2, 21), "default", Models("none"))
-    fitting = Examples(*(column[:: -(-len(fitting.target) // ROWS)] for column in fitting))
+    fitting = Examples(*(column[:: -(-len(fitting.target) // ROWS)].copy() for column in fitting))
     near = checking.features[:, FEATURE_NAMES.index("steps")] <= NEAR_STEPS
     running = ~np.isnan(checking.features[:, FEATURE_NAMES.index("carried")])
 
