@@ -3,10 +3,9 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import describe
+from knockon_schemas.versioned import read_versioned
 
 HEADWAYS_FILE = "headways.json"
 FORMAT = 1
@@ -113,13 +112,4 @@ class HeadwayPlans(_Model):
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
-        try:
-            if _Versioned.model_validate_json(stored).format > FORMAT:
-                raise KnockonError(f"{HEADWAYS_FILE}: written by a newer knockon; upgrade to read it")
-            return cls.model_validate_json(stored)
-        except ValidationError as error:
-            raise KnockonError(f"{HEADWAYS_FILE}: damaged ({describe(error)})") from None
-
-
-class _Versioned(BaseModel):
-    format: int
+        return read_versioned(cls, stored, HEADWAYS_FILE, FORMAT)

@@ -4,10 +4,9 @@ from bisect import bisect_right
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import describe
+from knockon_schemas.versioned import read_versioned
 
 POLICIES_FILE = "policies.json"
 FORMAT = 1
@@ -205,13 +204,4 @@ class PolicyResults(_Model):
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> Self:
-        try:
-            if _Versioned.model_validate_json(stored).format > FORMAT:
-                raise KnockonError(f"{POLICIES_FILE}: written by a newer knockon; upgrade to read it")
-            return cls.model_validate_json(stored)
-        except ValidationError as error:
-            raise KnockonError(f"{POLICIES_FILE}: damaged ({describe(error)})") from None
-
-
-class _Versioned(BaseModel):
-    format: int
+        return read_versioned(cls, stored, POLICIES_FILE, FORMAT)

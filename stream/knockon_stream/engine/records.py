@@ -2,7 +2,6 @@
 
 Times are epoch seconds; durations and delays are seconds. A field that points at a row holds NONE if there is none.
 Stored arrays are read by field name too, so a field that is added later starts at zero.
-numba's cache does not notice a change to a constant here: delete the engine's `__pycache__` folders after one.
 """
 
 from typing import Any, NamedTuple

@@ -13,7 +13,7 @@ from numba import njit
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
-from knockon_stream.engine.learning.running import USUAL_TURN_S
+from knockon_stream.engine.learning.usual import USUAL_TURN_S
 from knockon_stream.engine.records import FINISHED, NONE, PLANNED, Records
 from knockon_stream.engine.times import MINUTE
 

@@ -9,9 +9,9 @@ from knockon_stream.engine.forecasting.describe import describe
 from knockon_stream.engine.forecasting.features import FEATURES, ROW
 from knockon_stream.engine.forecasting.forest import Forest
 from knockon_stream.engine.forecasting.issue import UNCHANGED, issue, rough_estimates, take_estimates
+from knockon_stream.engine.forecasting.projection import project
 from knockon_stream.engine.graph import Graph, Run
 from knockon_stream.engine.learning import Learner
-from knockon_stream.engine.learning.running import project
 from knockon_stream.engine.outputs import FORECAST_EVENT
 from knockon_stream.engine.records import Records, Rows
 

@@ -1,5 +1,7 @@
 """What reports, cancellations and new plans do to a run."""
 
+from typing import Any
+
 from numba import njit
 
 from knockon_stream.engine.graph.graph import Graph
@@ -16,9 +18,12 @@ from knockon_stream.engine.records import (
     PLANNED,
     RUNNING,
     Arrays,
+    Records,
     Rows,
 )
 from knockon_stream.engine.times import HOUR
+
+WITHIN_REACH_S = 600  # a train further behind than this can wait for its next regular forecast
 
 _REPORT_FIELDS = [
     *("reported", "passed", "credible", "actual", "delay", "announced_delay", "surprise", "delay_type"),
@@ -118,3 +123,16 @@ def settle_status(arrays: Arrays, run_row: int, cancelled: bool) -> None:
     else:
         run.status = FINISHED if started and not cancelled else CANCELLED
     run.retire_at = NEVER
+
+
+@njit(cache=True)
+def announce(runs: Records, nodes: Records, node: Any) -> None:
+    """If a delay has changed much, have the train behind and the next working forecast again."""
+    if abs(node.delay - node.announced_delay) < 60:
+        return
+    latest = node.scheduled + max(node.delay, node.announced_delay)
+    node.announced_delay = node.delay
+    if node.follower != NONE and nodes[node.follower].scheduled - latest < WITHIN_REACH_S:
+        runs[nodes[node.follower].run].stale = True
+    if node.next == NONE and runs[node.run].outbound != NONE:
+        runs[runs[node.run].outbound].stale = True

@@ -1,0 +1,84 @@
+"""The delays that usual running would give along what is left of a run."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from knockon_stream.engine.graph.updates import announce
+from knockon_stream.engine.learning.usual import USUAL_TURN_S, usual_delay
+from knockon_stream.engine.records import (
+    DEPENDABLE,
+    FINISHED,
+    LOST,
+    NONE,
+    ORIGIN,
+    RUNNING,
+    Arrays,
+    Rows,
+)
+
+SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
+
+
+@njit(cache=True)
+def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None:
+    """Set the delay that usual running gives at every event ahead, and tell the trains behind if it has changed."""
+    runs, nodes, places, timings, services = arrays.runs, arrays.nodes, arrays.places, arrays.timings, arrays.services
+    for run_row in run_rows:
+        run = runs[run_row]
+        if run.status > RUNNING:
+            continue
+        started = run.reached != NONE
+        delay = nodes[run.reached].delay if started else _starting_delay(arrays, run)
+        if_missed = delay
+        row = nodes[run.reached].next if started else run.first
+        run.silence, run.overdue, last_due = 0.0, np.nan, -np.inf
+        while row != NONE:
+            node = nodes[row]
+            row = node.next
+            if node.previous != NONE:
+                previous, timing, service = nodes[node.previous], timings[node.timing], services[node.service]
+                pushed = delay != if_missed
+                delay = usual_delay(node, previous, timing, service, delay)
+                if_missed = usual_delay(node, previous, timing, service, if_missed) if pushed else delay
+            if node.cancelled:
+                continue
+            node.report_rate = _report_rate(places[node.place], services[node.service])
+            last_due = node.scheduled + if_missed
+            if np.isnan(run.overdue) and node.report_rate >= 0.5:
+                run.overdue = now - last_due
+            # An overdue report may only have been missed. Once that is hard to believe, the train is not there yet.
+            if last_due < now:
+                run.silence = min(run.silence - np.log(1 - node.report_rate), 30.0)
+                if run.silence > SURELY_NOT_MISSED and node.report_rate >= DEPENDABLE:
+                    delay = max(delay, now - node.scheduled)
+            node.delay, node.delay_if_missed = max(delay, now - node.scheduled), if_missed
+            announce(runs, nodes, node)
+        if run.overdue > lost_after_s:
+            run.status = LOST
+        elif np.isnan(run.overdue) and now > last_due + 600:
+            run.status = FINISHED
+
+
+@njit(cache=True)
+def _starting_delay(arrays: Arrays, run: Any) -> float:
+    origin = arrays.nodes[run.first]
+    place, service = arrays.places[origin.place], arrays.services[origin.service]
+    delay = service.usual_delay * service.count / (service.count + 2)
+    run.inbound_trust = np.nan
+    if origin.kind == ORIGIN and origin.awaited != NONE:
+        pairing, inbound = arrays.pairings[run.pairing], arrays.nodes[origin.awaited]
+        at_station = 0.95 if run.same_block else (place.turn_hits + 0.9) / (place.turn_trials + 2)
+        run.inbound_trust = (pairing.hits + 1.5 * at_station) / (pairing.count + 1.5)
+        inbound_run = arrays.runs[inbound.run]
+        if run.inbound_trust >= 0.5 and inbound_run.status != LOST and inbound_run.open:
+            turn_s = min(place.turn_s or USUAL_TURN_S, origin.scheduled - inbound.scheduled)
+            delay = max(delay, inbound.scheduled + inbound.delay + turn_s - origin.scheduled)
+    return delay
+
+
+@njit(cache=True)
+def _report_rate(place: Any, service: Any) -> float:
+    at_place = (place.report_rate * place.chances + 0.9) / (place.chances + 1)
+    return min((service.report_rate * service.chances + at_place * 2) / (service.chances + 2), 0.99)

@@ -1,0 +1,56 @@
+"""How trains usually run from one event to the next.
+
+The gain has three layers: what the timetable implies (a dwell absorbs delay, and nobody leaves early), what trains of
+that lateness do on that link, and what this service does beyond that.
+"""
+
+from typing import Any
+
+from numba import njit
+
+from knockon_stream.engine.records import (
+    ARRIVAL,
+    DEPARTURE,
+    LATENESS_KNOTS_S,
+)
+
+SHORTEST_DWELL_S = 60
+LONGEST_NON_STOP_S = 3 * 3600  # a link planned to take longer than this hides a layover
+USUAL_TURN_S = 240
+
+
+@njit(cache=True, inline="always")
+def clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+@njit(cache=True)
+def knot_below(delay: float) -> tuple[int, float]:
+    """The lateness knot at or below a delay, and how far the delay is towards the next."""
+    knot = 0
+    while knot < len(LATENESS_KNOTS_S) - 2 and delay > LATENESS_KNOTS_S[knot + 1]:
+        knot += 1
+    share = (delay - LATENESS_KNOTS_S[knot]) / (LATENESS_KNOTS_S[knot + 1] - LATENESS_KNOTS_S[knot])
+    return knot, min(max(share, 0.0), 1.0)
+
+
+@njit(cache=True)
+def _by_timetable(node: Any, previous: Any, delay: float) -> float:
+    layover_s = max(node.scheduled - previous.scheduled - LONGEST_NON_STOP_S, 0)
+    delay -= clip(delay, layover_s)
+    if node.kind != DEPARTURE or node.cancelled:
+        return delay
+    slack = max(node.scheduled - previous.scheduled - SHORTEST_DWELL_S, 0) if previous.kind == ARRIVAL else 0
+    return max(delay - slack, 0.0)
+
+
+@njit(cache=True)
+def _link_gain(timing: Any, delay: float) -> float:
+    knot, share = knot_below(delay)
+    return timing.gain[knot] * (1 - share) + timing.gain[knot + 1] * share
+
+
+@njit(cache=True)
+def usual_delay(node: Any, previous: Any, timing: Any, service: Any, delay: float) -> float:
+    """The delay at a node, given that at the one before."""
+    return _by_timetable(node, previous, delay) + _link_gain(timing, delay) + service.gain
