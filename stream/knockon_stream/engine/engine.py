@@ -7,7 +7,7 @@ from knockon_schemas.messages import Cancellation, Demand, Message
 from knockon_stream.engine import snapshot
 from knockon_stream.engine.advice import Advice
 from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
-from knockon_stream.engine.delay_types import DELAY_TYPES, Typer
+from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Run, Timetable
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan, record_report, settle_status
@@ -114,10 +114,7 @@ class Engine:
         previous = record_report(graph, run, position, time, self._now)
         # 2. Type
         blame = self.typer.type(run, position, previous)
-        typed = graph.arrays.nodes[node]
-        factors = round(float(typed["vertical_factor"]), 4), round(float(typed["horizontal_factor"]), 4)
-        delay_type, root = DELAY_TYPES[typed["delay_type"]], blame.root if blame else None
-        delay = TypedDelay(self.network, run.timetable, position, time, delay_type, *factors, root)
+        delay = TypedDelay(self.network, run.timetable, position, time, *self.typer.verdict(node, blame))
         self._intake.outputs.delays.append(delay)
         # 3. Learn
         if moves_on:
@@ -196,11 +193,10 @@ class Engine:
         self._forecast([run], at_tick=False)
 
     def _forecast(self, runs: list[Run], at_tick: bool) -> None:
-        now, statuses = self._now, self.graph.arrays.runs["status"]
-        self._intake.outputs.forecasts.extend(
-            TrainForecast(self.network, now, run.timetable, STATUSES[statuses[run.row]], self.model_version, events)
-            for run, events in self.forecaster.forecast(runs, now, at_tick)
-        )
+        now, statuses, issued = self._now, self.graph.arrays.runs["status"], self._intake.outputs.forecasts
+        for run, events in self.forecaster.forecast(runs, now, at_tick):
+            status = STATUSES[statuses[run.row]]
+            issued.append(TrainForecast(self.network, now, run.timetable, status, self.model_version, events))
 
     def _use(self, models: "Models | None") -> None:
         self.models = models

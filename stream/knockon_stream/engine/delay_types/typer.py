@@ -3,9 +3,9 @@
 import numpy as np
 
 from knockon_stream.engine.delay_types.conflicts import LATE_S
-from knockon_stream.engine.delay_types.evidence import EVIDENCE, type_delay
+from knockon_stream.engine.delay_types.evidence import DELAY_TYPES, EVIDENCE, type_delay
 from knockon_stream.engine.delay_types.neighbours import Prototypes
-from knockon_stream.engine.graph import Blame, Graph, Run
+from knockon_stream.engine.graph import Blame, Graph, Run, Spot
 from knockon_stream.engine.records import NONE
 
 _NO_PROTOTYPES = Prototypes(np.zeros((0, 0), np.float32), np.zeros(0, np.int8), np.zeros(0, np.float32), 0)
@@ -39,3 +39,11 @@ class Typer:
             Run.spot(*graph.locate(held_by)) if held_by != NONE else None,
         )
         return blame
+
+    def verdict(self, row: int, blame: Blame | None) -> tuple[str, float, float, Spot | None]:
+        """A typed report's type, its vertical and horizontal factors, and its root cause."""
+        if blame is None:
+            return "none", 0.0, 0.0, None
+        node = self._graph.arrays.nodes[row]
+        vertical, horizontal = float(node["vertical_factor"]), float(node["horizontal_factor"])
+        return DELAY_TYPES[node["delay_type"]], round(vertical, 4), round(horizontal, 4), blame.root

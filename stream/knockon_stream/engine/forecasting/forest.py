@@ -23,12 +23,13 @@ _CATEGORICAL, _DEFAULT_LEFT, _MISSING_IS_NAN = 1, 2, 8
 
 # `left_categories` is a set of bits, or 0 for a number.
 _COLUMN = np.dtype([("feature", "i8"), ("left_categories", "i8"), ("if_missing", "f8")])
-_NODE = np.dtype([("threshold", "f4"), ("column", "u4"), ("left", "u4"), ("value", "f4")], align=True)
+# Eight bytes, to spare the cache. A leaf keeps its value in `threshold`, and looks at a column that is never above it.
+_NODE = np.dtype([("threshold", "f4"), ("column", "u2"), ("to_left", "u2")], align=True)
 _GROUP = np.dtype([("model", "i8"), ("depth", "i8"), ("roots", "u4", (ABREAST,))], align=True)
 
 _Tree = dict[str, list[Any]]
 _Column = tuple[int, int, float]
-_Node = tuple[float, int, int, float]
+_Node = tuple[float, int, int]
 
 
 class Forest(NamedTuple):
@@ -44,8 +45,8 @@ class Forest(NamedTuple):
 
         Raises ValueError, KeyError or IndexError if one is damaged.
         """
-        columns: dict[_Column, int] = {(0, 0, 0.0): 0}
-        nodes: list[_Node] = [(np.inf, 0, 0, 0.0)]  # a tree that adds nothing, to fill up a group
+        columns: dict[_Column, int] = {(-1, 0, 0.0): 0}  # the leaves'
+        nodes: list[_Node] = [(0.0, 0, 0)]  # a tree that adds nothing, to fill up a group
         groups = []
         for model, text in enumerate(texts):
             trees = sorted((_flatten(tree, columns, nodes) for tree in _trees(text, features)), reverse=True)
@@ -77,10 +78,10 @@ def _flatten(tree: _Tree, columns: dict[_Column, int], nodes: list[_Node]) -> tu
         if len(queue) > 2 * len(leaves):
             raise ValueError("a tree leads back to itself")
         if node < 0:
-            nodes.append((np.inf, 0, len(nodes), float(leaves[~node])))
+            nodes.append((float(leaves[~node]), 0, 0))
             continue
         column, threshold = _split(tree, node)
-        nodes.append((threshold, columns.setdefault(column, len(columns)), root + len(queue), 0.0))
+        nodes.append((threshold, columns.setdefault(column, len(columns)), root + len(queue) - len(nodes)))
         queue += [(int(tree[side][node]), depth + 1) for side in ("left_child", "right_child")]
     return queue[-1][1], root
 
@@ -99,11 +100,11 @@ def _split(tree: _Tree, node: int) -> tuple[_Column, float]:
 @njit(cache=True)
 def _predict(columns: Records, nodes: Records, groups: Records, rows: NDArray[np.float32]) -> NDArray[np.float32]:
     predictions = np.zeros((len(rows), groups[-1].model + 1), np.float32)
-    wide = np.empty((ROWS_AT_ONCE, len(columns)), np.float32)
+    wide = np.full((min(len(rows), ROWS_AT_ONCE), len(columns)), -np.inf, np.float32)
     for first in range(0, len(rows), ROWS_AT_ONCE):
         count = min(ROWS_AT_ONCE, len(rows) - first)
         for row in range(count):
-            for index in range(len(columns)):
+            for index in range(1, len(columns)):
                 wide[row, index] = _widened(columns[index], rows[first + row, columns[index].feature])
         for group in groups:
             for row in range(count):
@@ -123,13 +124,13 @@ def _widened(column: Any, value: float) -> float:
 @njit(cache=True, inline="always")
 def _walk(nodes: Records, group: Any, wide: NDArray[np.float32], row: int) -> float:
     def step(at: np.uint64) -> np.uint64:
-        return np.uint64(nodes[at].left) + np.uint64(wide[row, nodes[at].column] > nodes[at].threshold)
+        return at + np.uint64(nodes[at].to_left) + np.uint64(wide[row, nodes[at].column] > nodes[at].threshold)
 
     # Eight variables, not an array, so that they stay in registers.
     a, b, c, d = group.roots[0], group.roots[1], group.roots[2], group.roots[3]
     e, f, g, h = group.roots[4], group.roots[5], group.roots[6], group.roots[7]
     for _ in range(group.depth):
         a, b, c, d, e, f, g, h = step(a), step(b), step(c), step(d), step(e), step(f), step(g), step(h)
-    return (nodes[a].value + nodes[b].value + nodes[c].value + nodes[d].value) + (
-        nodes[e].value + nodes[f].value + nodes[g].value + nodes[h].value
+    return (nodes[a].threshold + nodes[b].threshold + nodes[c].threshold + nodes[d].threshold) + (
+        nodes[e].threshold + nodes[f].threshold + nodes[g].threshold + nodes[h].threshold
     )

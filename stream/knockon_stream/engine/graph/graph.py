@@ -16,7 +16,6 @@ import numpy as np
 from numpy.lib.recfunctions import require_fields
 
 from knockon_stream.engine.graph.memory import Memory
-from knockon_stream.engine.graph.places import place_keys
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.graph.timetable import RunKey, Timetable
 from knockon_stream.engine.records import NEVER, NODE, NONE, ORIGIN, RUN, Arrays, Rows
@@ -147,7 +146,7 @@ class Graph:
         new["previous"][1:], new["next"][:-1] = run.nodes[:-1], run.nodes[1:]
 
         scheduled = new["scheduled"]
-        places = np.array(place_keys(timetable, memory.sides)[0], np.int64)
+        places = np.array(memory.place_keys(timetable)[0], np.int64)
         links = combined(places, np.concatenate(([0], places[:-1])) + new["kind"])
         # With reports to the minute, the planned seconds shift the delay that a train appears to gain.
         planned_s = np.diff(scheduled, prepend=scheduled[0])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.recfunctions import require_fields
 
 from knockon_stream.engine import records
-from knockon_stream.engine.graph.places import Sides
+from knockon_stream.engine.graph.places import Sides, place_keys
 from knockon_stream.engine.graph.timetable import Timetable
 from knockon_stream.engine.records import Records
 from knockon_stream.engine.tables import KeyedPool
@@ -34,6 +34,14 @@ class Memory:
         self.notes: dict[str, Any] = {}  # what each adviser has learnt, as plain JSON
         self.day = 0
         self._last_plans: dict[str, tuple[int, str]] = {}
+        self._routes: dict[tuple[str | int, ...], tuple[list[int], list[int]]] = {}
+
+    def place_keys(self, timetable: Timetable) -> tuple[list[int], list[int]]:
+        """Each event's place, and the opposite one. A side never changes once known, so a route is worked out once."""
+        route = (*timetable.stations, *timetable.kinds)
+        if (keys := self._routes.get(route)) is None:
+            keys = self._routes[route] = place_keys(timetable, self.sides)
+        return keys
 
     def remember_plan(self, timetable: Timetable) -> None:
         self._last_plans[timetable.train_id] = self.day, timetable.text
@@ -45,6 +53,8 @@ class Memory:
     def forget_unused(self) -> None:
         for table in self.tables.values():
             table.forget_before(self.day - FORGET_AFTER_DAYS)
+        if self.day % 7 == 0:
+            self._routes.clear()
         oldest = self.day - FORGET_PLANS_AFTER_DAYS
         self._last_plans = {train: plan for train, plan in self._last_plans.items() if plan[0] >= oldest}
 

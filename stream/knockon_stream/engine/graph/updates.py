@@ -37,7 +37,7 @@ def record_report(graph: Graph, run: Run, position: int, time: int, now: int) ->
         run.superseded[position, run.actual[position]] = now
     run.actual[position] = time
     run.reached = max(run.reached, position)
-    return _record(graph.arrays, run.nodes[position], time)
+    return _record(graph.arrays.nodes, run.nodes[position], time)
 
 
 def record_cancellation(graph: Graph, run: Run, stop_sequences: list[int] | None, cancelled: bool) -> None:
@@ -96,8 +96,7 @@ def _same_event(old: Timetable, position: int, new: Timetable) -> int:
 
 
 @njit(cache=True)
-def _record(arrays: Arrays, row: int, time: int) -> int:
-    nodes = arrays.nodes
+def _record(nodes: Records, row: int, time: int) -> int:
     node = nodes[row]
     previous = node.previous
     while previous != NONE and not nodes[previous].reported:

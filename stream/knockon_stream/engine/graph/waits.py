@@ -5,7 +5,6 @@ from bisect import bisect_right
 import numpy as np
 
 from knockon_stream.engine.graph.graph import Graph
-from knockon_stream.engine.graph.places import place_keys
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.records import DEPARTURE, NONE, ORIGIN, TERMINUS
 from knockon_stream.engine.tables import combined
@@ -19,7 +18,7 @@ LONGEST_CROSSING_S = 20 * MINUTE
 def link_waits(graph: Graph, run: Run) -> None:
     """Draw a run's turnaround and crossing arcs. Done an hour before it starts, when the other plans are in."""
     timetable, nodes = run.timetable, graph.arrays.nodes
-    _, opposite_keys = place_keys(timetable, graph.memory.sides)
+    _, opposite_keys = graph.memory.place_keys(timetable)
     usable = (~nodes["cancelled"][run.nodes] & (nodes["awaited"][run.nodes] == NONE)).tolist()
     for position, (kind, key) in enumerate(zip(timetable.kinds, opposite_keys, strict=True)):
         if kind not in (ORIGIN, DEPARTURE) or not usable[position]:
@@ -35,7 +34,7 @@ def link_those_waiting(graph: Graph, run: Run) -> None:
     """Draw the arcs from a run to those already open: it has just been reinstated, replanned or planned late."""
     timetable, nodes = run.timetable, graph.arrays.nodes
     others = {other.row for other in graph.blocks.get(timetable.block_id or "", [])}
-    _, opposite_keys = place_keys(timetable, graph.memory.sides)
+    _, opposite_keys = graph.memory.place_keys(timetable)
     for kind, key, arrives in zip(timetable.kinds, opposite_keys, timetable.scheduled, strict=True):
         if kind <= TERMINUS:
             within_s = LONGEST_TURNAROUND_S if kind == TERMINUS else LONGEST_CROSSING_S

@@ -2,10 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
 from knockon_stream.engine.graph import Graph, Run
 from knockon_stream.engine.learning.calibration import read_board, score_readings
 from knockon_stream.engine.learning.corrector import Corrector
 from knockon_stream.engine.learning.running import advance, learn_unreported
+from knockon_stream.engine.records import HINTS, Arrays
 
 
 class Learner:
@@ -13,6 +18,7 @@ class Learner:
         self._graph = graph
         self._learns = online_learning != "none"
         self._corrects = online_learning == "all"
+        self._lesson = np.zeros(2 + HINTS)
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -22,15 +28,9 @@ class Learner:
 
     def learn(self, row: int) -> None:
         """From a report that takes its train further than before."""
-        arrays = self._graph.arrays
-        advance(arrays, row, self._learns)
-        node = arrays.nodes[row]
-        if not node["credible"]:
-            return
-        score_readings(arrays, row, self._learns)
-        if self._corrects and node["lessons"]:
-            error = (float(node["delay"]) - float(node["lesson_centre"])) / 60
-            self.corrector.learn(node["lesson_hints"].tolist(), error, float(node["lesson_correction"]) / 60)
+        if _learn(self._graph.arrays, row, self._learns, self._lesson) and self._corrects:
+            error, correction, *hints = self._lesson.tolist()
+            self.corrector.learn(hints, error, correction)
 
     def retire(self, run: Run) -> None:
         if self._learns:
@@ -50,3 +50,18 @@ class Learner:
     def _publish(self) -> None:
         """The forecasts use the corrector as it stood at the last tick."""
         self.weights, self.corrects = self.corrector.weights(), self.corrector.helps
+
+
+@njit(cache=True)
+def _learn(arrays: Arrays, row: int, learns: bool, lesson: NDArray[np.float64]) -> bool:
+    """Returns whether there is a lesson for the corrector: the error and the correction in minutes, and the hints."""
+    advance(arrays, row, learns)
+    node = arrays.nodes[row]
+    if not node.credible:
+        return False
+    score_readings(arrays, row, learns)
+    lesson[0] = (np.float64(node.delay) - np.float64(node.lesson_centre)) / 60
+    lesson[1] = np.float64(node.lesson_correction) / 60
+    for hint in range(HINTS):
+        lesson[2 + hint] = node.lesson_hints[hint]
+    return node.lessons > 0
