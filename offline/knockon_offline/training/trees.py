@@ -8,9 +8,10 @@ import numpy as np
 from knockon_offline.training.examples import Examples
 from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
 from knockon_stream.engine.forecasting.features import CATEGORIES
+from knockon_stream.engine.forecasting.issue import INTERVAL_SCALE_S
 
-MOST_TREES, PATIENCE_TREES = 360, 80
-INTERVAL_TREES = 40
+MOST_TREES, PATIENCE_TREES = 280, 80
+INTERVAL_TREES = 32
 INTERVAL_ROWS = 250_000
 SMOOTHED_WITHIN_S = 20.0
 
@@ -25,13 +26,7 @@ class Trees(NamedTuple):
 def fit_trees(fitting: Examples, checking: Examples) -> Trees:
     median = fit_median(fitting, checking)
     texts = [median.model_to_string()]
-
-    step = -(-len(fitting.target) // INTERVAL_ROWS)
-    features = np.ascontiguousarray(fitting.features[::step])
-    residuals = fitting.target[::step] - Forest.from_texts(texts, FEATURE_NAMES).predict(features)[:, 0]
-    parameters = _parameters(len(fitting.target)) | {"objective": "quantile", "learning_rate": 0.2, "max_depth": 6}
-    data = _dataset(features, residuals, parameters)
-    texts += [lightgbm.train(parameters | {"alpha": end}, data, INTERVAL_TREES).model_to_string() for end in (0.1, 0.9)]
+    texts += _fit_interval(fitting, Forest.from_texts(texts, FEATURE_NAMES))
 
     gains = median.feature_importance("gain")
     shares = (gains / max(gains.sum(), 1e-9)).round(4).tolist()
@@ -49,6 +44,21 @@ def fit_median(fitting: Examples, checking: Examples | None, changes: Parameters
     stopping = lightgbm.early_stopping(PATIENCE_TREES, verbose=False)
     checks = [data.create_valid(checking.features, checking.target)]
     return lightgbm.train(parameters, data, MOST_TREES, checks, callbacks=[stopping])
+
+
+def _fit_interval(fitting: Examples, median: Forest) -> list[str]:
+    step = -(-len(fitting.target) // INTERVAL_ROWS)
+    features = np.ascontiguousarray(fitting.features[::step])
+    residuals = fitting.target[::step] - median.predict(features)[:, 0]
+    parameters = _parameters(len(fitting.target)) | {
+        "objective": "quantile",
+        "learning_rate": 0.25,
+        "max_depth": 6,
+        "feature_fraction": 0.7,
+        "min_data_in_leaf": max(len(residuals) // 150, 40),  # a tail takes far more rows to see than a median
+    }
+    data = _dataset(features, np.arcsinh(residuals / INTERVAL_SCALE_S), parameters)
+    return [lightgbm.train(parameters | {"alpha": end}, data, INTERVAL_TREES).model_to_string() for end in (0.1, 0.9)]
 
 
 def _parameters(rows: int) -> Parameters:

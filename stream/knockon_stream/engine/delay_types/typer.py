@@ -1,12 +1,13 @@
 """Types each report, and keeps track of whose delay it is."""
 
 import numpy as np
+from numba import njit
 
 from knockon_stream.engine.delay_types.conflicts import LATE_S
 from knockon_stream.engine.delay_types.evidence import DELAY_TYPES, EVIDENCE, type_delay
 from knockon_stream.engine.delay_types.neighbours import Prototypes
 from knockon_stream.engine.graph import Blame, Graph, Run, Spot
-from knockon_stream.engine.records import NONE
+from knockon_stream.engine.records import NONE, Records
 
 _NO_PROTOTYPES = Prototypes(np.zeros((0, 0), np.float32), np.zeros(0, np.int8), np.zeros(0, np.float32), 0)
 _TYPED_FIELDS = ("delay_type", "vertical_sum", "horizontal_sum", "vertical_factor", "horizontal_factor")
@@ -44,6 +45,11 @@ class Typer:
         """A typed report's type, its vertical and horizontal factors, and its root cause."""
         if blame is None:
             return "none", 0.0, 0.0, None
-        node = self._graph.arrays.nodes[row]
-        vertical, horizontal = float(node["vertical_factor"]), float(node["horizontal_factor"])
-        return DELAY_TYPES[node["delay_type"]], round(vertical, 4), round(horizontal, 4), blame.root
+        delay_type, vertical, horizontal = _type_and_factors(self._graph.arrays.nodes, row)
+        return DELAY_TYPES[delay_type], vertical, horizontal, blame.root
+
+
+@njit(cache=True)
+def _type_and_factors(nodes: Records, row: int) -> tuple[int, float, float]:
+    node = nodes[row]
+    return node.delay_type, round(np.float64(node.vertical_factor), 4), round(np.float64(node.horizontal_factor), 4)

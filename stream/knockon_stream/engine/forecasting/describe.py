@@ -20,8 +20,9 @@ from knockon_stream.engine.records import (
     Records,
     Rows,
 )
+from knockon_stream.engine.times import MINUTE
 
-NEAR_STEPS = 17
+NEXT_STEPS, NEAR_STEPS = 6, 17
 HEADWAY_S = 180
 FAR_GAP_S = 3600.0
 STARTING_SOON_S = 2100
@@ -66,13 +67,12 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, feature
 
 @njit(cache=True)
 def _needs_modelling(node: Any, path: Any, now: int) -> bool:
-    """Distant events change little from one report to the next."""
+    """The further ahead an event, the less it changes from one report to the next."""
     started = np.isnan(path.to_start)
+    moved_s, age_s = abs(node.delay - node.modelled_from), now - node.modelled_at
     if path.steps <= NEAR_STEPS and (started or path.to_start <= STARTING_SOON_S):
-        return True
-    if abs(node.delay - node.modelled_from) > 90:
-        return True
-    return now - node.modelled_at >= (420 if started else 1500)
+        return path.steps <= NEXT_STEPS or moved_s > 10 or age_s >= MINUTE
+    return moved_s > 90 or age_s >= (420 if started else 1500)
 
 
 @njit(cache=True)

@@ -24,6 +24,9 @@ from knockon_stream.engine.records import (
 UNCHANGED = -1
 NOT_STARTED = len(HORIZONS) - 1
 RARELY_EARLY = 0.05
+# Estimates of an interval's ends are asinh(seconds / this), so that the causes of doubt multiply and do not add.
+INTERVAL_SCALE_S = 60.0
+WIDEST_ESTIMATE = 7.0  # about nine hours
 
 
 @njit(cache=True)
@@ -33,7 +36,8 @@ def rough_estimates(features: Records) -> NDArray[np.float32]:
     for index in range(len(features)):
         row = features[index]
         width = 10 + 1.5 * np.sqrt(max(row.to_go, 0)) + 0.1 * abs(row.projected) + 0.5 * row.pushed
-        estimates[index, 1], estimates[index, 2] = -width, 1.5 * width
+        estimates[index, 1] = np.arcsinh(-width / INTERVAL_SCALE_S)
+        estimates[index, 2] = np.arcsinh(1.5 * width / INTERVAL_SCALE_S)
     return estimates
 
 
@@ -41,13 +45,12 @@ def rough_estimates(features: Records) -> NDArray[np.float32]:
 def take_estimates(
     nodes: Records, now: int, features: Records, targets: Rows, estimates: NDArray[np.float32], weights: NDArray[Any]
 ) -> None:
-    """`estimates` are the median less the projection, and the 10th and 90th percentiles less the median."""
+    """`estimates` are the median less the projection, and the scaled 10th and 90th percentiles less the median."""
     for index in range(len(estimates)):
         node, row = nodes[targets[index]], features[index]
         node.modelled_at, node.modelled_from = now, node.delay
         node.centre = node.delay + estimates[index, 0]
-        node.below = max(-estimates[index, 1], 0) + 5
-        node.above = max(estimates[index, 2], 0.3 * (row.pushed - 300), 0) + 5
+        node.below, node.above = _half_width_s(-estimates[index, 1]), _half_width_s(estimates[index, 2])
         reach = 1 - np.exp(-max(row.to_go, 0) / 1800)
         usual_gap = 0.0 if np.isnan(row.usual_gap) else row.usual_gap
         trend = 0.0 if np.isnan(row.trend) else row.trend
@@ -63,6 +66,12 @@ def take_estimates(
         for hint in range(len(hints)):
             node.hints[hint] = min(max(hints[hint] / 60, -5), 5)
             node.correction += 60 * weights[hint] * node.hints[hint]
+
+
+@njit(cache=True)
+def _half_width_s(estimate: float) -> float:
+    growth = np.exp(min(max(estimate, 0.0), WIDEST_ESTIMATE))
+    return 5 + INTERVAL_SCALE_S * (growth - 1 / growth) / 2  # sinh, which is slow in the C library
 
 
 @njit(cache=True)

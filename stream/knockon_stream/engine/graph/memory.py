@@ -38,7 +38,7 @@ class Memory:
 
     def place_keys(self, timetable: Timetable) -> tuple[list[int], list[int]]:
         """Each event's place, and the opposite one. A side never changes once known, so a route is worked out once."""
-        route = (*timetable.stations, *timetable.kinds)
+        route: tuple[str | int, ...] = (*timetable.stations, *timetable.kinds)
         if (keys := self._routes.get(route)) is None:
             keys = self._routes[route] = place_keys(timetable, self.sides)
         return keys
