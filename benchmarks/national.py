@@ -1,9 +1,5 @@
-"""One process serving a simulated network of 25,000 runs a day through a real broker.
+"""One process serving a simulated day of 25,000 runs through a real broker, beside a tenth of it."""
 
-`measure` serves each network from 05:30 into its morning peak. `python -m benchmarks.national` serves the whole day.
-"""
-
-import json
 import time
 from datetime import date, timedelta
 from pathlib import Path
@@ -16,13 +12,13 @@ from knockon_schemas.messages import Event, dump_message
 RUNS_A_DAY = (2500, 25_000)
 
 
-def measure(data: Path | None, hours: float = 2, runs_a_day: tuple[int, ...] = RUNS_A_DAY) -> dict:
+def measure(data: Path) -> dict:
     with rig() as live:
         train_on_simulated(live.folder / "models")
-        return {f"{runs:,} simulated runs a day": _serve(live, runs, hours) for runs in runs_a_day}
+        return {f"{runs:,} simulated runs a day": _serve(live, runs) for runs in RUNS_A_DAY}
 
 
-def _serve(live: Rig, runs: int, hours: float) -> dict:
+def _serve(live: Rig, runs: int) -> dict:
     """Each hour of messages is sent at once, and timed until its last commit."""
     history = simulate(1, scenario=Scenario(runs_per_day=runs), start=date(2026, 6, 1)).history
     start, hour = history["actual_departure"].min(), 0
@@ -30,8 +26,6 @@ def _serve(live: Rig, runs: int, hours: float) -> dict:
     for message in to_messages(history):
         if isinstance(message, Event):
             hour = (message.time - start) // timedelta(hours=1)
-        if hour >= hours:
-            break
         by_hour.setdefault(hour, []).append(dump_message(message))
 
     name, sent, seconds = f"runs-{runs}", 0, []
@@ -54,7 +48,3 @@ def _serve(live: Rig, runs: int, hours: float) -> dict:
         service.stop()
     largest = max(path.stat().st_size for path in live.folder.glob(f"{name}/partitions/*/snapshot-*"))
     return figures | {"snapshot MB": round(largest / 2**20, 1)}
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(None, hours=24), indent=2))
