@@ -10,6 +10,7 @@ import polars as pl
 from benchmarks._commands import RAILWAYS, knockon, scorer
 
 HORIZON_ENDS_S = [300, 600, 900, 1800, 3600]
+PAIRS = 3
 
 
 def measure(data: Path) -> dict:
@@ -27,15 +28,23 @@ def measure(data: Path) -> dict:
 
 
 def _costs(data: Path, railway: str, folder: Path) -> dict:
-    test = data / f"history/{railway}-test.parquet"
     training = knockon("train", data / f"history/{railway}-train.parquet", "--models", folder / "models")
-    replay = knockon("replay", test, "--models", folder / "models", "--out", folder / "out")
-    yardstick_s = float(subprocess.check_output([sys.executable, data.parent / "yardstick.py", test]))
+    return {"train": training._asdict(), **_pace(data, data / f"history/{railway}-test.parquet", folder)}
+
+
+def _pace(data: Path, test: Path, folder: Path) -> dict:
+    """A replay and the yardstick take turns, and the pair with the median ratio is shown."""
+    pairs = []
+    for _ in range(PAIRS):
+        replay = knockon("replay", test, "--models", folder / "models", "--out", folder / "out")
+        yardstick_s = float(subprocess.check_output([sys.executable, data.parent / "yardstick.py", test]))
+        pairs.append((round(yardstick_s / replay.wall_s, 2), replay, yardstick_s))
+    ratio, replay, yardstick_s = sorted(pairs)[PAIRS // 2]
     return {
-        "train": training._asdict(),
         "replay": replay._asdict(),
         "yardstick_s": yardstick_s,
-        "times faster than the yardstick": round(yardstick_s / replay.wall_s, 2),
+        "times faster than the yardstick": ratio,
+        "each pair": [pair[0] for pair in pairs],
     }
 
 

@@ -3,6 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from knockon_schemas import limits
 from knockon_schemas.files import atomic
 from knockon_schemas.inputs import log_unused
 from knockon_schemas.messages import Message, Plan, dump_message
-from knockon_schemas.outputs import Rejection
+from knockon_schemas.outputs import Recommendation, Rejection
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 from knockon_stream.models import current_models
 from knockon_stream.store import networks_in
@@ -84,16 +85,16 @@ def replay(
     models: Path | None = None,
     settings: EngineSettings | None = None,
 ) -> Replayed:
-    engines, recommendations, rejected = Engines(models, settings), list[str](), list[Rejection]()
-    with tempfile.TemporaryDirectory() as scratch, ExitStack() as files:
-        forecasts = ParquetSink(Path(scratch, "forecasts"), forecasts_table)
-        delays = ParquetSink(Path(scratch, "delays"), delays_table)
+    engines, recommendations, rejected = Engines(models, settings), list[Recommendation](), list[Rejection]()
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as writer, ExitStack() as files:
+        forecasts = ParquetSink(Path(scratch, "forecasts"), forecasts_table, writer)
+        delays = ParquetSink(Path(scratch, "delays"), delays_table, writer)
 
         def keep(outputs: Outputs) -> None:
             forecasts.pending += outputs.forecasts
             delays.pending += outputs.delays
             rejected.extend(outputs.rejected)
-            recommendations.extend(advice.model_dump_json() for advice in outputs.recommendations)
+            recommendations.extend(outputs.recommendations)
             forecasts.spill()
             delays.spill()
 
@@ -104,9 +105,8 @@ def replay(
 
         forecasts.close(files.enter_context(atomic(out / "forecasts.parquet")))
         delays.close(files.enter_context(atomic(out / "delays.parquet")))
-        lines = {"recommendations": recommendations, "rejected": [refusal.model_dump_json() for refusal in rejected]}
-        for name, texts in lines.items():
-            content = "".join(f"{text}\n" for text in texts)
+        for name, messages in (("recommendations", recommendations), ("rejected", rejected)):
+            content = "".join(f"{message.model_dump_json()}\n" for message in messages)
             files.enter_context(atomic(out / f"{name}.jsonl")).write_bytes(content.encode())
     log_unused(rejected)
     return Replayed(out, forecasts.rows, delays.rows, len(recommendations), len(rejected))

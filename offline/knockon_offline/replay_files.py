@@ -1,6 +1,7 @@
 """The engine's forecasts and delays as Parquet, written a chunk at a time so that memory stays flat."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -18,27 +19,39 @@ CHUNK = 30_000
 
 
 class ParquetSink(Generic[Output]):
-    """Add to `pending`, call `spill` now and then, and `close` at the end."""
+    """Add to `pending`, call `spill` now and then, and `close` at the end. `writer` works while the engine goes on."""
 
-    def __init__(self, scratch: Path, as_table: Callable[[Sequence[Output]], pl.DataFrame]) -> None:
+    def __init__(self, scratch: Path, as_table: Callable[[Sequence[Output]], pl.DataFrame], writer: Executor) -> None:
         self.pending: list[Output] = []
         self.rows = 0
         self._scratch = scratch
         self._as_table: Callable[[Sequence[Output]], pl.DataFrame] = as_table
+        self._writer = writer
+        self._writing: Future[int] | None = None
         self._parts: list[Path] = []
 
     def spill(self, at_least: int = CHUNK) -> None:
         if len(self.pending) >= at_least:
-            table = self._as_table(self.pending)
+            self._wait()
             self._parts.append(self._scratch.with_suffix(f".{len(self._parts)}"))
-            table.write_ipc(self._parts[-1], compression="lz4")
-            self.rows += table.height
-            self.pending.clear()
+            self._writing = self._writer.submit(self._write, self.pending, self._parts[-1])
+            self.pending = []
 
     def close(self, path: Path) -> None:
         self.spill(at_least=0)
+        self._wait()
         parts = pl.scan_ipc(self._parts, glob=False)
         parts.with_columns(pl.col(pl.Categorical).cast(pl.String)).sink_parquet(path, compression_level=1)
+
+    def _write(self, outputs: list[Output], path: Path) -> int:
+        table = self._as_table(outputs)
+        table.write_ipc(path, compression="lz4")
+        return table.height
+
+    def _wait(self) -> None:
+        if self._writing:
+            self.rows += self._writing.result()
+            self._writing = None
 
 
 def forecasts_table(forecasts: Sequence[TrainForecast]) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 import hashlib
 import heapq
 from functools import lru_cache
+from itertools import filterfalse
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +33,13 @@ class Pool:
             self._free.extend(range(size, len(grown)))
         return np.array([heapq.heappop(self._free) for _ in range(count)], np.int32)
 
+    def put(self, rows: Rows, records: Records) -> None:
+        """Copied as bytes, since numpy takes ten times as long over records."""
+        whole = np.dtype((np.void, self.rows.itemsize))
+        self.rows.view(whole)[rows] = records.view(whole)
+
     def release(self, rows: Rows) -> None:
-        self.rows[rows] = np.zeros((), self.rows.dtype)
+        self.put(rows, np.zeros(1, self.rows.dtype))
         for row in rows.tolist():
             heapq.heappush(self._free, row)
 
@@ -57,11 +63,11 @@ class KeyedPool(Pool):
     def find(self, keys: Keys, day: int) -> Rows:
         """The row of each key, new if need be."""
         wanted = keys.tolist()
-        if new := [key for key in dict.fromkeys(wanted) if key not in self._row_of]:
+        if new := list(dict.fromkeys(filterfalse(self._row_of.__contains__, wanted))):
             taken = self.take(len(new))
             self.rows["key"][taken] = new
             self._row_of.update(zip(new, taken.tolist(), strict=True))
-        rows = np.array([self._row_of[key] for key in wanted], np.int32)
+        rows = np.fromiter(map(self._row_of.__getitem__, wanted), np.int32, len(wanted))
         self.rows["day"][rows] = day
         return rows
 

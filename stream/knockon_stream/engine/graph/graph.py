@@ -54,7 +54,7 @@ class Graph:
         run = Run(timetable, int(self._runs.take(1)[0]), self._nodes.take(len(timetable)))
         start = local(timetable.scheduled[0], timetable.zone)
         utc_offset = int(offset.total_seconds()) if (offset := start.utcoffset()) else 0
-        self._nodes.rows[run.nodes] = self._new_nodes(run, utc_offset)
+        self._nodes.put(run.nodes, self._new_nodes(run, utc_offset))
         record = self._runs.rows[run.row]
         record["serial"], record["first"] = self._serial, run.nodes[0]
         record["start"], record["end"] = timetable.scheduled[0], max(timetable.scheduled)
@@ -67,8 +67,8 @@ class Graph:
         return run
 
     def remove(self, run: Run) -> None:
-        self._unbook(run.nodes)
         self._release_waiting(run.nodes)
+        self._unbook(run.nodes)
         self.arcs.remove_nodes_from(run.nodes.tolist())
         del self.runs[run.timetable.key], self.run_at[run.row]
         if (block := run.timetable.block_id) is not None:
@@ -84,8 +84,9 @@ class Graph:
         rows = run.nodes[[position for position in positions if position not in run.actual]]
         rows = rows[nodes["cancelled"][rows] != cancelled]
         if cancelled:
-            self._unbook(rows)
             self._release_waiting(rows)
+            self._unbook(rows)
+            self.arcs.remove_edges_from([arc for arc in self._arcs_at(rows) if arc[2] == "horizontal"])
         nodes["cancelled"][rows] = cancelled
         if not cancelled:
             self._book(rows)
@@ -185,6 +186,7 @@ class Graph:
             self._join(booking[2], follower)
 
     def _unbook(self, rows: Rows) -> None:
+        """Close the queues over these nodes. Their own arcs are the caller's to remove."""
         nodes = self.arrays.nodes
         leaders, followers = nodes["leader"], nodes["follower"]
         for place, booking in self._bookings_of(rows[~nodes["cancelled"][rows]]):
@@ -194,8 +196,6 @@ class Graph:
                 del self.bookings[place]
             leader, follower = int(leaders[row]), int(followers[row])
             leaders[row] = followers[row] = NONE
-            self._part(leader, row)
-            self._part(row, follower)
             self._join(leader, follower)
 
     def _join(self, leader: int, follower: int) -> None:
@@ -207,21 +207,23 @@ class Graph:
                 self.arcs.add_edge(leader, follower, kind="horizontal")
 
     def _part(self, leader: int, follower: int) -> None:
-        if leader != NONE and follower != NONE and self.arcs.edges[leader, follower]["kind"] == "horizontal":
+        if leader != NONE and follower != NONE and self.arcs.get_edge_data(leader, follower)["kind"] == "horizontal":
             self.arcs.remove_edge(leader, follower)
 
     def _release_waiting(self, rows: Rows) -> None:
         """Take away the turnaround and crossing arcs that begin or end at these nodes."""
         nodes, runs = self.arrays.nodes, self.arrays.runs
-        listed = rows.tolist()
-        arcs = {*self.arcs.in_edges(listed, "kind"), *self.arcs.out_edges(listed, "kind")}
-        for arrival, departure, kind in arcs:
+        for arrival, departure, kind in self._arcs_at(rows):
             if kind in ("turnaround", "crossing"):
                 self.arcs.remove_edge(arrival, departure)
                 nodes["awaited"][departure] = NONE
             if kind == "turnaround":
                 runs["outbound"][nodes["run"][arrival]] = runs["pairing"][nodes["run"][departure]] = NONE
                 runs["stale"][nodes["run"][departure]] = True
+
+    def _arcs_at(self, rows: Rows) -> set[tuple[int, int, str]]:
+        listed = rows.tolist()
+        return {*self.arcs.in_edges(listed, "kind"), *self.arcs.out_edges(listed, "kind")}
 
     def _waiting_kind(self, departure: int) -> str:
         return "turnaround" if self.arrays.nodes["kind"][departure] == ORIGIN else "crossing"
