@@ -18,12 +18,12 @@ TIMED_MESSAGES = 1200
 WARM_UP_MESSAGES = 4000
 
 
-def measure(data: Path, days: int = 2, timed_messages: int = TIMED_MESSAGES) -> dict:
+def measure(data: Path) -> dict:
     with rig() as live:
-        lines = ireland(data, live.folder / "models", days)
+        lines = ireland(data, live.folder / "models", days=2)
         events = sum('"type":"event"' in line for line in lines)
         replay_seconds, served_seconds = _replay_seconds(live, lines), _served_seconds(live, lines)
-        latencies_ms = _latencies_ms(live, lines[: WARM_UP_MESSAGES + timed_messages])
+        latencies_ms = _latencies_ms(live, lines[: WARM_UP_MESSAGES + TIMED_MESSAGES])
     return {
         "events": events,
         "events a second, replay": round(events / replay_seconds),

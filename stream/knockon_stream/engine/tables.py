@@ -3,7 +3,6 @@
 import hashlib
 import heapq
 from functools import lru_cache
-from itertools import filterfalse
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,11 +62,11 @@ class KeyedPool(Pool):
     def find(self, keys: Keys, day: int) -> Rows:
         """The row of each key, new if need be."""
         wanted = keys.tolist()
-        if new := list(dict.fromkeys(filterfalse(self._row_of.__contains__, wanted))):
+        if new := [key for key in dict.fromkeys(wanted) if key not in self._row_of]:
             taken = self.take(len(new))
             self.rows["key"][taken] = new
             self._row_of.update(zip(new, taken.tolist(), strict=True))
-        rows = np.fromiter(map(self._row_of.__getitem__, wanted), np.int32, len(wanted))
+        rows = np.array([self._row_of[key] for key in wanted], np.int32)
         self.rows["day"][rows] = day
         return rows
 

@@ -70,8 +70,7 @@ def take_estimates(
 
 @njit(cache=True)
 def _half_width_s(estimate: float) -> float:
-    growth = np.exp(min(max(estimate, 0.0), WIDEST_ESTIMATE))
-    return 5 + INTERVAL_SCALE_S * (growth - 1 / growth) / 2  # sinh, which is slow in the C library
+    return 5 + INTERVAL_SCALE_S * np.sinh(min(max(estimate, 0.0), WIDEST_ESTIMATE))
 
 
 @njit(cache=True)

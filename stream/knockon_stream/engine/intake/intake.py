@@ -185,7 +185,7 @@ class Intake:
             self._steps.on_cancellation(run, cancellation)
 
     def _take_report(self, incoming: Incoming, event: Event, run: Run, position: int) -> None:
-        time = seconds(event.time) if event.reported_at else incoming.stamp
+        time = seconds(event.time)
         if position <= run.reached and run.has_heard(position, time, incoming.stamp):
             self.outputs.repeated.append(event)
             return
