@@ -12,8 +12,8 @@ import polars as pl
 
 from knockon_offline.simulator import simulate
 from knockon_offline.training import train
-from knockon_schemas.history import to_messages
 from knockon_schemas.messages import dump_message
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.store import ModelStore
 from tests.broker import LocalBroker
 from tests.serving import Process

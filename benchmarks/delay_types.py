@@ -11,10 +11,10 @@ from knockon_offline.driving import QUIET
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_offline.simulator.railway import Rules
 from knockon_offline.training.clustering import EvidenceLog, cluster_delays, cluster_history
-from knockon_schemas.history import to_messages
 from knockon_stream.engine import Engine
 from knockon_stream.engine.delay_types import DELAY_TYPES, LATE_S, Prototypes
 from knockon_stream.engine.graph import Memory
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
 
 SEED, TRAINING_DAYS, TEST_DAYS = 11, 7, 10  # the rule was tuned on seed 0

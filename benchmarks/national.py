@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks._live import Rig, memory_mb, rig, train_on_simulated, wait_for_messages
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.history import to_messages
 from knockon_schemas.messages import Event, dump_message
+from knockon_stream.inputs.history import to_messages
 
 RUNS_A_DAY = (2500, 25_000)
 

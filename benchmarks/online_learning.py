@@ -11,7 +11,7 @@ from knockon_offline.driving import QUIET
 from knockon_offline.replay import replay
 from knockon_offline.simulator import Scenario, SlowDown, simulate
 from knockon_offline.training import train
-from knockon_schemas.history import to_messages
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.store import ModelStore
 
 # Whether there are models, and what is learnt online.

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks._commands import knockon
-from knockon_schemas.history import TIMES
+from knockon_stream.inputs.history import TIMES
 
 
 def measure(data: Path) -> dict:

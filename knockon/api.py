@@ -11,9 +11,9 @@ from knockon_offline.replay import Engines, Replayed
 from knockon_offline.replay import replay as replay_messages
 from knockon_offline.training import Trained, train_on_inputs
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.inputs import Inputs, read_messages
 from knockon_schemas.messages import parse_message
-from knockon_schemas.read_options import ReadOptions
+from knockon_stream.inputs.read import Inputs, read_messages
+from knockon_stream.inputs.read_options import ReadOptions
 
 __all__ = ["Forecaster", "KnockonError", "evaluate", "replay", "train"]
 

@@ -20,7 +20,7 @@ def convert(
     gtfs: options.Gtfs = None,
 ) -> None:
     """Turn any input into a history table or a file of messages."""
-    from knockon_schemas.conversion import convert
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.conversion import convert
+    from knockon_stream.inputs.read_options import ReadOptions
 
     print(convert(inputs, out, ReadOptions(network, timezone, columns, date_order, encoding, gtfs), rejected))

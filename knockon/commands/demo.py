@@ -22,6 +22,6 @@ def demo(
 ) -> None:
     """Simulate a railway, train on it, and watch a new day on the dashboard."""
     from knockon_offline.demo.run import run_demo
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read_options import ReadOptions
 
     run_demo(history, ReadOptions(network, timezone, columns, date_order, encoding, gtfs), port, once)

@@ -27,7 +27,7 @@ def evaluate(
     """
     from knockon_offline.evaluation import evaluate
     from knockon_offline.report import print_table
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read_options import ReadOptions
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)
     evaluation = evaluate(inputs, models, reading, paper=paper)

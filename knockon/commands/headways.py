@@ -38,7 +38,7 @@ def headways(
     from knockon_offline.headways.problem import settings_from_flags
     from knockon_offline.report import print_table
     from knockon_schemas.headway_plans import HEADWAYS_FILE
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read_options import ReadOptions
     from knockon_stream.store import ModelStore
 
     if models and fixed is not None:

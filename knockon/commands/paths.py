@@ -23,7 +23,7 @@ def paths(
     """Find the non-daily trains that can share one daily path."""
     from knockon_offline.paths import PathSettings, compare_methods, page, plan_paths, read_corridors, summary
     from knockon_offline.report import print_table
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read_options import ReadOptions
 
     settings = PathSettings(method, window, max_shift)
     corridors = read_corridors(timetable, routes, ReadOptions(columns=columns, encoding=encoding))

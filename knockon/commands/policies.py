@@ -28,9 +28,9 @@ def policies(
     """Rank investments by the delay that they cut for the money."""
     from knockon_offline.policies import page, read_settings, study, summary
     from knockon_offline.report import print_table, print_text
-    from knockon_schemas.inputs import log_unused, read_history
     from knockon_schemas.policy_results import POLICIES_FILE
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read import log_unused, read_history
+    from knockon_stream.inputs.read_options import ReadOptions
     from knockon_stream.store import ModelStore
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)

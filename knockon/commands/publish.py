@@ -23,7 +23,7 @@ def publish(
     gtfs: options.Gtfs = None,
 ) -> None:
     """Send history, messages or a live feed to Kafka."""
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read_options import ReadOptions
     from knockon_stream.service import publisher
     from knockon_stream.service.settings import load_settings
 

@@ -19,8 +19,8 @@ def replay(
 ) -> None:
     """Forecast a history as if it were happening live."""
     from knockon_offline.replay import replay
-    from knockon_schemas.inputs import read_messages
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read import read_messages
+    from knockon_stream.inputs.read_options import ReadOptions
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)
     print(replay(read_messages(inputs, reading), out, models))

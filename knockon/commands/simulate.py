@@ -23,7 +23,7 @@ def simulate(
     """Write the history of a simulated railway."""
     from knockon_offline import simulator
     from knockon_offline.simulator.extras import write_extras
-    from knockon_schemas.history.write import output_format, write_history
+    from knockon_stream.inputs.history.write import output_format, write_history
 
     output_format(out)
     first_day = start.date() if start else simulator.FIRST_DAY

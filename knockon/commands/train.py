@@ -18,6 +18,6 @@ def train(
 ) -> None:
     """Train a railway's models on its history."""
     from knockon_offline.training import train_on_inputs
-    from knockon_schemas.read_options import ReadOptions
+    from knockon_stream.inputs.read_options import ReadOptions
 
     print(train_on_inputs(inputs, models, ReadOptions(network, timezone, columns, date_order, encoding, gtfs)))

@@ -3,10 +3,10 @@
 import polars as pl
 
 from knockon_offline.progress import tracked
-from knockon_schemas.history import to_messages
-from knockon_schemas.history.table import RUN
+from knockon_schemas.history_table import RUN
 from knockon_stream.engine import Engine, EngineSettings
 from knockon_stream.engine.advice import AdviceSettings
+from knockon_stream.inputs.history import to_messages
 
 QUIET = EngineSettings(advice=AdviceSettings(kinds=frozenset()))
 

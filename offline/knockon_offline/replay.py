@@ -12,10 +12,10 @@ from knockon_offline.progress import tracked
 from knockon_offline.replay_files import ParquetSink, delays_table, forecasts_table
 from knockon_schemas import limits
 from knockon_schemas.files import atomic
-from knockon_schemas.inputs import log_unused
 from knockon_schemas.messages import Message, Plan, dump_message
 from knockon_schemas.outputs import Recommendation, Rejection
 from knockon_stream.engine import Engine, EngineSettings, Outputs
+from knockon_stream.inputs.read import log_unused
 from knockon_stream.models import current_models
 from knockon_stream.store import networks_in
 

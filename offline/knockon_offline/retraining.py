@@ -18,12 +18,12 @@ from knockon_offline.policies import policy_file
 from knockon_offline.training import fit, train
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE
-from knockon_schemas.history import canonical, zone_of
-from knockon_schemas.history.table import completed
-from knockon_schemas.inputs import read_history
+from knockon_schemas.history_table import completed
 from knockon_schemas.messages import Demand
 from knockon_schemas.policy_results import POLICIES_FILE
-from knockon_schemas.read_options import ReadOptions
+from knockon_stream.inputs.history import canonical, zone_of
+from knockon_stream.inputs.read import read_history
+from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.models import CARD_FILE, HISTORY_FILE, load_models, models_from_files
 from knockon_stream.service.archive import archived_days, archived_networks
 from knockon_stream.service.settings import Settings

@@ -1,1 +1,1 @@
-"""Messages, tables and the outside formats that they are read from."""
+"""What messages, tables and stored documents look like, and their JSON Schema."""

@@ -8,7 +8,7 @@ import pytest
 
 import knockon
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.history import write_history
+from knockon_stream.inputs.history import write_history
 from tests.stream.engine.railway import leaves, plan
 
 MANUAL = Path(__file__).parents[2] / "docs/python.md"

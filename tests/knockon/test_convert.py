@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from knockon.cli import app
 from knockon_schemas.errors import KnockonError
-from tests.schemas.samples import CLEAN, saved
+from tests.stream.inputs.samples import CLEAN, saved
 
 
 def convert(*arguments):

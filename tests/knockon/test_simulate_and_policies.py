@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 from knockon.cli import app
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history import canonical
-from knockon_schemas.inputs import read_history
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
+from knockon_stream.inputs.history import canonical
+from knockon_stream.inputs.read import read_history
 from knockon_stream.store import ModelStore
 
 

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 import knockon
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.history import write_history
+from knockon_stream.inputs.history import write_history
 
 UNSEEN_DAY = date(2026, 3, 9)
 ACTUAL = ("actual_arrival", "actual_departure")

@@ -8,9 +8,9 @@ import pytest
 from knockon_offline import retraining
 from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, simulate
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
-from knockon_schemas.history import to_messages
 from knockon_schemas.messages import dump_message
 from knockon_schemas.policy_results import POLICIES_FILE
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import CARD_FILE, load_models
 from knockon_stream.service import load_settings
 from knockon_stream.service.archive import ArchiveWriter, archived_days

@@ -9,11 +9,11 @@ import sys
 from contextlib import AbstractContextManager, nullcontext
 
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.history import to_messages
 from knockon_schemas.messages import Plan
 from knockon_stream.engine import Engine
 from knockon_stream.engine.graph import Timetable
 from knockon_stream.engine.times import MINUTE
+from knockon_stream.inputs.history import to_messages
 
 A_BAD_MORNING = Scenario(runs_per_day=50, disturbance=3)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from knockon_offline.demo.playback import paced
 from knockon_offline.demo.railway import Railway
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history import to_messages
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.service import Batch, Service, Settings, run_messages
 from knockon_stream.service.settings import DEFAULT_PORT
 from knockon_stream.web import Replay, mount

@@ -9,9 +9,9 @@ import polars as pl
 from knockon_offline.driving import split_by_time
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.inputs import log_unused, read_history
 from knockon_schemas.messages import DEFAULT_NETWORK
-from knockon_schemas.read_options import ReadOptions
+from knockon_stream.inputs.read import log_unused, read_history
+from knockon_stream.inputs.read_options import ReadOptions
 
 REPLAY_SEED = 7  # chosen for an eventful first morning
 TROUBLED = Scenario(disturbance=1.5)

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from knockon_offline.demo.railway import Railway
-from knockon_schemas.history import to_messages
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine
 from knockon_stream.engine.times import MINUTE
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
 from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.reader import take_picture

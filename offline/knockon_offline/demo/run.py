@@ -10,7 +10,7 @@ from knockon_offline.demo.railway import recorded_railway, simulated_railway
 from knockon_offline.demo.rehearsal import Rehearsal, busy_moment
 from knockon_offline.training import train
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.read_options import ReadOptions
+from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.models import current_models
 from knockon_stream.store import ModelStore
 

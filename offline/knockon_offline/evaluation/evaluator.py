@@ -15,8 +15,8 @@ from knockon_offline.evaluation.scores import Forecasts, read_board, score
 from knockon_offline.report import Table
 from knockon_offline.training import fit
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.inputs import Inputs, log_unused, read_history
-from knockon_schemas.read_options import DEFAULTS, ReadOptions
+from knockon_stream.inputs.read import Inputs, log_unused, read_history
+from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.models import Models, current_models, models_from_files
 
 log = logging.getLogger(__name__)

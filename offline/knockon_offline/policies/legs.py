@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from knockon_schemas.history import RUN, TIMES, canonical
+from knockon_stream.inputs.history import RUN, TIMES, canonical
 
 ALL = "all"  # the class or track type where the input does not tell them apart
 _RARELY_REPORTED = 0.25

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import describe
 from knockon_schemas.policy_results import Costs, PolicySettings, Section
-from knockon_schemas.read_options import DEFAULTS, ReadOptions
-from knockon_schemas.tables import Column, read_table
+from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
+from knockon_stream.inputs.tables import Column, read_table
 
 _PAPER_PRICES = (
     "value_of_time",

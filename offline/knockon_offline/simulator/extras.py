@@ -12,7 +12,7 @@ from knockon_offline.simulator.chance import generator
 from knockon_offline.simulator.layout import LINK_BETWEEN, ROUTES
 from knockon_offline.simulator.scenario import FIRST_DAY
 from knockon_offline.simulator.simulation import Simulation
-from knockon_schemas.tables import write_csv
+from knockon_stream.inputs.tables import write_csv
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _FREIGHT_TRAINS = 150

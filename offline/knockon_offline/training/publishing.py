@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 
 from knockon_offline.training.trainer import fit
-from knockon_schemas.inputs import Inputs, log_unused, read_history
 from knockon_schemas.policy_results import POLICIES_FILE
-from knockon_schemas.read_options import ReadOptions
+from knockon_stream.inputs.read import Inputs, log_unused, read_history
+from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.models import CARD_FILE, HISTORY_FILE
 from knockon_stream.store import ModelStore
 

@@ -10,8 +10,8 @@ from prometheus_client.registry import Collector
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Rejection
-from knockon_schemas.read_options import ReadOptions
-from knockon_stream.feeds import Feed
+from knockon_stream.inputs.feeds import Feed
+from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.service.health import Health
 from knockon_stream.service.settings import Settings
 

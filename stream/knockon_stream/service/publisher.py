@@ -13,10 +13,10 @@ from typing import Self
 from kafka import KafkaProducer, errors
 
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.inputs import log_unused, read_messages
 from knockon_schemas.messages import Event, Message, Plan, dump_message
 from knockon_schemas.outputs import Rejection
-from knockon_schemas.read_options import ReadOptions
+from knockon_stream.inputs.read import log_unused, read_messages
+from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.service.broker import REFUSALS, Broker, deliver
 from knockon_stream.service.health import Health
 from knockon_stream.service.http import listening, monitoring_app

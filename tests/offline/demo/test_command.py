@@ -13,8 +13,8 @@ from knockon_offline.demo.head_start import compile_later_steps
 from knockon_offline.demo.run import run_demo
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.read_options import DEFAULTS
 from knockon_stream.engine.delay_types.evidence import type_delay
+from knockon_stream.inputs.read_options import DEFAULTS
 from tests.offline.browser import chromium, dashboard
 from tests.serving import KNOCKON, environment
 

@@ -1,7 +1,7 @@
 import pytest
 
 from knockon_offline.evaluation.paper_rows import paper_rows
-from knockon_schemas.history import TableBuilder
+from knockon_stream.inputs.history import TableBuilder
 from tests.stream.engine.railway import arrives, journey, leaves, plan
 
 LEADER, FOLLOWER = plan("1A", "08:00"), plan("2B", "08:04")

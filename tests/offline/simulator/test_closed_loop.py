@@ -5,7 +5,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from knockon_offline.simulator import Hold, Metro, Reorder, Scenario, SwitchHeadways, run_day, simulate
-from knockon_schemas.history import canonical, to_table
+from knockon_stream.inputs.history import canonical, to_table
 
 CALM = Scenario(runs_per_day=30, disturbance=0, missed_reports=0)
 PEAK = range(7, 9)

@@ -4,8 +4,8 @@ import pytest
 
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history import to_messages
 from knockon_stream.engine import Engine, snapshot
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import current_models
 from tests.stream.engine.railway import Desk, journey, plan, published
 

@@ -8,8 +8,8 @@ import pytest
 
 from deploy.kafka.broker import free_port
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.history import to_messages
 from knockon_schemas.messages import dump_message
+from knockon_stream.inputs.history import to_messages
 from tests.broker import Cluster, LocalBroker, missing_parts
 from tests.serving import Process, expected_outputs
 

@@ -12,9 +12,9 @@ import pytest
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.inputs import read_history
 from knockon_schemas.messages import Event, dump_message, parse_message
 from knockon_stream.engine import Engine
+from knockon_stream.inputs.read import read_history
 from knockon_stream.service import Service, load_settings, run_messages, sources
 from knockon_stream.service.run import serve
 from knockon_stream.service.state import needed_versions

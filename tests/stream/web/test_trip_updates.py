@@ -6,19 +6,19 @@ import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor
 
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.gtfs import Timetable
-from knockon_schemas.gtfs.trip_updates import TripUpdates, decode
 from knockon_schemas.messages import Clock
-from knockon_schemas.snapshots import Changes
 from knockon_stream.engine import Engine
+from knockon_stream.inputs.gtfs import Timetable
+from knockon_stream.inputs.gtfs.trip_updates import TripUpdates, decode
+from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.reader import take_picture
 from knockon_stream.web.scene import Scene
 from knockon_stream.web.trip_updates import TripUpdateFeed
 from tests.gtfs_feed import Agency, zipped
 from tests.local_server import local_server
-from tests.schemas.samples import GTFS, epoch, realtime, saved, update
 from tests.serving import Process
+from tests.stream.inputs.samples import GTFS, epoch, realtime, saved, update
 from tests.stream.web.gtfs_rules import Call, Validator, parsed
 
 

@@ -9,10 +9,10 @@ from pydantic import ValidationError
 
 from knockon_offline.simulator import Metro, Scenario, run_day, simulate
 from knockon_offline.trials.control import Obedient
-from knockon_schemas.history import to_messages
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine, EngineSettings
 from knockon_stream.engine.advice import ADVISERS
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import current_models
 from tests.stream.engine.advice.situations import PLANNED, SITUATIONS, advised, frequent_service, until
 from tests.stream.engine.railway import Desk, clock, published

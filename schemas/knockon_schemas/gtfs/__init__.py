@@ -1,6 +1,0 @@
-"""GTFS timetables, and the GTFS Realtime trip updates that refer to them."""
-
-from knockon_schemas.gtfs.timetable import Timetable, is_timetable
-from knockon_schemas.gtfs.week import weekly_timetable
-
-__all__ = ["Timetable", "is_timetable", "weekly_timetable"]

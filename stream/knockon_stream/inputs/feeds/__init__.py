@@ -1,0 +1,5 @@
+"""Live feeds: a `FeedReader` for each kind, and the `Feed` that polls any of them."""
+
+from knockon_stream.inputs.feeds.feed import Feed, FeedHealth
+
+__all__ = ["Feed", "FeedHealth"]

@@ -1,0 +1,114 @@
+"""The headers that history tables go by. Case, spacing, punctuation and accents do not count."""
+
+from knockon_stream.inputs.tables import Column
+from knockon_stream.inputs.tables.columns import ColumnType
+
+_SCHEDULED = ("scheduled", "sched", "sch", "planned", "plan", "timetabled", "timetable", "booked", "aimed", "gbtt")
+_ACTUAL = ("actual", "act", "real", "observed", "recorded", "realised", "realized")
+_ARRIVAL, _DEPARTURE = ("arrival", "arr"), ("departure", "dep")
+_UNITS = {
+    "_minutes": ("minutes", "min", "mins", "m", "in minutes", "in min"),
+    "_seconds": ("seconds", "sec", "secs", "s"),
+}
+
+
+def _optional(name: str, kind: ColumnType, *synonyms: str) -> Column:
+    return Column(name, kind, synonyms, required=False)
+
+
+def _time(name: str, kinds: tuple[str, ...], events: tuple[str, ...], *others: str) -> Column:
+    orders = ("{kind} {event}", "{event} {kind}", "{kind} {event} time", "{event} time {kind}", "{event} {kind} time")
+    spelt = [order.format(kind=kind, event=event) for kind in kinds for event in events for order in orders]
+    return _optional(name, "stamp", *spelt, *others)
+
+
+def _delays(name: str, events: tuple[str, ...]) -> list[Column]:
+    words = ("delay", "lateness", "late", "verspätung")
+    spelt = [header for event in events for word in words for header in (f"{event} {word}", f"{word} {event}")]
+    with_units = [
+        _optional(name + suffix, "number", *(f"{a} {b}" for h in spelt for u in units for a, b in ((h, u), (u, h))))
+        for suffix, units in _UNITS.items()
+    ]
+    return [*with_units, _optional(name, "number", *spelt)]
+
+
+EVERY_ROW = (
+    Column(
+        "service_date",
+        "date",
+        ("service day", "operating day", "operating date", "operation date", "date of service", "run date",
+         "start date", "traffic day", "date", "day", "departure date", "betriebstag", "datum"),
+    ),
+    Column(
+        "train_id",
+        "text",
+        ("train number", "train no", "train nr", "train num", "train code", "train", "service id", "service number",
+         "run id", "rid", "uid", "headcode", "trip", "trip id", "zugnummer", "zug", "treinnummer"),
+    ),
+    Column(
+        "station",
+        "text",
+        ("station name", "station code", "station id", "stop name", "stop", "stop code", "location", "location code",
+         "tiploc", "crs", "place", "stop id", "bahnhof", "haltestelle", "gare"),
+    ),
+    _optional("stop_sequence", "integer", "stop seq", "sequence", "seq", "seq no", "sequence number", "stop order",
+              "stop number", "stop no", "stop index"),
+    _optional("passes", "boolean", "passing", "passing point", "is pass", "non stop"),
+    _optional("cancelled", "boolean", "canceled", "is cancelled", "is canceled", "ausfall"),
+    _optional("line", "text", "line name", "line id", "route", "route name", "route id", "linie", "ligne"),
+    _optional("train_class", "text", "train type", "train category", "service type", "category", "class"),
+    _optional("block_id", "text", "block"),
+    _optional("trip_id", "text"),
+    _optional("stop_id", "text"),
+    _optional("timezone", "text", "tz"),
+)  # fmt: skip
+
+# A bare "arrival" is the scheduled one, unless another header is.
+STOP_TIMES = (
+    _time(
+        "scheduled_arrival",
+        _SCHEDULED,
+        _ARRIVAL,
+        "sta",
+        "pta",
+        "ankunft soll",
+        "soll ankunft",
+        "arrival",
+        "arrival time",
+    ),
+    _time(
+        "scheduled_departure",
+        _SCHEDULED,
+        _DEPARTURE,
+        "std",
+        "ptd",
+        "abfahrt soll",
+        "soll abfahrt",
+        "departure",
+        "departure time",
+    ),
+    _time(
+        "actual_arrival", _ACTUAL, _ARRIVAL, "ata", "ankunft ist", "ist ankunft", "arrived", "arrival", "arrival time"
+    ),
+    _time(
+        "actual_departure",
+        _ACTUAL,
+        _DEPARTURE,
+        "atd",
+        "abfahrt ist",
+        "ist abfahrt",
+        "departed",
+        "departure",
+        "departure time",
+    ),
+)
+
+EVENT_TIMES = (
+    _optional("event", "text", "event type", "arr dep", "arrival departure", "movement", "activity", "type"),
+    _time("scheduled", _SCHEDULED, ("",), "planned timestamp", "soll"),
+    _time("actual", _ACTUAL, ("",), "actual timestamp", "ist", "time"),
+)
+
+DELAYS = (*_delays("arrival_delay", _ARRIVAL), *_delays("departure_delay", _DEPARTURE), *_delays("delay", ("",)))
+
+ALL = (*EVERY_ROW, *STOP_TIMES, *EVENT_TIMES, *DELAYS)

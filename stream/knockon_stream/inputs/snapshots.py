@@ -1,0 +1,98 @@
+"""Feeds repeat the whole state of each run. This turns successive states into messages of what is new."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+from knockon_schemas.messages import Cancellation, Clock, Event, EventKind, Plan
+from knockon_schemas.outputs import Rejection
+from knockon_stream.inputs.reading import Placed, Skipped
+
+EventKey = tuple[int, EventKind]
+
+_REMEMBERED = timedelta(hours=12)
+
+
+@dataclass(frozen=True)
+class RunState:
+    """All that a feed says of one run. `actual` and `cancelled` go by `stop_sequence`."""
+
+    place: str
+    plan: Plan
+    actual: dict[EventKey, datetime]
+    cancelled: frozenset[int]
+
+
+@dataclass
+class Snapshot:
+    """One answer of a feed, and the `time` at which it held, if that is known."""
+
+    place: str
+    time: datetime | None = None
+    runs: list[RunState] = field(default_factory=list)
+    unused: list[Rejection | Skipped] = field(default_factory=list)
+
+
+class Changes:
+    """Remembers what has been told of each run, until the feed has long stopped mentioning it."""
+
+    def __init__(self, network: str) -> None:
+        self._network = network
+        self._told: dict[tuple[date, str], tuple[RunState, datetime | None]] = {}
+        self._clock: datetime | None = None
+
+    def messages(self, snapshot: Snapshot) -> list[Placed]:
+        """New plans, new or corrected events in order of time, cancellations made or lifted, and the clock."""
+        plans, cancellations = [], []
+        events: list[tuple[datetime, Placed]] = []
+        now = snapshot.time
+        for run in snapshot.runs:
+            key = run.plan.service_date, run.plan.train_id
+            told, _ = self._told.get(key, (None, None))
+            self._told[key] = run, now
+            if replanned := told is None or told.plan != run.plan:
+                plans.append(Placed(run.place, run.plan))
+            events += [(event.time, Placed(run.place, event)) for event in _events(run, told, now)]
+            if replanned or (told and told.cancelled != run.cancelled):
+                cancellations += [Placed(run.place, message) for message in _cancellations(run, told, now)]
+        clock = []
+        if now is not None and now != self._clock:
+            self._clock = now
+            clock.append(Placed(snapshot.place, Clock(network=self._network, time=now)))
+            self._told = {
+                key: (run, at or now) for key, (run, at) in self._told.items() if now - (at or now) < _REMEMBERED
+            }
+        events.sort(key=lambda entry: entry[0])
+        return [*plans, *(placed for _, placed in events), *cancellations, *clock]
+
+
+def _about(plan: Plan) -> dict:
+    return {"network": plan.network, "service_date": plan.service_date, "train_id": plan.train_id}
+
+
+def _events(run: RunState, told: RunState | None, now: datetime | None) -> Iterator[Event]:
+    stations = {stop.stop_sequence: stop.station for stop in run.plan.stops}
+    for (number, event), time in sorted(run.actual.items()):
+        if number in stations and (told is None or told.actual.get((number, event)) != time):
+            known = now if now is not None and now > time else None
+            yield Event(
+                **_about(run.plan),
+                stop_sequence=number,
+                station=stations[number],
+                event=event,
+                time=time,
+                reported_at=known,
+            )
+
+
+def _cancellations(run: RunState, told: RunState | None, now: datetime | None) -> Iterator[Cancellation]:
+    def message(state: RunState, stops: frozenset[int], cancelled: bool) -> Cancellation:
+        numbers = None if len(stops) == len(state.plan.stops) else sorted(stops)
+        return Cancellation(
+            **_about(run.plan), cancelled=cancelled, stop_sequences=numbers, time=now or min(run.plan.times())
+        )
+
+    if told is not None and told.cancelled - run.cancelled:
+        yield message(told, told.cancelled, False)
+    if run.cancelled:
+        yield message(run, run.cancelled, True)

@@ -1,0 +1,179 @@
+"""A file's cells under its header, wherever that stands, from Parquet, a workbook or delimited text."""
+
+import logging
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+
+import polars as pl
+
+from knockon_schemas import limits
+from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.inputs.sources import Source
+from knockon_stream.inputs.tables import text
+from knockon_stream.inputs.tables.columns import Column, Matcher, OtherTable, plain
+
+log = logging.getLogger(__name__)
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+_TOTALS = ("total", "totals", "grandtotal", "summe", "gesamt", "totaal")
+_BATCH_ROWS = 20_000
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+Row = tuple[int, Sequence[str | None]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`cells` has a column for each of `headers`, in order. `rows` are the numbers that a user sees them under."""
+
+    name: str
+    headers: list[str]
+    cells: pl.DataFrame
+    rows: pl.Series
+    # Where each wanted column was found.
+    positions: dict[str, int]
+    # The rest is only for delimited text. `overflow` is what stands to the right of the last header.
+    overflow: pl.Series | None = None
+    delimiter: str | None = None
+    lines: Callable[[], Iterator[str]] | None = None
+
+    def missing(self, column: str) -> OtherTable:
+        headers = ", ".join(repr(header[:40]) for header in self.headers[:30] if header)
+        return OtherTable(f"{self.name}: no {column} column among {headers}; name it with --columns {column}=HEADER")
+
+    def as_written(self, rows: pl.Series) -> list[str]:
+        """The text of the rows with these numbers, which must be in order."""
+        if self.lines is not None:
+            wanted = set(rows)
+            return [line for number, line in enumerate(self.lines(), 1) if number in wanted]
+        cells = self.cells[self.rows.search_sorted(rows)]
+        return [",".join("" if cell is None else str(cell) for cell in row) for row in cells.iter_rows()]
+
+
+def load_grids(source: Source, columns: Sequence[Column], options: ReadOptions) -> list[Grid]:
+    """The file's table, or one for each sheet of a workbook that matches as well as any."""
+    matcher = Matcher(columns, options)
+    head = source.head()
+    if head.startswith(b"PAR1"):
+        return [_parquet(source, matcher)]
+    if head.startswith(_WORKBOOK_MARKS):
+        return _workbook(source, matcher)
+    if not text.opening(source).strip():
+        raise OtherTable(f"{source.name}: the file is empty")
+    if text.opening(source, 512).count("\0") > 2:
+        raise OtherTable(f"{source.name}: not a table (Parquet, CSV, TSV or xlsx), nor another format that is known")
+    return [_delimited(source, matcher, text.encoding_of(source, options.encoding))]
+
+
+def _parquet(source: Source, matcher: Matcher) -> Grid:
+    try:
+        cells = pl.read_parquet(source.path, glob=False)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise KnockonError(f"{source.name}: damaged Parquet: {str(error).splitlines()[0]}") from None
+    rows = pl.int_range(1, cells.height + 1, eager=True)
+    return Grid(source.name, cells.columns, cells, rows, matcher.positions(cells.columns))
+
+
+def _header(top: Iterable[Row], matcher: Matcher) -> tuple[int, Row]:
+    """The first of the rows that name the most columns, and how many it names."""
+    scored = [(len(matcher.positions(row[1][: limits.MAX_COLUMNS])), row) for row in top if any(row[1])]
+    return max(scored, key=lambda entry: entry[0], default=(0, (0, [])))
+
+
+def _delimited(source: Source, matcher: Matcher, encoding: str) -> Grid:
+    lines = partial(text.lines, source, encoding)
+    top = list(islice(lines(), _HEADER_WITHIN_ROWS))
+    candidates = {delimiter: _header(text.rows(top, delimiter), matcher) for delimiter in _DELIMITERS}
+    delimiter = max(candidates, key=lambda key: (candidates[key][0], len(candidates[key][1][1])))
+    _, (header_row, headers) = candidates[delimiter]
+    if len(headers) > limits.MAX_COLUMNS:
+        raise OtherTable(f"{source.name}: more than {limits.MAX_COLUMNS:,} columns")
+    body = (row for row in text.rows(lines(), delimiter) if row[0] > header_row)
+    frame = pl.concat(_batches(body, len(headers), delimiter))
+    return replace(_tidy(source.name, headers, frame, matcher), delimiter=delimiter, lines=lines)
+
+
+def _batches(body: Iterator[tuple[int, list[str]]], width: int, delimiter: str) -> Iterator[pl.DataFrame]:
+    names = [*map(str, range(width)), "overflow"]
+    schema = {"row": pl.Int64, **dict.fromkeys(names, pl.String)}
+    yield pl.DataFrame(schema=schema)
+    while batch := list(islice(body, _BATCH_ROWS)):
+        flat: list[str] = []
+        for _, cells in batch:
+            if len(cells) > width:
+                cells[width:] = [delimiter.join(cells[width:]).strip(delimiter)]
+            flat += cells
+            flat += [""] * (width + 1 - len(cells))
+        columns = [[number for number, _ in batch], *(flat[i :: width + 1] for i in range(width + 1))]
+        yield pl.DataFrame(columns, schema=schema, orient="col")
+
+
+def _tidy(name: str, header: Sequence[str | None], frame: pl.DataFrame, matcher: Matcher) -> Grid:
+    """Trim the cells, and drop empty rows, the repeated headers of files that were joined, and a total at the end."""
+    headers = [(cell or "").strip() for cell in header]
+    frame = frame.with_columns(pl.col(pl.String).str.strip_chars(None).replace("", None))
+    cells = [pl.col(column) for column in frame.columns[1 : len(headers) + 1]]
+    repeats = [cell.eq_missing(header or None) for cell, header in zip(cells, headers, strict=True)]
+    frame = frame.filter(
+        pl.any_horizontal(False, *(cell.is_not_null() for cell in cells)) & ~pl.all_horizontal(True, *repeats)
+    )
+    last = next(filter(None, frame.row(-1)[1:]), "") if frame.height else ""
+    if plain(last) in _TOTALS:
+        log.info("%s: row %d is left out, as a total", name, frame["row"][-1])
+        frame = frame.head(-1)
+    overflow = frame.get_column("overflow", default=None)
+    return Grid(name, headers, frame.select(cells), frame["row"], matcher.positions(headers), overflow)
+
+
+def _workbook(source: Source, matcher: Matcher) -> list[Grid]:
+    import fastexcel
+
+    try:
+        _check_extent(source)
+        book = fastexcel.read_excel(source.document())
+        sheets = {
+            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            for name in book.sheet_names
+        }
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+        raise OtherTable(f"{source.name}: not a workbook that can be read: {str(error).splitlines()[0]}") from None
+    found = {
+        name: _header(enumerate(sheet.head(_HEADER_WITHIN_ROWS).iter_rows(), 1), matcher)
+        for name, sheet in sheets.items()
+    }
+    best = max((score for score, _ in found.values()), default=0)
+    grids = []
+    for name, (score, (header_row, headers)) in found.items():
+        if score == best and headers:
+            body = sheets[name].with_row_index("row", 1).cast({"row": pl.Int64}).slice(header_row)
+            grids.append(_tidy(source.name if len(sheets) == 1 else f"{source.name}[{name}]", headers, body, matcher))
+        elif headers:
+            log.info("%s: sheet %r is left out, as it lacks the columns", source.name, name)
+    if not grids:
+        raise OtherTable(f"{source.name}: the workbook is empty")
+    return grids
+
+
+def _check_extent(source: Source) -> None:
+    """A sheet is loaded as a full rectangle, so a tiny file with one far-off cell could ask for terabytes."""
+    if not zipfile.is_zipfile(source.path):
+        return
+    with zipfile.ZipFile(source.path) as book:
+        for name in book.namelist():
+            if "worksheets/" in name and name.endswith(".xml"):
+                cells = re.findall(rb"""<(?:\w+:)?c r=["']([A-Z]+)(\d+)["'][^>/]*>""", book.read(name))
+                height = max((int(row) for _, row in cells), default=0)
+                width = max(map(_column_number, {column for column, _ in cells}), default=0)
+                if height * width > limits.MAX_SHEET_CELLS:
+                    raise KnockonError(f"{source.name}: a sheet spans more than {limits.MAX_SHEET_CELLS:,} cells")
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
