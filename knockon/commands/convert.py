@@ -18,9 +18,18 @@ def convert(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     gtfs: options.Gtfs = None,
+    estimates: options.Estimates = None,
+    connections: options.Connections = None,
 ) -> None:
     """Turn any input into a history table or a file of messages."""
     from knockon_stream.inputs.conversion import convert
     from knockon_stream.inputs.read_options import ReadOptions
 
-    print(convert(inputs, out, ReadOptions(network, timezone, columns, date_order, encoding, gtfs), rejected))
+    print(
+        convert(
+            inputs,
+            out,
+            ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates, connections),
+            rejected,
+        )
+    )

@@ -18,6 +18,8 @@ def evaluate(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     gtfs: options.Gtfs = None,
+    estimates: options.Estimates = None,
+    connections: options.Connections = None,
     as_json: options.Json = False,
     report: options.Report = None,
 ) -> None:
@@ -29,7 +31,7 @@ def evaluate(
     from knockon_offline.report import print_table
     from knockon_stream.inputs.read_options import ReadOptions
 
-    reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)
+    reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates, connections)
     evaluation = evaluate(inputs, models, reading, paper=paper)
     if as_json:
         print(json.dumps(evaluation.as_json(), indent=1))

@@ -21,6 +21,8 @@ def publish(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     gtfs: options.Gtfs = None,
+    estimates: options.Estimates = None,
+    connections: options.Connections = None,
 ) -> None:
     """Send history, messages or a live feed to Kafka."""
     from knockon_stream.inputs.read_options import ReadOptions
@@ -28,6 +30,8 @@ def publish(
     from knockon_stream.service.settings import load_settings
 
     settings = load_settings(kafka=kafka, feed=feed or ("" if inputs else None), port=port, network=network, gtfs=gtfs)
-    reading = ReadOptions(settings.network, timezone, columns, date_order, encoding, settings.gtfs)
+    reading = ReadOptions(
+        settings.network, timezone, columns, date_order, encoding, settings.gtfs, estimates, connections
+    )
     sent = publisher.publish(settings, inputs or [], reading, speed)
     print(f"Sent {sent:,} messages to {settings.topic_prefix}.events")

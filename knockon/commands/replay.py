@@ -16,11 +16,13 @@ def replay(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     gtfs: options.Gtfs = None,
+    estimates: options.Estimates = None,
+    connections: options.Connections = None,
 ) -> None:
     """Forecast a history as if it were happening live."""
     from knockon_offline.replay import replay
     from knockon_stream.inputs.read import read_messages
     from knockon_stream.inputs.read_options import ReadOptions
 
-    reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)
+    reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates, connections)
     print(replay(read_messages(inputs, reading), out, models))

@@ -15,9 +15,12 @@ def train(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     gtfs: options.Gtfs = None,
+    estimates: options.Estimates = None,
 ) -> None:
     """Train a railway's models on its history."""
     from knockon_offline.training import train_on_inputs
     from knockon_stream.inputs.read_options import ReadOptions
 
-    print(train_on_inputs(inputs, models, ReadOptions(network, timezone, columns, date_order, encoding, gtfs)))
+    print(
+        train_on_inputs(inputs, models, ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates))
+    )

@@ -8,12 +8,13 @@ from pydantic import BaseModel
 
 from knockon_schemas.files import write_atomically
 from knockon_schemas.messages import MESSAGE
-from knockon_schemas.outputs import Delay, Forecast, Recommendation, Rejection
+from knockon_schemas.outputs import ConnectionChance, Delay, Forecast, Recommendation, Rejection
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 _OUTPUTS: dict[str, type[BaseModel]] = {
     "forecasts": Forecast,
     "delays": Delay,
+    "connections": ConnectionChance,
     "recommendations": Recommendation,
     "rejected": Rejection,
 }

@@ -59,6 +59,7 @@ Network = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, 
 Time = Annotated[AwareDatetime, AfterValidator(_in_living_memory)]
 ServiceDate = Annotated[date, AfterValidator(_in_living_memory)]
 StopSequence = Annotated[int, Field(ge=0, lt=2**31)]
+TransferSeconds = Annotated[int, Field(ge=0, le=limits.MAX_TRANSFER_S)]
 EventKind = Literal["arrival", "departure"]
 
 
@@ -75,6 +76,10 @@ class Stop(_Model):
     departure: Time | None = None
     passes: bool = False
     stop_id: OptionalName = Field(None, description="The source feed's own id, repeated in GTFS Realtime output.")
+    assigned_stop_id: OptionalName = Field(None, description="The stop that it now uses in place of `stop_id`.")
+    platform: OptionalLabel = None
+    technical: bool = Field(False, description="It stops, but not for passengers.")
+    transfer_seconds: TransferSeconds | None = Field(None, description="The time that a change of trains takes here.")
 
 
 class Plan(_Model):
@@ -90,6 +95,11 @@ class Plan(_Model):
     block_id: OptionalName = Field(None, description="Runs with one block id are worked in turn by the same set.")
     trip_id: OptionalName = Field(None, description="The GTFS trip, where it differs from `train_id`.")
     added: bool = Field(False, description="The GTFS timetable has no such trip, which GTFS Realtime output must say.")
+    route_id: OptionalName = Field(None, description="The GTFS route, repeated in GTFS Realtime output.")
+    relationship: Literal["replacement", "duplicated"] | None = Field(
+        None, description="It has other stops than the GTFS trip `trip_id`, or is a copy of it at another time."
+    )
+    passengers: bool = Field(True, description="False for freight and empty trains, which no passenger board shows.")
     stops: list[Stop] = Field(min_length=1, max_length=limits.MAX_STOPS_PER_RUN)
 
     @model_validator(mode="after")
@@ -136,8 +146,40 @@ class Cancellation(_Model):
     service_date: ServiceDate
     train_id: Name
     cancelled: bool = True
+    deleted: bool = Field(False, description="Passengers should not be shown the run at all.")
     stop_sequences: list[StopSequence] | None = Field(None, max_length=limits.MAX_STOPS_PER_RUN)
     time: Time
+
+
+class EstimatedEvent(_Model):
+    stop_sequence: StopSequence
+    event: EventKind
+    predicted: Time
+
+
+class Estimate(_Model):
+    """The times that the operator expects, as said at `time`. Events that it leaves out stand as last said."""
+
+    type: Literal["estimate"] = "estimate"
+    network: Network = DEFAULT_NETWORK
+    service_date: ServiceDate
+    train_id: Name
+    time: Time
+    events: list[EstimatedEvent] = Field(min_length=1, max_length=2 * limits.MAX_STOPS_PER_RUN)
+
+
+class Connection(_Model):
+    """Asks for the chance of changing from one train's arrival to another's departure."""
+
+    type: Literal["connection"] = "connection"
+    network: Network = DEFAULT_NETWORK
+    from_service_date: ServiceDate
+    from_train_id: Name
+    from_stop_sequence: StopSequence
+    to_service_date: ServiceDate
+    to_train_id: Name
+    to_stop_sequence: StopSequence
+    transfer_seconds: TransferSeconds | None = Field(None, description="By default the stop's own, or two minutes.")
 
 
 class Demand(_Model):
@@ -158,7 +200,7 @@ class Clock(_Model):
     time: Time
 
 
-Message = Plan | Event | Cancellation | Demand | Clock
+Message = Plan | Event | Cancellation | Estimate | Connection | Demand | Clock
 MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 NETWORK: TypeAdapter[str] = TypeAdapter(Network)
 
@@ -192,6 +234,13 @@ def _is_too_deep(text: bytes) -> bool:
 
 def dump_message(message: Message) -> str:
     return message.model_dump_json(exclude_none=True)
+
+
+def known_at(message: Message) -> datetime | None:
+    """When a message became known. Plans and connections have no time of their own."""
+    if isinstance(message, Event):
+        return max(message.time, message.reported_at) if message.reported_at else message.time
+    return None if isinstance(message, Plan | Connection) else message.time
 
 
 def describe(error: ValidationError) -> str:

@@ -14,7 +14,15 @@ DelayType = Literal["none", "primary", "vertical", "horizontal", "both"]
 RunStatus = Literal["planned", "running", "finished", "cancelled", "lost"]
 AdviceKind = Literal["hold", "reorder", "turnaround", "headway_plan", "policy"]
 RejectionCode = Literal[
-    "malformed", "oversized", "wrong_key", "no_plan", "unknown_stop", "implausible_time", "too_late", "limit"
+    "malformed",
+    "oversized",
+    "wrong_key",
+    "no_plan",
+    "unknown_stop",
+    "implausible_time",
+    "too_late",
+    "limit",
+    "engine_error",
 ]
 
 
@@ -29,6 +37,7 @@ class EventForecast(BaseModel):
 
     stop_sequence: int
     station: str
+    platform: str | None = None
     event: EventKind
     scheduled: AwareDatetime
     predicted: AwareDatetime
@@ -65,6 +74,21 @@ class Delay(_Output):
     root_train_id: str | None
     root_station: str | None
     root_time: AwareDatetime | None
+
+
+class ConnectionChance(_Output):
+    """The chance of making a watched connection. It replaces the previous one with the same six keys."""
+
+    issued_at: AwareDatetime
+    from_service_date: date
+    from_train_id: str
+    from_stop_sequence: int
+    to_service_date: date
+    to_train_id: str
+    to_stop_sequence: int
+    station: str
+    transfer_seconds: int
+    probability: float
 
 
 class Recommendation(_Output):

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
-from knockon_schemas.messages import Clock, Message, Plan
+from knockon_schemas.messages import Clock, Message, known_at
 from knockon_stream.web import Replay
 
 STEP_S = 0.25
@@ -17,9 +17,10 @@ def paced(
     """Those up to `start` come at once. Between the others, `clock` messages keep the railway moving."""
     now = start.astimezone(UTC)  # local times cannot be added to across a change of the clocks
     for message in messages:
-        if not isinstance(message, Plan) and message.time - now > LONGEST_LULL:
-            now = message.time.astimezone(UTC)
-        while not isinstance(message, Plan) and message.time > now:
+        due = known_at(message)
+        if due and due - now > LONGEST_LULL:
+            now = due.astimezone(UTC)
+        while due and due > now:
             yield Clock(network=message.network, time=now)
             sleep(STEP_S)
             while replay.paused:

@@ -140,6 +140,7 @@ class Engine:
     def on_cancellation(self, run: Run, cancellation: Cancellation) -> None:
         graph = self.graph
         record_cancellation(graph, run, cancellation.stop_sequences, cancellation.cancelled)
+        run.deleted = run.cancelled and cancellation.deleted
         if graph.arrays.runs["open"][run.row]:
             link_waits(graph, run)
         self._forecast_afresh(run)

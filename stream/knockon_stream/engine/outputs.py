@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knockon_schemas.messages import Message
-from knockon_schemas.outputs import Recommendation, Rejection
+from knockon_schemas.outputs import ConnectionChance, Recommendation, Rejection
 from knockon_stream.engine.graph import Spot, Timetable
 from knockon_stream.engine.records import Records
 from knockon_stream.engine.times import iso
@@ -39,6 +39,7 @@ class TrainForecast(NamedTuple):
         events = [
             {
                 **plan.describe(position),
+                **({"platform": platform} if (platform := plan.detail(position, "platform")) else {}),
                 "predicted": iso(predicted, zone),
                 "lower": iso(lower, zone),
                 "upper": iso(upper, zone),
@@ -109,6 +110,7 @@ class Outputs:
 
     forecasts: list[TrainForecast] = field(default_factory=list)
     delays: list[TypedDelay] = field(default_factory=list)
+    connections: list[ConnectionChance] = field(default_factory=list)
     recommendations: list[Recommendation] = field(default_factory=list)
     rejected: list[Rejection] = field(default_factory=list)
     accepted: list[Message] = field(default_factory=list)

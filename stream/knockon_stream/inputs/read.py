@@ -11,7 +11,7 @@ import polars as pl
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import PLACE, STOP, completed
-from knockon_schemas.messages import DEFAULT_NETWORK, Message, Plan
+from knockon_schemas.messages import DEFAULT_NETWORK, Message, known_at
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.formats import Format, detect
 from knockon_stream.inputs.history import TableBuilder, canonical, placed_messages, zone_of
@@ -116,9 +116,8 @@ def _by_time(streams: Iterable[Iterator[tuple[str, Message] | Rejection]]) -> It
     """Interleave the streams of several formats. What has no time of its own goes as soon as it is reached."""
 
     def known_s(item: tuple[str, Message] | Rejection) -> float:
-        if isinstance(item, Rejection) or isinstance(message := item[1], Plan):
-            return 0
-        return (getattr(message, "reported_at", None) or message.time).timestamp()
+        time = None if isinstance(item, Rejection) else known_at(item[1])
+        return time.timestamp() if time else 0
 
     return heapq.merge(*streams, key=known_s)
 

@@ -20,6 +20,8 @@ class ReadOptions:
     date_order: str | None = None
     encoding: str | None = None
     gtfs: str | None = None
+    estimates: str | None = None
+    connections: str | None = None
 
     def __post_init__(self) -> None:
         try:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from knockon_schemas.messages import Cancellation, Clock, Event, EventKind, Plan
+from knockon_schemas.messages import Cancellation, Clock, Estimate, EstimatedEvent, Event, EventKind, Plan
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.reading import Placed, Skipped
 
@@ -15,12 +15,14 @@ _REMEMBERED = timedelta(hours=12)
 
 @dataclass(frozen=True)
 class RunState:
-    """All that a feed says of one run. `actual` and `cancelled` go by `stop_sequence`."""
+    """All that a feed says of one run. `actual`, `cancelled` and `estimated` go by `stop_sequence`."""
 
     place: str
     plan: Plan
     actual: dict[EventKey, datetime]
     cancelled: frozenset[int]
+    estimated: dict[EventKey, datetime] = field(default_factory=dict)
+    deleted: bool = False
 
 
 @dataclass
@@ -42,8 +44,8 @@ class Changes:
         self._clock: datetime | None = None
 
     def messages(self, snapshot: Snapshot) -> list[Placed]:
-        """New plans, new or corrected events in order of time, cancellations made or lifted, and the clock."""
-        plans, cancellations = [], []
+        """New plans, new or corrected events in order of time, changed cancellations and estimates, and the clock."""
+        plans, cancellations, estimates = [], [], []
         events: list[tuple[datetime, Placed]] = []
         now = snapshot.time
         for run in snapshot.runs:
@@ -55,6 +57,8 @@ class Changes:
             events += [(event.time, Placed(run.place, event)) for event in _events(run, told, now)]
             if replanned or (told and told.cancelled != run.cancelled):
                 cancellations += [Placed(run.place, message) for message in _cancellations(run, told, now)]
+            if now is not None and (estimate := _estimate(run, None if replanned else told, now)):
+                estimates.append(Placed(run.place, estimate))
         clock = []
         if now is not None and now != self._clock:
             self._clock = now
@@ -63,7 +67,7 @@ class Changes:
                 key: (run, at or now) for key, (run, at) in self._told.items() if now - (at or now) < _REMEMBERED
             }
         events.sort(key=lambda entry: entry[0])
-        return [*plans, *(placed for _, placed in events), *cancellations, *clock]
+        return [*plans, *(placed for _, placed in events), *cancellations, *estimates, *clock]
 
 
 def _about(plan: Plan) -> dict:
@@ -85,11 +89,27 @@ def _events(run: RunState, told: RunState | None, now: datetime | None) -> Itera
             )
 
 
+def _estimate(run: RunState, told: RunState | None, now: datetime) -> Estimate | None:
+    planned = {stop.stop_sequence for stop in run.plan.stops} - run.cancelled
+    events = [
+        EstimatedEvent(stop_sequence=number, event=event, predicted=time)
+        for (number, event), time in sorted(run.estimated.items())
+        if number in planned
+        and (number, event) not in run.actual
+        and (told is None or told.estimated.get((number, event)) != time)
+    ]
+    return Estimate(**_about(run.plan), time=now, events=events) if events else None
+
+
 def _cancellations(run: RunState, told: RunState | None, now: datetime | None) -> Iterator[Cancellation]:
     def message(state: RunState, stops: frozenset[int], cancelled: bool) -> Cancellation:
         numbers = None if len(stops) == len(state.plan.stops) else sorted(stops)
         return Cancellation(
-            **_about(run.plan), cancelled=cancelled, stop_sequences=numbers, time=now or min(run.plan.times())
+            **_about(run.plan),
+            cancelled=cancelled,
+            deleted=cancelled and run.deleted,
+            stop_sequences=numbers,
+            time=now or min(run.plan.times()),
         )
 
     if told is not None and told.cancelled - run.cancelled:

@@ -13,7 +13,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from knockon_schemas.files import folder_name, sync
-from knockon_schemas.messages import Clock, Demand, Message, dump_message
+from knockon_schemas.messages import Clock, Connection, Demand, Message, dump_message
 
 OPEN_DAYS_PER_NETWORK = 32
 
@@ -44,7 +44,10 @@ class ArchiveWriter:
     def add(self, message: Message, offset: int) -> None:
         if isinstance(message, Clock):
             return
-        day = message.time.date() if isinstance(message, Demand) else message.service_date
+        if isinstance(message, Connection):
+            day = message.from_service_date
+        else:
+            day = message.time.date() if isinstance(message, Demand) else message.service_date
         days = self._open[message.network]
         if day not in days:
             if len(days) >= OPEN_DAYS_PER_NETWORK:

@@ -13,7 +13,7 @@ from typing import Self
 from kafka import KafkaProducer, errors
 
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import Event, Message, Plan, dump_message
+from knockon_schemas.messages import Message, dump_message, known_at
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.read import log_unused, read_messages
 from knockon_stream.inputs.read_options import ReadOptions
@@ -153,17 +153,11 @@ def _with_due_times(messages: Iterable[Message]) -> Iterator[tuple[Message, date
 
     def first() -> tuple[Message, datetime | None]:
         message, own = window.popleft()
-        return message, own and min([own, *(known_at for _, known_at in window if known_at)])
+        return message, own and min([own, *(time for _, time in window if time)])
 
     for message in messages:
-        window.append((message, _known_at(message)))
+        window.append((message, known_at(message)))
         if len(window) > LOOK_AHEAD_MESSAGES:
             yield first()
     while window:
         yield first()
-
-
-def _known_at(message: Message) -> datetime | None:
-    if isinstance(message, Plan):
-        return None
-    return (message.reported_at or message.time) if isinstance(message, Event) else message.time

@@ -66,6 +66,7 @@ class Train:
 
     plan: Timetable
     status: RunStatus
+    deleted: bool
     reached: int
     actual: dict[int, int]
     blames: dict[int, Blame]

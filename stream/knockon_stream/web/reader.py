@@ -28,6 +28,7 @@ def take_picture(engine: Engine) -> Picture | None:
         Train(
             run.timetable,
             cast(RunStatus, STATUSES[status]),
+            run.deleted,
             run.reached,
             run.actual.copy(),
             run.blames.copy(),

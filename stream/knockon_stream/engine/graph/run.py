@@ -47,6 +47,7 @@ class Run:
     cancellations: dict[int, tuple[int, bool]] = field(default_factory=dict)  # the latest news: its time, and which
     reached: int = -1
     cancelled: bool = False
+    deleted: bool = False  # cancelled, and to be hidden from passengers
 
     @property
     def carried_delay(self) -> int:
@@ -76,6 +77,7 @@ class Run:
             "reported_at": list(self.reported_at.items()),
             "cancellations": [[at, *news] for at, news in self.cancellations.items()],
             "cancelled": self.cancelled,
+            "deleted": self.deleted,
         }
 
     @classmethod
@@ -92,4 +94,5 @@ class Run:
             {at: (when, cancelled) for at, when, cancelled in state["cancellations"]},
             max(actual, default=-1),
             state["cancelled"],
+            state.get("deleted", False),
         )

@@ -1,16 +1,22 @@
 """A plan as a list of arrivals and departures."""
 
 import json
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 from knockon_schemas.messages import EventKind, Plan, Stop
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, ORIGIN, PASS, TERMINUS
 from knockon_stream.engine.times import iso, local, seconds
 
 RunKey = tuple[date, str]
+
+_RUN_LABELS = (
+    *("service_date", "train_id", "line", "train_class", "block_id"),
+    *("trip_id", "added", "route_id", "relationship", "passengers"),
+)
+_STOP_DETAILS = {"assigned_stop_id", "platform", "technical", "transfer_seconds"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,10 @@ class Timetable:
     kinds: list[int]
     scheduled: list[int]
     added: bool = False
+    route_id: str | None = None
+    relationship: str | None = None
+    passengers: bool = True
+    stop_details: dict[str, dict[str, Any]] = field(default_factory=dict)  # by stop sequence, where it has any
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -58,6 +68,14 @@ class Timetable:
             kinds,
             [seconds(time) for _, _, time in events],
             plan.added,
+            plan.route_id,
+            plan.relationship,
+            plan.passengers,
+            {
+                str(stop.stop_sequence): stop.model_dump(include=_STOP_DETAILS, exclude_defaults=True)
+                for stop in plan.stops
+                if stop.platform or stop.assigned_stop_id or stop.technical or stop.transfer_seconds is not None
+            },
         )
 
     @classmethod
@@ -67,7 +85,7 @@ class Timetable:
 
     @cached_property
     def text(self) -> str:
-        return json.dumps([getattr(self, field.name) for field in fields(self)], default=str, separators=(",", ":"))
+        return json.dumps([getattr(self, each.name) for each in fields(self)], default=str, separators=(",", ":"))
 
     @property
     def key(self) -> RunKey:
@@ -78,6 +96,13 @@ class Timetable:
 
     def event(self, position: int) -> EventKind:
         return "arrival" if self.kinds[position] <= TERMINUS else "departure"
+
+    def detail(self, position: int, name: str) -> Any:
+        """A stop's `platform`, `assigned_stop_id`, `technical` or `transfer_seconds`; None if the plan gave none."""
+        return self.stop_details.get(str(self.stop_sequences[position]), {}).get(name) if self.stop_details else None
+
+    def serves_passengers(self, position: int) -> bool:
+        return self.passengers and self.kinds[position] != PASS and not self.detail(position, "technical")
 
     def describe(self, position: int) -> dict[str, object]:
         return {
@@ -105,12 +130,12 @@ class Timetable:
             stop = stops.setdefault(sequence, {"stop_sequence": sequence, "station": self.stations[position]})
             stop[self.event(position)] = local(self.scheduled[position], self.zone)
             stop.update(passes=self.kinds[position] == PASS, stop_id=self.stop_ids[position])
-        labels = ("service_date", "train_id", "line", "train_class", "block_id", "trip_id", "added")
+            stop.update(self.stop_details.get(str(sequence), {}))
         return Plan(
             network=network,
             timezone=None if self.zone[0] in "+-" else self.zone,
             stops=[Stop.model_validate(stop) for stop in stops.values()],
-            **{label: getattr(self, label) for label in labels},
+            **{label: getattr(self, label) for label in _RUN_LABELS},
         )
 
     @cached_property

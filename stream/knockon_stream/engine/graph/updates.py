@@ -73,7 +73,7 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
     for name in ("blames", "reported_at", "cancellations"):
         setattr(run, name, {moved[was]: value for was, value in getattr(old, name).items() if was in moved})
     run.superseded = {(moved[was], time): when for (was, time), when in old.superseded.items() if was in moved}
-    run.reached, run.cancelled = max(run.actual, default=-1), old.cancelled
+    run.reached, run.cancelled, run.deleted = max(run.actual, default=-1), old.cancelled, old.deleted
     if run.actual:
         nodes["passed"][run.nodes[: run.reached]] = True
         record["reached"] = run.nodes[run.reached]

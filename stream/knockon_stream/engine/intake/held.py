@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
-from knockon_schemas.messages import MESSAGE, Cancellation, Event, Message, Plan, dump_message
+from knockon_schemas.messages import MESSAGE, Cancellation, Event, Message, Plan, dump_message, known_at
 from knockon_stream.engine.graph import RunKey
 from knockon_stream.engine.times import seconds
 
@@ -16,12 +16,8 @@ class Incoming(NamedTuple):
 
     @classmethod
     def of(cls, message: Message, place: str) -> Self:
-        if isinstance(message, Plan):
-            return cls(message, place, 0)
-        stamp = seconds(message.time)
-        if isinstance(message, Event) and message.reported_at:
-            stamp = max(stamp, seconds(message.reported_at))
-        return cls(message, place, stamp)
+        time = known_at(message)
+        return cls(message, place, seconds(time) if time else 0)
 
     @property
     def run_key(self) -> RunKey | None:

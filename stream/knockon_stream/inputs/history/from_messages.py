@@ -9,7 +9,18 @@ from typing import NamedTuple
 import polars as pl
 
 from knockon_schemas.history_table import TIMES, canonical, schema
-from knockon_schemas.messages import Cancellation, Clock, Demand, Event, EventKind, Message, Plan, dump_message
+from knockon_schemas.messages import (
+    Cancellation,
+    Clock,
+    Connection,
+    Demand,
+    Estimate,
+    Event,
+    EventKind,
+    Message,
+    Plan,
+    dump_message,
+)
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_schemas.zones import zone_fitting
 
@@ -71,7 +82,7 @@ class TableBuilder:
         self._network = message.network
         if isinstance(message, Demand):
             self.skipped["passenger counts, which a history table does not hold"] += 1
-        if isinstance(message, Demand | Clock):
+        if isinstance(message, Demand | Clock | Estimate | Connection):
             return
         run = self._runs[message.service_date, message.train_id]
         if isinstance(message, Event):
