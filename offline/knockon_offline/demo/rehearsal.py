@@ -9,11 +9,11 @@ from knockon_offline.demo.railway import Railway
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine
 from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.view.copying import network_state
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
+from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
-from knockon_stream.web.reader import take_picture
-from knockon_stream.web.scene import Scene
 from knockon_stream.web.views.trains import Story, headline
 
 LOOK_EVERY_S = 3 * MINUTE
@@ -42,9 +42,9 @@ class Rehearsal:
         self._engine, self._tally = Engine(railway.network, models), CauseTally()
         self.looks = self._run(railway)
 
-    def scene(self) -> Scene | None:
-        picture = take_picture(self._engine)
-        return Scene(picture, [], self._tally) if picture else None
+    def analysis(self) -> Analysis | None:
+        state = network_state(self._engine)
+        return Analysis(state, [], self._tally) if state else None
 
     def _run(self, railway: Railway) -> Iterator[Look]:
         next_look = 0
@@ -52,9 +52,9 @@ class Rehearsal:
             outputs = self._engine.process(message)
             self._tally.hear(outputs.delays)
             self.raised += [advice for advice in outputs.recommendations if advice.status == "raised"]
-            if (self._engine.clock or 0) > next_look and (scene := self.scene()):
-                next_look = scene.picture.clock + LOOK_EVERY_S
-                yield Look(scene.picture.local(scene.picture.clock), headline(scene).story, len(scene.running))
+            if (self._engine.clock or 0) > next_look and (analysis := self.analysis()):
+                next_look = analysis.state.clock + LOOK_EVERY_S
+                yield Look(analysis.state.local(analysis.state.clock), headline(analysis).story, len(analysis.running))
 
 
 def busy_moment(looks: Iterable[Look]) -> Look | None:

@@ -6,7 +6,7 @@ from knockon_offline.demo.railway import Railway
 from knockon_offline.demo.rehearsal import Rehearsal, busy_moment
 from knockon_offline.report import Table, print_table, print_text
 from knockon_schemas.outputs import Recommendation
-from knockon_stream.web.scene import Scene
+from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.views import network, trains
 from knockon_stream.web.views.common import Paging
 
@@ -18,7 +18,7 @@ def print_day(railway: Railway, rehearsal: Rehearsal) -> None:
     print_text(f"A {railway.source} day, {day['service_date'][0]:%A %d %B %Y}: {day['train_id'].n_unique()} trains.\n")
     if busy and busy.story:
         print_text("\n".join(_told(busy.story, f"{busy.time:%H:%M}")) + "\n")
-    if end := rehearsal.scene():
+    if end := rehearsal.analysis():
         for table in (_causes(end), _advice(rehearsal.raised), _accuracy(end)):
             if table.rows:
                 print_table(table)
@@ -39,10 +39,10 @@ def _told(story: trains.Story, now: str) -> Iterator[str]:
         yield f"  Action:   {advice.action}."
 
 
-def _causes(scene: Scene) -> Table:
+def _causes(analysis: Analysis) -> Table:
     rows = [
         (f"{c.time:%H:%M}", c.train_id, c.station, _minutes(c.delay_s), c.trains_delayed, _minutes(c.knock_on_s))
-        for c in network.root_causes(scene, Paging(ROWS)).items
+        for c in network.root_causes(analysis, Paging(ROWS)).items
     ]
     columns = "Time", "Train", "Where", "Own delay", "Trains delayed", "Knock-on delay"
     return Table("The day's worst primary delays", columns, rows, text_columns=["Train"])
@@ -54,10 +54,10 @@ def _advice(raised: list[Recommendation]) -> Table:
     return Table(f"Recommendations ({len(rows)} of the day's {len(raised)})", ("Time", "Action"), rows)
 
 
-def _accuracy(scene: Scene) -> Table:
+def _accuracy(analysis: Analysis) -> Table:
     rows = [
         (each.horizon, each.outcomes, f"{each.error_s:.0f} s", f"{each.carried_error_s:.0f} s", f"{each.coverage:.0%}")
-        for each in network.accuracy(scene).horizons
+        for each in network.accuracy(analysis).horizons
     ]
     columns = "Horizon", "Forecasts", "knockon", "Delay carried forward", "In the 80% interval"
     return Table("Mean error of the forecasts", columns, rows, text_columns=["Horizon"])

@@ -1,7 +1,7 @@
 """The dashboard, the HTTP API and the GTFS Realtime feed.
 
-reader.py copies an engine to a picture; scene.py adds what follows from it; views/ shape that for api.py and events.py;
-watch.py decides how often all this is done. static/ is the dashboard itself.
+The engine's view gives a network's state; analysis.py adds what follows from it; views/ shape that for api.py and
+events.py; cache.py decides how often all this is done. static/ is the dashboard itself.
 """
 
 from knockon_stream.web.site import mount

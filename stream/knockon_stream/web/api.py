@@ -9,11 +9,11 @@ from pydantic import BaseModel
 
 from knockon_schemas.messages import EventKind
 from knockon_schemas.outputs import Recommendation, RunStatus
+from knockon_stream.web.cache import NetworkCache, NetworkCaches
 from knockon_stream.web.events import Subscription, stream
 from knockon_stream.web.views import diagram, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Page, Paging
 from knockon_stream.web.views.status import Controls, Replay, ServiceStatus, service_status
-from knockon_stream.web.watch import Watch, Watches
 
 
 class Missing(BaseModel):
@@ -30,74 +30,76 @@ Search = Annotated[str, Query(description="Part of a name, in any case and with 
 MAY_BE_MISSING: dict[int | str, dict[str, Any]] = {404: {"model": Missing}}
 
 
-def api_routes(watches: Watches, replay: Replay | None) -> APIRouter:
+def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
     api = APIRouter(prefix="/api", tags=["railway"], responses=MAY_BE_MISSING)
 
-    def chosen(name: NetworkName = None) -> Watch:
-        return watches.find(name)
+    def chosen(name: NetworkName = None) -> NetworkCache:
+        return caches.find(name)
 
     watched = Depends(chosen)
 
     @api.get("/networks")
     def list_networks(paging: Paged) -> Page[network.Network]:
         """The networks that this instance holds, once each has had a report."""
-        found = filter(None, (watches.find(name).scene_if_any() for name in watches.service.networks()))
+        found = filter(None, (caches.find(name).analysis_if_any() for name in caches.service.networks()))
         return paging.of(list(found), network.network)
 
     @api.get("/status")
     def status(name: NetworkName = None) -> ServiceStatus:
         """Whether the feed is fresh, and anything else that is wrong."""
-        return service_status(watches, watches.find(name) if watches.service.networks() else None, replay)
+        return service_status(caches, caches.find(name) if caches.service.networks() else None, replay)
 
     @api.get("/trains", response_model=Page[trains.TrainSummary])
-    def list_trains(paging: Paged, q: Search = "", status: RunStatus | None = None, watch: Watch = watched) -> Response:
+    def list_trains(
+        paging: Paged, q: Search = "", status: RunStatus | None = None, cache: NetworkCache = watched
+    ) -> Response:
         """Running trains, the latest first, and then the others. `q` looks at the number, line and termini."""
-        return _json(watch.write(trains.train_list, q, status, paging))
+        return _json(cache.write(trains.train_list, q, status, paging))
 
     @api.get("/train", response_model=trains.TrainDetail)
-    def train(train_id: str, service_date: date | None = None, watch: Watch = watched) -> Response:
+    def train(train_id: str, service_date: date | None = None, cache: NetworkCache = watched) -> Response:
         """A train's stops and forecasts, its root cause, the trains that it delays, and what drives its forecast."""
-        return _json(watch.write(trains.train_detail, watch, train_id, service_date))
+        return _json(cache.write(trains.train_detail, cache, train_id, service_date))
 
     @api.get("/headline", response_model=trains.Headline)
-    def headline(watch: Watch = watched) -> Response:
+    def headline(cache: NetworkCache = watched) -> Response:
         """The late train that most deserves attention."""
-        return _json(watch.write(trains.headline))
+        return _json(cache.write(trains.headline))
 
     @api.get("/stations", response_model=Page[stations.Station])
-    def list_stations(paging: Paged, q: Search = "", watch: Watch = watched) -> Response:
+    def list_stations(paging: Paged, q: Search = "", cache: NetworkCache = watched) -> Response:
         """Stations and passing points, by name."""
-        return _json(watch.write(stations.station_list, q, paging))
+        return _json(cache.write(stations.station_list, q, paging))
 
     @api.get("/board", response_model=Page[stations.BoardEntry])
-    def board(station: str, paging: Paged, event: EventKind = "departure", watch: Watch = watched) -> Response:
+    def board(station: str, paging: Paged, event: EventKind = "departure", cache: NetworkCache = watched) -> Response:
         """The trains still to leave a station, or to reach it, in the order expected."""
-        return _json(watch.write(stations.board, station, event, paging))
+        return _json(cache.write(stations.board, station, event, paging))
 
     @api.get("/lines", response_model=Page[diagram.LineSummary])
-    def list_lines(paging: Paged, watch: Watch = watched) -> Response:
+    def list_lines(paging: Paged, cache: NetworkCache = watched) -> Response:
         """The lines worked out from the plans, the busiest first."""
-        return _json(watch.write(diagram.line_list, paging))
+        return _json(cache.write(diagram.line_list, paging))
 
     @api.get("/line", response_model=diagram.Diagram)
-    def line(through: Annotated[list[str] | None, Query()] = None, watch: Watch = watched) -> Response:
+    def line(through: Annotated[list[str] | None, Query()] = None, cache: NetworkCache = watched) -> Response:
         """The time-distance diagram of the line through most of the stations given, or else of the busiest."""
-        return _json(watch.write(diagram.diagram, tuple(through or ())))
+        return _json(cache.write(diagram.diagram, tuple(through or ())))
 
     @api.get("/causes", response_model=Page[network.RootCause])
-    def list_causes(paging: Paged, watch: Watch = watched) -> Response:
+    def list_causes(paging: Paged, cache: NetworkCache = watched) -> Response:
         """The primary delays since 03:00, ranked by the delay that they passed on to other trains."""
-        return _json(watch.write(network.root_causes, paging))
+        return _json(cache.write(network.root_causes, paging))
 
     @api.get("/recommendations", response_model=Page[Recommendation])
-    def list_recommendations(paging: Paged, watch: Watch = watched) -> Response:
+    def list_recommendations(paging: Paged, cache: NetworkCache = watched) -> Response:
         """The open recommendations, the most urgent first."""
-        return _json(watch.write(network.recommendations, paging))
+        return _json(cache.write(network.recommendations, paging))
 
     @api.get("/accuracy", response_model=network.Accuracy)
-    def accuracy(watch: Watch = watched) -> Response:
+    def accuracy(cache: NetworkCache = watched) -> Response:
         """How the recent forecasts turned out, by horizon."""
-        return _json(watch.write(network.accuracy))
+        return _json(cache.write(network.accuracy))
 
     @api.get("/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
     async def events(subscription: Annotated[Subscription, Query()]) -> StreamingResponse:
@@ -107,7 +109,7 @@ def api_routes(watches: Watches, replay: Replay | None) -> APIRouter:
         data is `{"detail": ...}` and the stream goes on.
         """
         headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-        return StreamingResponse(stream(watches, replay, subscription), 200, headers, "text/event-stream")
+        return StreamingResponse(stream(caches, replay, subscription), 200, headers, "text/event-stream")
 
     if replay:
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES
 from knockon_stream.engine.forecasting.features import Feature
-from knockon_stream.web.picture import Reckoning
+from knockon_stream.engine.view import ForecastBreakdown
 
 if TYPE_CHECKING:
     from lightgbm import Booster
@@ -16,24 +16,24 @@ NOTICEABLE_S = 3
 USUAL_RUNNING = ("carried", "projected", "projected_change")
 
 
-def drivers_of(reckoning: Reckoning) -> list[tuple[str, int]]:
+def drivers_of(breakdown: ForecastBreakdown) -> list[tuple[str, int]]:
     """Pairs of plain words and seconds: the delay now, usual running, then the trees' largest contributions."""
     shares_s: dict[Feature, float] = {}
-    if reckoning.trees:
-        booster = _booster(reckoning.trees)
+    if breakdown.trees:
+        booster = _booster(breakdown.trees)
         used = [FEATURE_NAMES.index(name) for name in booster.feature_name()]
-        *shares, _ = booster.predict(reckoning.features[:, used], pred_contrib=True, num_threads=1)[0]
+        *shares, _ = booster.predict(breakdown.features[:, used], pred_contrib=True, num_threads=1)[0]
         shares_s = {FEATURES[column]: share for column, share in zip(used, shares, strict=True)}
     usual_s = sum(share_s for feature, share_s in shares_s.items() if feature.name in USUAL_RUNNING)
     learnt = [(feature.meaning, share_s) for feature, share_s in shares_s.items() if feature.name not in USUAL_RUNNING]
-    learnt.append(("what has been learnt since training", reckoning.correction_s))
+    learnt.append(("what has been learnt since training", breakdown.correction_s))
     largest = sorted(learnt, key=lambda part: -abs(part[1]))[:FEATURES_NAMED]
     parts = [
-        ("its delay at the last report", reckoning.carried_s),
-        ("how such trains usually run from here", round(reckoning.projected_s - reckoning.carried_s + usual_s)),
+        ("its delay at the last report", breakdown.carried_s),
+        ("how such trains usually run from here", round(breakdown.projected_s - breakdown.carried_s + usual_s)),
         *((words, round(seconds)) for words, seconds in largest if abs(seconds) >= NOTICEABLE_S),
     ]
-    parts.append(("everything else, and rounding", reckoning.predicted_s - sum(seconds for _, seconds in parts)))
+    parts.append(("everything else, and rounding", breakdown.predicted_s - sum(seconds for _, seconds in parts)))
     return [part for part in parts if part[1]]
 
 

@@ -13,10 +13,10 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from knockon_schemas.outputs import RunStatus
+from knockon_stream.web.cache import NetworkCache, NetworkCaches, NotFound
 from knockon_stream.web.views import diagram, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Paging
 from knockon_stream.web.views.status import Replay, service_status
-from knockon_stream.web.watch import NotFound, Watch, Watches
 
 View = Literal[
     "network",
@@ -53,14 +53,14 @@ class Subscription(BaseModel):
     limit: int = Field(100, ge=1, le=MOST_ITEMS)
     offset: int = Field(0, ge=0)
 
-    def calls(self, watch: Watch) -> dict[View, tuple[Any, ...]]:
+    def calls(self, cache: NetworkCache) -> dict[View, tuple[Any, ...]]:
         """Each view's function and its arguments."""
         paging, run = Paging(self.limit, self.offset), (self.train_id, self.service_date)
         return {
             "network": (network.network,),
             "headline": (trains.headline,),
             "trains": (trains.train_list, self.q, self.status, paging),
-            "train": (trains.train_detail, watch, *run),
+            "train": (trains.train_detail, cache, *run),
             "stations": (stations.station_list, self.q, paging),
             "departures": (stations.board, self.station, "departure", paging),
             "arrivals": (stations.board, self.station, "arrival", paging),
@@ -73,33 +73,33 @@ class Subscription(BaseModel):
         }
 
 
-async def stream(watches: Watches, replay: Replay | None, subscription: Subscription) -> AsyncIterator[bytes]:
+async def stream(caches: NetworkCaches, replay: Replay | None, subscription: Subscription) -> AsyncIterator[bytes]:
     sent: dict[str, bytes] = {}
     yield RETRY
-    while not watches.service.stop.is_set():
-        views, wait_s = await asyncio.to_thread(_look, watches, replay, subscription)
+    while not caches.service.stop.is_set():
+        views, wait_s = await asyncio.to_thread(_look, caches, replay, subscription)
         news = [(name, data) for name, data in views.items() if name == "status" or sent.get(name) != data]
         yield b"".join(b"event: %s\ndata: %s\n\n" % (name.encode(), data) for name, data in news)
         sent = views
         await asyncio.sleep(min(max(wait_s, SHORTEST_WAIT_S), HEARTBEAT_S))
 
 
-def _look(watches: Watches, replay: Replay | None, subscription: Subscription) -> tuple[dict[str, bytes], float]:
+def _look(caches: NetworkCaches, replay: Replay | None, subscription: Subscription) -> tuple[dict[str, bytes], float]:
     """The views, with `status` last to mark the end of a round, and how long they will stay as they are."""
     views: dict[str, bytes] = {}
     try:
-        watch = watches.find(subscription.network)
-        watch.scene()
+        cache = caches.find(subscription.network)
+        cache.analysis()
     except NotFound as error:
         views = dict.fromkeys(subscription.view, _missing(error))
-        return views | {"status": service_status(watches, None, replay).model_dump_json().encode()}, HEARTBEAT_S / 2
-    calls = subscription.calls(watch)
+        return views | {"status": service_status(caches, None, replay).model_dump_json().encode()}, HEARTBEAT_S / 2
+    calls = subscription.calls(cache)
     for name in dict.fromkeys(subscription.view):
         try:
-            views[name] = watch.write(*calls[name])
+            views[name] = cache.write(*calls[name])
         except NotFound as error:
             views[name] = _missing(error)
-    return views | {"status": service_status(watches, watch, replay).model_dump_json().encode()}, watch.fresh_for_s
+    return views | {"status": service_status(caches, cache, replay).model_dump_json().encode()}, cache.fresh_for_s
 
 
 def _missing(error: NotFound) -> bytes:

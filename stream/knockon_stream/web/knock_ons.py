@@ -8,7 +8,7 @@ import numpy as np
 from knockon_stream.engine.delay_types import LATE_S
 from knockon_stream.engine.graph import Spot
 from knockon_stream.engine.records import NONE, TWIN_S, Records
-from knockon_stream.web.picture import Event, Picture, Train
+from knockon_stream.engine.view import Event, NetworkState, Train
 
 Way = Literal["following", "turnaround", "crossing"]
 
@@ -33,17 +33,17 @@ class Link(NamedTuple):
     delay_s: int | None
 
 
-def expected_knock_ons(picture: Picture) -> list[KnockOn]:
+def expected_knock_ons(state: NetworkState) -> list[KnockOn]:
     """The worst for each pair of trains, largest first.
 
     One counts if a late train will be in the other's way, and the other's own forecast has it losing time by then.
     """
-    events = picture.events
+    events = state.events
     worst: dict[tuple[Train, Train], KnockOn] = {}
     second_leaders = np.where(events["leader"] != NONE, events["leader"][events["leader"]], NONE)
     for arc, others in (("leader", events["leader"]), ("leader", second_leaders), ("awaited", events["awaited"])):
-        for row, added_s in _held(picture, others, CLEARANCE_S[arc]):
-            cause, train = picture.trains[events["train"][others[row]]], picture.trains[events["train"][row]]
+        for row, added_s in _held(state, others, CLEARANCE_S[arc]):
+            cause, train = state.trains[events["train"][others[row]]], state.trains[events["train"][row]]
             event = train.events[row - train.first]
             starts = train.plan.stop_sequences[event.position] == train.plan.stop_sequences[0]
             way: Way = "following" if arc == "leader" else "turnaround" if starts else "crossing"
@@ -52,12 +52,12 @@ def expected_knock_ons(picture: Picture) -> list[KnockOn]:
     return sorted(worst.values(), key=lambda knock_on: -knock_on.added_s)
 
 
-def _held(picture: Picture, others: Records, clearance_s: int) -> Iterator[tuple[int, int]]:
+def _held(state: NetworkState, others: Records, clearance_s: int) -> Iterator[tuple[int, int]]:
     """The events that must wait for their entry in `others`, each with the seconds that it adds."""
-    events = picture.events
+    events = state.events
     rows = np.flatnonzero((others != NONE) & (events["time"] > 0) & ~events["reported"] & events["dependable"])
     own, other = events[rows], events[others[rows]]
-    carried = np.array([max(train.delay_s or 0, 0) if train.actual else 0 for train in picture.trains], np.int64)
+    carried = np.array([max(train.delay_s or 0, 0) if train.actual else 0 for train in state.trains], np.int64)
     ready = own["scheduled"] + carried[own["train"]]
     planned_gap = own["scheduled"] - other["scheduled"]
     added = np.minimum(own["time"], other["time"] + np.minimum(planned_gap, clearance_s)) - ready
@@ -67,7 +67,7 @@ def _held(picture: Picture, others: Records, clearance_s: int) -> Iterator[tuple
     return zip(rows[held].tolist(), added[held].tolist(), strict=True)
 
 
-def chain_of(picture: Picture, train: Train) -> list[Link]:
+def chain_of(state: NetworkState, train: Train) -> list[Link]:
     """From the root cause of a train's present delay to the train itself. Empty if it is not late."""
     if (blame := train.blames.get(train.reached)) is None:
         return []
@@ -80,7 +80,7 @@ def chain_of(picture: Picture, train: Train) -> list[Link]:
             break
         links.append(link)
         held_by = holder.blames[position].held_by
-        if link.spot == root or held_by is None or (earlier := _blamed_at(picture, held_by, root)) is None:
+        if link.spot == root or held_by is None or (earlier := _blamed_at(state, held_by, root)) is None:
             break
         holder, position = earlier
     if links[-1].spot[:2] != root[:2]:
@@ -88,10 +88,10 @@ def chain_of(picture: Picture, train: Train) -> list[Link]:
     return links[::-1]
 
 
-def already_held_by(picture: Picture, cause: Train) -> list[tuple[Train, int]]:
+def already_held_by(state: NetworkState, cause: Train) -> list[tuple[Train, int]]:
     """The trains that a train has held up, each with the position where it first did."""
     held = {}
-    for train in picture.trains:
+    for train in state.trains:
         for position, blame in sorted(train.blames.items(), reverse=True):
             if blame.held_by and blame.held_by[:2] == cause.plan.key:
                 held[train] = position
@@ -107,8 +107,8 @@ def _caught_at(train: Train, position: int, root: Spot) -> int:
     return position
 
 
-def _blamed_at(picture: Picture, spot: Spot, root: Spot) -> tuple[Train, int] | None:
-    if train := picture.by_key.get((spot.service_date, spot.train_id)):
+def _blamed_at(state: NetworkState, spot: Spot, root: Spot) -> tuple[Train, int] | None:
+    if train := state.by_key.get((spot.service_date, spot.train_id)):
         for position, blame in train.blames.items():
             if blame.root == root and train.spot(position) == spot:
                 return train, position

@@ -11,8 +11,8 @@ from fastapi.staticfiles import StaticFiles
 from knockon_stream.service.service import Service
 from knockon_stream.web import trip_updates
 from knockon_stream.web.api import Missing, NetworkName, api_routes
+from knockon_stream.web.cache import NetworkCaches, NotFound
 from knockon_stream.web.views.status import Replay
-from knockon_stream.web.watch import NotFound, Watches
 
 STATIC = Path(__file__).with_name("static")
 HEADERS = {
@@ -31,9 +31,9 @@ class _Files(StaticFiles):
 
 def mount(service: Service, replay: Replay | None = None) -> None:
     """Call before the service runs. A `replay` adds the demo's controls."""
-    app, watches = service.app, Watches(service)
+    app, caches = service.app, NetworkCaches(service)
     mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
-    app.include_router(api_routes(watches, replay))
+    app.include_router(api_routes(caches, replay))
     app.mount("/static", _Files(directory=STATIC))
 
     @app.exception_handler(NotFound)
@@ -52,6 +52,6 @@ def mount(service: Service, replay: Replay | None = None) -> None:
     )
     def gtfs_trip_updates(name: NetworkName = None) -> Response:
         """Every forecast, cancellation and skipped stop, as one full GTFS Realtime message."""
-        watch = watches.find(name)
-        content = watch.write(watch.feed.message)
+        cache = caches.find(name)
+        content = cache.write(cache.feed.message)
         return Response(content, media_type=trip_updates.MEDIA_TYPE, headers={"Cache-Control": "no-store"})

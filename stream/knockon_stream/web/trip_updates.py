@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage, TripDescriptor, TripUpdate
 
-from knockon_stream.web.picture import Call, Event, Train
-from knockon_stream.web.scene import Scene
+from knockon_stream.engine.view import Call, Event, Train
+from knockon_stream.web.analysis import Analysis
 
 MEDIA_TYPE = "application/x-protobuf"
 LISTED_AFTER_S = 300
@@ -21,14 +21,14 @@ class TripUpdateFeed:
         self._timestamp = 0
         self._entities = b""
 
-    def message(self, scene: Scene) -> bytes:
-        picture, message = scene.picture, FeedMessage()
-        for train in picture.trains:
-            if update := _trip_update(train, picture.clock):
+    def message(self, analysis: Analysis) -> bytes:
+        state, message = analysis.state, FeedMessage()
+        for train in state.trains:
+            if update := _trip_update(train, state.clock):
                 message.entity.add(id=f"{train.plan.service_date:%Y%m%d}:{train.plan.train_id}", trip_update=update)
         # Several messages can share one instant, but new content needs a new timestamp (E017).
         entities = message.SerializePartialToString()
-        self._timestamp = max(picture.clock, self._timestamp + (entities != self._entities))
+        self._timestamp = max(state.clock, self._timestamp + (entities != self._entities))
         self._entities = entities
         header = FeedHeader(gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=self._timestamp)
         return FeedMessage(header=header).SerializeToString() + entities

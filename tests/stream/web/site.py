@@ -49,7 +49,7 @@ def site(*messages, replay=None, **settings):
     service = Service(load_settings(**{"port": 0} | settings))
     mount(service, replay)
     running = Site(service)
-    with patch("knockon_stream.web.watch.SLOWEST_REFRESH_S", 0), service.running(), ThreadPoolExecutor() as pool:
+    with patch("knockon_stream.web.cache.SLOWEST_REFRESH_S", 0), service.running(), ThreadPoolExecutor() as pool:
         run = pool.submit(run_messages, service, iter(running.inbox.get, None))
         try:
             running.send(*messages)

@@ -8,12 +8,12 @@ from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.messages import Clock
 from knockon_stream.engine import Engine
+from knockon_stream.engine.view.copying import network_state
 from knockon_stream.inputs.gtfs import Timetable
 from knockon_stream.inputs.gtfs.trip_updates import TripUpdates, decode
 from knockon_stream.inputs.snapshots import Changes
+from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
-from knockon_stream.web.reader import take_picture
-from knockon_stream.web.scene import Scene
 from knockon_stream.web.trip_updates import TripUpdateFeed
 from tests.gtfs_feed import Agency, zipped
 from tests.local_server import local_server
@@ -39,7 +39,7 @@ class Relay:
         for _, message in self._changes.messages(self._updates.snapshot("feed", theirs, now_s)):
             self.engine.process(message)
         self.engine.process(Clock(time=now_s))
-        ours = parsed(self._feed.message(Scene(take_picture(self.engine), [], CauseTally())))
+        ours = parsed(self._feed.message(Analysis(network_state(self.engine), [], CauseTally())))
         assert self._validator.broken(ours) == set()
         return {entity.trip_update.trip.trip_id: entity.trip_update for entity in ours.entity}
 
@@ -58,7 +58,7 @@ def test_forecasts_carry_the_feeds_own_ids_and_our_intervals(relay):
     calls = ours.stop_time_update
     assert [(call.stop_sequence, call.stop_id) for call in calls] == [(10, "A1"), (20, "B"), (30, "C"), (40, "D")]
     assert (ours.trip.start_date, calls[0].departure.delay, calls[0].departure.uncertainty) == ("20260302", 240, 0)
-    [train] = take_picture(relay.engine).trains
+    [train] = network_state(relay.engine).trains
     end, arrival = train.end, calls[-1].arrival
     assert (arrival.time, arrival.delay) == (end.time, end.time - epoch("08:30"))
     assert arrival.uncertainty == (end.upper - end.lower) // 2 > 0

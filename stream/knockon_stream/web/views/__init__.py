@@ -1,1 +1,1 @@
-"""What the API returns. Each view is a model, and a function that makes it from a scene."""
+"""What the API returns. Each view is a model, and a function that makes it from an analysis."""

@@ -10,7 +10,7 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from knockon_stream.engine.delay_types import LATE_S
 from knockon_stream.engine.times import MINUTE, local
-from knockon_stream.web.picture import Event, Train
+from knockon_stream.engine.view import Event, Train
 
 MOST_ITEMS = 1000
 

@@ -8,12 +8,12 @@ from pydantic import BaseModel, Field
 
 from knockon_schemas.outputs import RunStatus
 from knockon_stream.engine.times import HOUR, MINUTE
+from knockon_stream.engine.view import Event, Train
+from knockon_stream.web.analysis import Analysis
+from knockon_stream.web.cache import NotFound
 from knockon_stream.web.lines import LONGEST_BYPASS, Line, best_line
-from knockon_stream.web.picture import Event, Train
-from knockon_stream.web.scene import Scene
 from knockon_stream.web.views.common import Page, Paging, Run, run_of
 from knockon_stream.web.views.trains import find_train
-from knockon_stream.web.watch import NotFound
 
 SHORTEST_SPAN_S, LONGEST_SPAN_S = 90 * MINUTE, 3 * HOUR
 SPAN_IN_JOURNEYS = 1.6
@@ -66,24 +66,24 @@ class Diagram(LineSummary):
     causes: list[Mark]
 
 
-def line_list(scene: Scene, paging: Paging) -> Page[LineSummary]:
-    return paging.of(scene.lines, _summary)
+def line_list(analysis: Analysis, paging: Paging) -> Page[LineSummary]:
+    return paging.of(analysis.lines, _summary)
 
 
-def diagram_of_train(scene: Scene, train_id: str, service_date: date | None) -> Diagram:
-    return diagram(scene, tuple(set(find_train(scene, train_id, service_date).plan.stations)))
+def diagram_of_train(analysis: Analysis, train_id: str, service_date: date | None) -> Diagram:
+    return diagram(analysis, tuple(set(find_train(analysis, train_id, service_date).plan.stations)))
 
 
-def diagram_of_headline(scene: Scene) -> Diagram:
-    return diagram(scene, tuple(scene.headline.plan.stations) if scene.headline else ())
+def diagram_of_headline(analysis: Analysis) -> Diagram:
+    return diagram(analysis, tuple(analysis.headline.plan.stations) if analysis.headline else ())
 
 
-def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
-    line, now = _chosen_line(scene, through), scene.picture.clock
+def diagram(analysis: Analysis, through: tuple[str, ...]) -> Diagram:
+    line, now = _chosen_line(analysis, through), analysis.state.clock
     span_s = min(max(line.times_s[-1] * SPAN_IN_JOURNEYS, SHORTEST_SPAN_S), LONGEST_SPAN_S)
     start = now - round(SHARE_IN_THE_PAST * span_s)
     end = start + round(span_s)
-    trains = {train: None for station in line.stations for train in scene.picture.by_station.get(station, [])}
+    trains = {train: None for station in line.stations for train in analysis.state.by_station.get(station, [])}
     paths = [
         _path(train, leg, line, now)
         for train in sorted(trains, key=lambda train: train.plan.key)
@@ -93,14 +93,14 @@ def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
     ]
     marks = [
         Mark(**root._asdict(), distance=line.distances[line.index[root.station]], knock_on_s=knock_on_s)
-        for root, _, knock_on_s, _ in scene.causes
+        for root, _, knock_on_s, _ in analysis.causes
         if knock_on_s and root.time >= start and root.station in line.index
     ]
     stops = [
         LineStation(name=name, distance=distance, calls=calls)
         for name, distance, calls in zip(line.stations, line.distances, line.calls, strict=True)
     ]
-    ticks = [(time, f"{scene.picture.local(time):%H:%M}") for time in range(start + -start % TICK_S, end, TICK_S)]
+    ticks = [(time, f"{analysis.state.local(time):%H:%M}") for time in range(start + -start % TICK_S, end, TICK_S)]
     return Diagram(
         **dict(_summary(line)),
         start=start,
@@ -113,8 +113,8 @@ def diagram(scene: Scene, through: tuple[str, ...]) -> Diagram:
     )
 
 
-def _chosen_line(scene: Scene, through: tuple[str, ...]) -> Line:
-    line = best_line(scene.lines, through) if through else next(iter(scene.lines), None)
+def _chosen_line(analysis: Analysis, through: tuple[str, ...]) -> Line:
+    line = best_line(analysis.lines, through) if through else next(iter(analysis.lines), None)
     if line is None:
         raise NotFound("No plan so far runs along such a line.")
     return line

@@ -6,8 +6,8 @@ from typing import get_args
 from pydantic import AwareDatetime, BaseModel, Field
 
 from knockon_schemas.outputs import Recommendation
+from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import Cause
-from knockon_stream.web.scene import Scene
 from knockon_stream.web.views.common import Lateness, Page, Paging, Run, lateness
 
 VICTIMS_NAMED = 8
@@ -52,40 +52,40 @@ class Accuracy(BaseModel):
     horizons: list[HorizonAccuracy]
 
 
-def network(scene: Scene) -> Network:
-    picture = scene.picture
-    counts = Counter(lateness(train.delay_s or 0) for train in scene.running)
-    cancelled = (train.plan.scheduled for train in picture.trains if train.status == "cancelled")
+def network(analysis: Analysis) -> Network:
+    state = analysis.state
+    counts = Counter(lateness(train.delay_s or 0) for train in analysis.running)
+    cancelled = (train.plan.scheduled for train in state.trains if train.status == "cancelled")
     return Network(
-        network=picture.network,
-        clock=picture.local(picture.clock),
-        timezone=picture.zone,
-        model_version=picture.model_version,
+        network=state.network,
+        clock=state.local(state.clock),
+        timezone=state.zone,
+        model_version=state.model_version,
         running={band: counts[band] for band in get_args(Lateness)},
-        cancelled=sum(times[0] <= picture.clock <= times[-1] for times in cancelled),
-        open_recommendations=len(picture.advice),
+        cancelled=sum(times[0] <= state.clock <= times[-1] for times in cancelled),
+        open_recommendations=len(state.advice),
     )
 
 
-def root_causes(scene: Scene, paging: Paging) -> Page[RootCause]:
+def root_causes(analysis: Analysis, paging: Paging) -> Page[RootCause]:
     def show(cause: Cause) -> RootCause:
         worst_hit = sorted(cause.victims.items(), key=lambda victim: -victim[1])[:VICTIMS_NAMED]
         return RootCause(
-            **cause.root._asdict() | {"time": scene.picture.local(cause.root.time)},
+            **cause.root._asdict() | {"time": analysis.state.local(cause.root.time)},
             delay_s=cause.delay_s,
             knock_on_s=cause.knock_on_s,
             trains_delayed=len(cause.victims),
             worst_hit=[Victim(service_date=day, train_id=train, delay_s=s) for (day, train), s in worst_hit],
         )
 
-    return paging.of(scene.causes, show)
+    return paging.of(analysis.causes, show)
 
 
-def recommendations(scene: Scene, paging: Paging) -> Page[Recommendation]:
-    return paging.of(sorted(scene.picture.advice, key=lambda advice: advice.valid_until), lambda advice: advice)
+def recommendations(analysis: Analysis, paging: Paging) -> Page[Recommendation]:
+    return paging.of(sorted(analysis.state.advice, key=lambda advice: advice.valid_until), lambda advice: advice)
 
 
-def accuracy(scene: Scene) -> Accuracy:
-    picture = scene.picture
-    horizons = [HorizonAccuracy(**horizon._asdict()) for horizon in picture.stats.accuracy]
-    return Accuracy(model_version=picture.model_version, drifting=picture.stats.drifting, horizons=horizons)
+def accuracy(analysis: Analysis) -> Accuracy:
+    state = analysis.state
+    horizons = [HorizonAccuracy(**horizon._asdict()) for horizon in state.stats.accuracy]
+    return Accuracy(model_version=state.model_version, drifting=state.stats.drifting, horizons=horizons)

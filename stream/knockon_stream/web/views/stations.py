@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 from knockon_schemas.messages import EventKind
 from knockon_schemas.outputs import RunStatus
 from knockon_stream.engine.times import MINUTE
-from knockon_stream.web.picture import Event, Train
-from knockon_stream.web.scene import Scene
+from knockon_stream.engine.view import Event, Train
+from knockon_stream.web.analysis import Analysis
+from knockon_stream.web.cache import NotFound
 from knockon_stream.web.views.common import Page, Paging, Run, Timing, folded, run_of, timing
-from knockon_stream.web.watch import NotFound
 
 CANCELLED_SHOWN_FOR_S = 5 * MINUTE
 LOST_SHOWN_FOR_S = 60 * MINUTE
@@ -28,28 +28,28 @@ class BoardEntry(Run):
     timing: Timing
 
 
-def station_list(scene: Scene, search: str, paging: Paging) -> Page[Station]:
+def station_list(analysis: Analysis, search: str, paging: Paging) -> Page[Station]:
     wanted = folded(search.strip())
-    names = [name for name in _stations(scene) if wanted in folded(name)]
+    names = [name for name in _stations(analysis) if wanted in folded(name)]
     names.sort(key=lambda name: (not folded(name).startswith(wanted), folded(name)))
     return paging.of(names, lambda name: Station(name=name))
 
 
-def board(scene: Scene, station: str, kind: EventKind, paging: Paging) -> Page[BoardEntry]:
-    picture = scene.picture
-    if station not in picture.by_station and station not in _stations(scene):
+def board(analysis: Analysis, station: str, kind: EventKind, paging: Paging) -> Page[BoardEntry]:
+    state = analysis.state
+    if station not in state.by_station and station not in _stations(analysis):
         raise NotFound(f"No train is planned at a station called {station}.")
     due = [
         (train, event)
-        for train in picture.by_station.get(station, [])
+        for train in state.by_station.get(station, [])
         for event in _calls_at(train, station, kind)
-        if _is_awaited(train, event, picture.clock)
+        if _is_awaited(train, event, state.clock)
     ]
     return paging.of(sorted(due, key=lambda item: item[1].time or item[1].scheduled), lambda item: _entry(*item))
 
 
-def _stations(scene: Scene) -> set[str]:
-    return {*scene.picture.by_station, *(station for line in scene.lines for station in line.stations)}
+def _stations(analysis: Analysis) -> set[str]:
+    return {*analysis.state.by_station, *(station for line in analysis.lines for station in line.stations)}
 
 
 def _calls_at(train: Train, station: str, kind: EventKind) -> Iterator[Event]:

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from knockon_stream.service.health import Problem
-from knockon_stream.web.watch import Watch, Watches
+from knockon_stream.web.cache import NetworkCache, NetworkCaches
 
 STALE_AFTER_S = 300
 FASTEST_REPLAY = 600
@@ -38,12 +38,12 @@ class ServiceStatus(BaseModel):
     replay: Replay | None = Field(description="Null unless this is a demo.")
 
 
-def service_status(watches: Watches, watch: Watch | None, replay: Replay | None) -> ServiceStatus:
-    problems = watches.service.health.problems()
-    age_s = max(int(time.time() - watch.heard_at), 0) if watch else None
-    silent = watch is not None and (age_s or 0) > STALE_AFTER_S and watch.expects_reports and replay is None
+def service_status(caches: NetworkCaches, cache: NetworkCache | None, replay: Replay | None) -> ServiceStatus:
+    problems = caches.service.health.problems()
+    age_s = max(int(time.time() - cache.heard_at), 0) if cache else None
+    silent = cache is not None and (age_s or 0) > STALE_AFTER_S and cache.expects_reports and replay is None
     return ServiceStatus(
-        networks=watches.service.networks(),
+        networks=caches.service.networks(),
         problems=problems,
         feed_age_s=age_s,
         stale=silent or bool(problems.keys() & {"feed", "broker"}),

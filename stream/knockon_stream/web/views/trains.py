@@ -5,13 +5,13 @@ from datetime import date
 from pydantic import AwareDatetime, BaseModel, Field
 
 from knockon_schemas.outputs import DelayType, Recommendation, RunStatus
+from knockon_stream.engine.view import Train
+from knockon_stream.web.analysis import Analysis
+from knockon_stream.web.cache import NetworkCache, NotFound
 from knockon_stream.web.drivers import drivers_of
 from knockon_stream.web.knock_ons import KnockOn, Way, already_held_by, chain_of
 from knockon_stream.web.lines import best_line
-from knockon_stream.web.picture import Train
-from knockon_stream.web.scene import Scene
 from knockon_stream.web.views.common import Page, Paging, Run, Timing, folded, run_of, timing
-from knockon_stream.web.watch import NotFound, Watch
 
 _STATUS_ORDER = ("running", "planned", "lost", "cancelled", "finished")
 
@@ -87,7 +87,7 @@ class TrainDetail(Story):
     explanation: Explanation | None = Field(description="Null if nothing is forecast for it.")
 
 
-def train_list(scene: Scene, search: str, status: RunStatus | None, paging: Paging) -> Page[TrainSummary]:
+def train_list(analysis: Analysis, search: str, status: RunStatus | None, paging: Paging) -> Page[TrainSummary]:
     wanted = folded(search.strip())
 
     def matches(train: Train) -> bool:
@@ -99,15 +99,15 @@ def train_list(scene: Scene, search: str, status: RunStatus | None, paging: Pagi
         exact = folded(train.plan.train_id) == wanted
         return not exact, _STATUS_ORDER.index(train.status), -delay_s, train.plan.scheduled[0]
 
-    return paging.of(sorted(filter(matches, scene.picture.trains), key=order), _summary)
+    return paging.of(sorted(filter(matches, analysis.state.trains), key=order), _summary)
 
 
-def headline(scene: Scene) -> Headline:
-    return Headline(story=_story(scene, scene.headline) if scene.headline else None)
+def headline(analysis: Analysis) -> Headline:
+    return Headline(story=_story(analysis, analysis.headline) if analysis.headline else None)
 
 
-def train_detail(scene: Scene, watch: Watch, train_id: str, service_date: date | None) -> TrainDetail:
-    train = find_train(scene, train_id, service_date)
+def train_detail(analysis: Analysis, cache: NetworkCache, train_id: str, service_date: date | None) -> TrainDetail:
+    train = find_train(analysis, train_id, service_date)
     zone, explanation = train.plan.zone, None
     stops = [
         Stop(
@@ -119,14 +119,14 @@ def train_detail(scene: Scene, watch: Watch, train_id: str, service_date: date |
         )
         for call in train.calls
     ]
-    if reckoning := watch.reckoning(train.plan.key):
-        drivers = [Driver(meaning=meaning, seconds=seconds) for meaning, seconds in drivers_of(reckoning)]
-        explanation = Explanation(station=reckoning.station, delay_s=reckoning.predicted_s, drivers=drivers)
-    return TrainDetail(**dict(_story(scene, train)), stops=stops, explanation=explanation)
+    if breakdown := cache.breakdown(train.plan.key):
+        drivers = [Driver(meaning=meaning, seconds=seconds) for meaning, seconds in drivers_of(breakdown)]
+        explanation = Explanation(station=breakdown.station, delay_s=breakdown.predicted_s, drivers=drivers)
+    return TrainDetail(**dict(_story(analysis, train)), stops=stops, explanation=explanation)
 
 
-def find_train(scene: Scene, train_id: str, service_date: date | None) -> Train:
-    if train := scene.picture.find(train_id, service_date):
+def find_train(analysis: Analysis, train_id: str, service_date: date | None) -> Train:
+    if train := analysis.state.find(train_id, service_date):
         return train
     raise NotFound(f"There is no train {train_id} just now. A run is kept from its plan until two hours after it ends.")
 
@@ -147,25 +147,25 @@ def _summary(train: Train) -> TrainSummary:
     )
 
 
-def _story(scene: Scene, train: Train) -> Story:
-    picture = scene.picture
+def _story(analysis: Analysis, train: Train) -> Story:
+    state = analysis.state
 
     def expected(other: Train, knock_on: KnockOn) -> ExpectedKnockOn:
-        station, time = knock_on.train.plan.stations[knock_on.event.position], picture.local(knock_on.event.time)
+        station, time = knock_on.train.plan.stations[knock_on.event.position], state.local(knock_on.event.time)
         return ExpectedKnockOn(**run_of(other), station=station, time=time, way=knock_on.way, added_s=knock_on.added_s)
 
-    held = [(other.spot(at), other.events[at].delay_s) for other, at in already_held_by(picture, train)]
+    held = [(other.spot(at), other.events[at].delay_s) for other, at in already_held_by(state, train)]
     chain, has_delayed = (
-        [Delayed(**spot._asdict() | {"time": picture.local(spot.time)}, delay_s=delay_s) for spot, delay_s in links]
-        for links in (chain_of(picture, train), held)
+        [Delayed(**spot._asdict() | {"time": state.local(spot.time)}, delay_s=delay_s) for spot, delay_s in links]
+        for links in (chain_of(state, train), held)
     )
-    line = best_line(scene.lines, set(train.plan.stations))
+    line = best_line(analysis.lines, set(train.plan.stations))
     return Story(
         train=_summary(train),
         chain=chain,
-        expected_causes=[expected(each.cause, each) for each in scene.knock_ons if each.train is train],
+        expected_causes=[expected(each.cause, each) for each in analysis.knock_ons if each.train is train],
         has_delayed=has_delayed,
-        will_delay=[expected(each.train, each) for each in scene.knock_ons if each.cause is train],
-        recommendations=scene.advice_on(train),
+        will_delay=[expected(each.train, each) for each in analysis.knock_ons if each.cause is train],
+        recommendations=analysis.advice_on(train),
         through=list(line.through) if line else [],
     )

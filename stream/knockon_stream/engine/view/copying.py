@@ -10,12 +10,12 @@ from knockon_stream.engine import Engine
 from knockon_stream.engine.delay_types import DELAY_TYPES
 from knockon_stream.engine.graph import Run, RunKey
 from knockon_stream.engine.records import NONE, ORIGIN, PASS, RUNNING, STATUSES, Arrays, Records
-from knockon_stream.web.picture import EVENT, Picture, Reckoning, Train
+from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
 
 LIKELY = 0.5
 
 
-def take_picture(engine: Engine) -> Picture | None:
+def network_state(engine: Engine) -> NetworkState | None:
     """None until a message has told the engine the time."""
     if engine.clock is None:
         return None
@@ -43,10 +43,12 @@ def take_picture(engine: Engine) -> Picture | None:
     ]
     zone = runs[-1].timetable.zone if runs else "UTC"
     advice = list(engine.advice.standing())
-    return Picture(engine.network, engine.clock, zone, engine.model_version, trains, events, advice, engine.stats())
+    return NetworkState(
+        engine.network, engine.clock, zone, engine.model_version, trains, events, advice, engine.stats()
+    )
 
 
-def take_reckoning(engine: Engine, key: RunKey) -> Reckoning | None:
+def forecast_breakdown(engine: Engine, key: RunKey) -> ForecastBreakdown | None:
     """For the furthest event of a run that the models forecast, if there is one."""
     run = engine.graph.runs.get(key)
     if run is None or engine.clock is None:
@@ -54,7 +56,7 @@ def take_reckoning(engine: Engine, key: RunKey) -> Reckoning | None:
     rows, features = engine.forecaster.features_of(run, engine.clock)
     if not len(rows) or not (node := engine.graph.arrays.nodes[rows[-1]])["predicted"]:
         return None
-    return Reckoning(
+    return ForecastBreakdown(
         run.timetable.stations[node["position"]],
         run.carried_delay,
         float(node["delay"]),

@@ -1,4 +1,4 @@
-"""A picture, with what is worked out from it once for everyone who looks."""
+"""A network state, with what is worked out from it once for everyone who looks."""
 
 from collections import Counter
 from functools import cached_property
@@ -6,10 +6,10 @@ from functools import cached_property
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.delay_types import LATE_S
 from knockon_stream.engine.graph import RunKey
+from knockon_stream.engine.view import NetworkState, Train
 from knockon_stream.web.causes import Cause, CauseTally
 from knockon_stream.web.knock_ons import KnockOn, expected_knock_ons
 from knockon_stream.web.lines import Line
-from knockon_stream.web.picture import Picture, Train
 
 # A train's claim to the headline, in seconds of delay.
 MOST_DELAY_COUNTED_S = 1200
@@ -18,13 +18,13 @@ INCUMBENT_BONUS = 1.25
 PRESUMED_IN_AFTER_S = 120
 
 
-class Scene:
+class Analysis:
     """`last_headline` is the train that led before, which is not dropped for one that is barely worse."""
 
     def __init__(
-        self, picture: Picture, lines: list[Line], tally: CauseTally, last_headline: RunKey | None = None
+        self, state: NetworkState, lines: list[Line], tally: CauseTally, last_headline: RunKey | None = None
     ) -> None:
-        self.picture = picture
+        self.state = state
         self.lines = lines
         self._tally = tally
         self._last_headline = last_headline
@@ -35,11 +35,11 @@ class Scene:
 
     @cached_property
     def knock_ons(self) -> list[KnockOn]:
-        return expected_knock_ons(self.picture)
+        return expected_knock_ons(self.state)
 
     @cached_property
     def running(self) -> list[Train]:
-        return [train for train in self.picture.trains if train.status == "running"]
+        return [train for train in self.state.trains if train.status == "running"]
 
     @cached_property
     def headline(self) -> Train | None:
@@ -63,7 +63,7 @@ class Scene:
         train_id = train.plan.train_id
         return [
             advice
-            for advice in self.picture.advice
+            for advice in self.state.advice
             if (advice.service_date, advice.train_id) == train.plan.key or train_id in advice.details.values()
         ]
 
@@ -72,4 +72,4 @@ class Scene:
         delay_s = train.delay_s or 0
         if delay_s < LATE_S or not train.records["dependable"][train.reached]:
             return False
-        return self.picture.clock <= train.end.scheduled + delay_s + PRESUMED_IN_AFTER_S
+        return self.state.clock <= train.end.scheduled + delay_s + PRESUMED_IN_AFTER_S

@@ -24,8 +24,8 @@ EVENT = np.dtype(
         ("cancelled", "?"),
         ("dependable", "?"),  # a believable report, or a forecast for a point that usually reports
         ("passes", "?"),
-        ("train", "i4"),  # in Picture.trains
-        ("leader", "i4"),  # this and the next are in Picture.events, or are NONE
+        ("train", "i4"),  # in NetworkState.trains
+        ("leader", "i4"),  # this and the next are in NetworkState.events, or are NONE
         ("awaited", "i4"),
     ]
 )
@@ -62,7 +62,7 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Train:
-    """`records` is its stretch of Picture.events, which begins at `first`. The dicts are keyed by position."""
+    """`records` is its stretch of NetworkState.events, which begins at `first`. The dicts are keyed by position."""
 
     plan: Timetable
     status: RunStatus
@@ -117,7 +117,7 @@ class Train:
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class NetworkState:
     """`events` holds the EVENT records of all the trains, one train after another."""
 
     network: str
@@ -152,7 +152,7 @@ class Picture:
         return local(time, self.zone)
 
 
-class Reckoning(NamedTuple):
+class ForecastBreakdown(NamedTuple):
     """What went into the forecast of one event. The delays are in seconds."""
 
     station: str

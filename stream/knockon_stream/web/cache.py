@@ -12,12 +12,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from knockon_stream.engine.graph import RunKey
+from knockon_stream.engine.view import ForecastBreakdown, NetworkState
+from knockon_stream.engine.view.copying import forecast_breakdown, network_state
 from knockon_stream.service import Batch, Service
+from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.lines import LineFinder
-from knockon_stream.web.picture import Picture, Reckoning
-from knockon_stream.web.reader import take_picture, take_reckoning
-from knockon_stream.web.scene import Scene
 from knockon_stream.web.trip_updates import TripUpdateFeed
 
 REFRESH_S = 1.0
@@ -30,7 +30,7 @@ class NotFound(Exception):
     """There is no such network, train, station or line. The message is for the user."""
 
 
-class Watch:
+class NetworkCache:
     """One network. Any thread may use it."""
 
     def __init__(self, service: Service, network: str, service_started_at: float) -> None:
@@ -40,7 +40,7 @@ class Watch:
         self._service = service
         self._tally, self._lines = CauseTally(), LineFinder()
         self._lock = threading.RLock()
-        self._scene: Scene | None = None
+        self._analysis: Analysis | None = None
         self._headline: RunKey | None = None
         self._written: dict[Hashable, bytes] = {}
         self._taken_at, self._spent_s = float("-inf"), 0.0
@@ -53,8 +53,8 @@ class Watch:
     @property
     def expects_reports(self) -> bool:
         """False at night, when silence is no fault."""
-        scene = self.scene_if_any()
-        return scene is not None and any(train.status in ("running", "lost") for train in scene.picture.trains)
+        analysis = self.analysis_if_any()
+        return analysis is not None and any(train.status in ("running", "lost") for train in analysis.state.trains)
 
     def hear(self, batch: Batch) -> None:
         self.heard_at = batch.last_heard.get(self.network, self.heard_at)
@@ -64,68 +64,68 @@ class Watch:
             self._tally.hear(delays)
 
     def write(self, view: Callable[..., BaseModel | bytes], *arguments: Any) -> bytes:
-        """`view(scene, *arguments)` as bytes, shared with everyone who asks for the same while the scene lasts."""
+        """`view(analysis, *arguments)` as bytes, shared with everyone who asks for the same of one analysis."""
         with self._lock:
-            scene, key = self.scene(), (view, *arguments)
+            analysis, key = self.analysis(), (view, *arguments)
             if (content := self._written.get(key)) is None:
                 started = time.thread_time()
-                made = view(scene, *arguments)
+                made = view(analysis, *arguments)
                 content = made if isinstance(made, bytes) else made.model_dump_json().encode()
                 self._spent_s += time.thread_time() - started
                 if len(self._written) < VIEWS_KEPT:
                     self._written[key] = content
             return content
 
-    def scene(self) -> Scene:
+    def analysis(self) -> Analysis:
         with self._lock:
-            if self._scene is None or self.fresh_for_s <= 0:
+            if self._analysis is None or self.fresh_for_s <= 0:
                 started = time.thread_time()
-                self._scene, self._written = self._next_scene(), {}
+                self._analysis, self._written = self._next_analysis(), {}
                 self._taken_at, self._spent_s = time.monotonic(), time.thread_time() - started
-            return self._scene
+            return self._analysis
 
-    def scene_if_any(self) -> Scene | None:
+    def analysis_if_any(self) -> Analysis | None:
         try:
-            return self.scene()
+            return self.analysis()
         except NotFound:
             return None
 
-    def reckoning(self, run: RunKey) -> Reckoning | None:
+    def breakdown(self, run: RunKey) -> ForecastBreakdown | None:
         with self._service.engine(self.network) as engine:
-            return take_reckoning(engine, run) if engine else None
+            return forecast_breakdown(engine, run) if engine else None
 
-    def _next_scene(self) -> Scene:
+    def _next_analysis(self) -> Analysis:
         with self._service.engine(self.network) as engine:
-            picture = take_picture(engine) if engine else None
-            if picture and self._scene is None:
-                self._catch_up(picture)
-        if picture is None:
+            state = network_state(engine) if engine else None
+            if state and self._analysis is None:
+                self._catch_up(state)
+        if state is None:
             raise NotFound(f"No train of the network {self.network} has reported yet.")
-        if picture.trains:
-            self._tally.turn_day(picture.clock, picture.zone)
-        lines = self._lines.lines((train.plan for train in picture.trains), picture.clock)
-        scene = Scene(picture, lines, self._tally, self._headline)
-        self._headline = scene.headline.plan.key if scene.headline else None
-        return scene
+        if state.trains:
+            self._tally.turn_day(state.clock, state.zone)
+        lines = self._lines.lines((train.plan for train in state.trains), state.clock)
+        analysis = Analysis(state, lines, self._tally, self._headline)
+        self._headline = analysis.headline.plan.key if analysis.headline else None
+        return analysis
 
-    def _catch_up(self, picture: Picture) -> None:
+    def _catch_up(self, state: NetworkState) -> None:
         """After a restart, the delays from before it are known only from the runs that the engine still holds."""
-        for train in picture.trains:
+        for train in state.trains:
             for position, blame in train.blames.items():
                 delay_s = train.actual[position] - train.plan.scheduled[position]
                 self._tally.note(train.plan.key, position, blame.root, delay_s)
 
 
-class Watches:
+class NetworkCaches:
     """The networks that a service holds."""
 
     def __init__(self, service: Service) -> None:
         self.service = service
-        self._watches: dict[str, Watch] = {}
+        self._caches: dict[str, NetworkCache] = {}
         self._started_at = time.time()
         service.on_commit(self._hear)
 
-    def find(self, network: str | None) -> Watch:
+    def find(self, network: str | None) -> NetworkCache:
         """With no name, the service's own network or else the first by name."""
         held = self.service.networks()
         if not held:
@@ -134,13 +134,13 @@ class Watches:
             network = self.service.settings.network if self.service.settings.network in held else held[0]
         if network not in held:
             raise NotFound(f"There is no network {network} here.")
-        return self._watch(network)
+        return self._cache(network)
 
-    def _watch(self, network: str) -> Watch:
-        if network not in self._watches:
-            self._watches.setdefault(network, Watch(self.service, network, self._started_at))
-        return self._watches[network]
+    def _cache(self, network: str) -> NetworkCache:
+        if network not in self._caches:
+            self._caches.setdefault(network, NetworkCache(self.service, network, self._started_at))
+        return self._caches[network]
 
     def _hear(self, batch: Batch) -> None:
         for network in batch.outputs:
-            self._watch(network).hear(batch)
+            self._cache(network).hear(batch)
