@@ -1,0 +1,68 @@
+"""An engine that a bug cannot leave half-updated. `replay` and the service both use it, so their outputs agree."""
+
+import logging
+
+from knockon_schemas.messages import Message, dump_message
+from knockon_schemas.outputs import Rejection
+from knockon_stream.engine import Engine, EngineSettings, Outputs
+from knockon_stream.models import Models
+
+log = logging.getLogger(__name__)
+
+# Kept since the last snapshot, counting a plan by its stops. More would cost memory, and fewer would cost time.
+MOST_KEPT_EVENTS = 50_000
+
+
+class GuardedEngine:
+    """A message that makes the engine raise is rejected, and everything goes on as if it had never come.
+
+    The engine is deterministic, so it can be rebuilt from an occasional snapshot and the messages since. `engine` is
+    then a new object: read through it, but do not keep it or give it messages.
+    """
+
+    def __init__(self, engine: Engine, settings: EngineSettings | None, snapshot: bytes | None = None) -> None:
+        """`settings` are those that the engine was made with, and `snapshot` the one that it was restored from."""
+        self.engine = engine
+        self._settings = settings
+        self._snapshot = snapshot or engine.snapshot()
+        self._since: list[tuple[Message, str]] = []
+        self._kept_events = 0
+
+    def process(self, message: Message, place: str = "") -> Outputs:
+        try:
+            outputs = self.engine.process(message, place)
+        except MemoryError:  # no fault of the message, and another run might not meet it
+            raise
+        except Exception as error:
+            log.exception("%s: the engine failed on this message; please report it as a bug", place or "A message")
+            self._rebuild()
+            text, reason = dump_message(message), f"the engine failed: {type(error).__name__}"
+            rejection = Rejection(network=message.network, input=text, place=place, code="engine_error", reason=reason)
+            return Outputs(rejected=[rejection])
+        self._since.append((message, place))
+        self._kept_events += _events_in(message)
+        if self._kept_events >= MOST_KEPT_EVENTS:
+            self.snapshot()
+        return outputs
+
+    def swap_models(self, models: Models | None) -> None:
+        self.engine.swap_models(models)
+        self.snapshot()
+
+    def snapshot(self) -> bytes:
+        """The engine's snapshot, from which any later rebuilding starts."""
+        self._snapshot, self._since, self._kept_events = self.engine.snapshot(), [], 0
+        return self._snapshot
+
+    def _rebuild(self) -> None:
+        self.engine = Engine.restore(self._snapshot, self.engine.models, self._settings)
+        for message, place in self._since:
+            self.engine.process(message, place)
+        if self._since:  # such faults come in runs, and the next should not repeat this work
+            self.snapshot()
+
+
+def _events_in(message: Message) -> int:
+    if message.type == "plan":
+        return len(message.stops)
+    return len(message.events) if message.type == "estimate" else 1
