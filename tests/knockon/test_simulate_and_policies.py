@@ -34,6 +34,18 @@ def test_every_format_reads_back(tmp_path, name):
     assert_frame_equal(read_history(tmp_path / name).table.select(expected.columns), expected)
 
 
+def test_the_flags_reach_the_scenario(tmp_path):
+    flags = "--hold-connections", 6, "--no-last-arrivals", "--blockages", 1, "--slow-stretches", 2
+    files = "--out", tmp_path / "h.parquet", "--extras", tmp_path, "--estimates", tmp_path / "e.parquet"
+    knockon("simulate", "--days", 1, "--runs", 60, "--operator", "nonsense", *flags, *files)
+    planted = {"blockages": 1, "slow_stretches": 2, "operator": "nonsense"}
+    expected = simulate(1, 0, Scenario(runs_per_day=60, hold_connections_s=360, last_arrivals=False, **planted))
+    assert_frame_equal(pl.read_parquet(tmp_path / "e.parquet"), expected.estimates)
+    assert_frame_equal(pl.read_csv(tmp_path / "held-connections.csv"), expected.connections)
+    assert pl.read_csv(tmp_path / "disruptions.csv")["kind"].to_list() == ["blockage", "slow", "slow"]
+    assert pl.read_csv(tmp_path / "affected.csv").height == expected.affected.height
+
+
 def test_the_extras_feed_the_other_planners(sim):
     paths = knockon("paths", sim / "timetable.csv", "--routes", sim / "routes.csv", "--json")
     assert json.loads(paths)["groups"]

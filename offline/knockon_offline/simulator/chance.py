@@ -10,7 +10,7 @@ from datetime import date
 
 import numpy as np
 
-from knockon_offline.simulator.railway import Run
+from knockon_offline.simulator.railway import Working
 
 _LONGEST_INCIDENT_S = 2400
 
@@ -40,7 +40,7 @@ class Luck:
     spread: np.ndarray  # of mean 1, for whatever else the scenario adds
 
 
-def draw(run: Run, seed: int, day: date, hazards: Hazards, disturbance: float, missed_reports: float) -> Luck:
+def draw(run: Working, seed: int, day: date, hazards: Hazards, disturbance: float, missed_reports: float) -> Luck:
     events = 2 * len(run.calls) - 2
     random = generator(seed, day, run.train_id)
     jitter, spread = random.standard_gamma(2, (2, events)) / 2

@@ -1,4 +1,4 @@
-"""Simulated input for the headway and path planners."""
+"""What a simulation writes beside its history: the truth, estimates, and input for the planners."""
 
 from datetime import date, timedelta
 from itertools import accumulate, pairwise
@@ -12,6 +12,7 @@ from knockon_offline.simulator.chance import generator
 from knockon_offline.simulator.layout import LINK_BETWEEN, ROUTES
 from knockon_offline.simulator.scenario import FIRST_DAY
 from knockon_offline.simulator.simulation import Simulation
+from knockon_schemas.files import atomic
 from knockon_stream.inputs.tables import write_csv
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -31,9 +32,21 @@ def write_extras(simulation: Simulation, folder: Path, seed: int) -> list[str]:
         "timetable.csv": freight_table(seed),
         "routes.csv": routes_table(),
     }
+    if simulation.connections.height:
+        tables["held-connections.csv"] = simulation.connections
+    if simulation.disruptions.height:
+        tables |= {"disruptions.csv": simulation.disruptions, "affected.csv": simulation.affected}
     for name, table in tables.items():
         write_csv(table, folder / name)
     return list(tables)
+
+
+def write_estimates(estimates: pl.DataFrame, path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        write_csv(estimates, path)
+    else:
+        with atomic(path) as scratch:
+            estimates.write_parquet(scratch)
 
 
 def demand_table(days: int, seed: int = 0, start: date = FIRST_DAY) -> pl.DataFrame:

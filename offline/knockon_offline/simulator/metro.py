@@ -13,7 +13,7 @@ import numpy as np
 from knockon_offline.simulator import demand
 from knockon_offline.simulator.chance import Hazards, draw, generator
 from knockon_offline.simulator.passengers import Journeys, Platform
-from knockon_offline.simulator.railway import Call, Rules, Run, Station
+from knockon_offline.simulator.railway import Call, Rules, Station, Working
 from knockon_offline.simulator.traffic import Traffic
 from knockon_offline.simulator.train import Train
 from knockon_schemas.errors import KnockonError
@@ -98,7 +98,7 @@ class MetroTraffic(Traffic):
                 del self.trains[direction.runs.pop().train_id]
             self.add(map(self._train, direction.extend(from_s, self._metro.hours.stop * 3600, headways)))
 
-    def _train(self, run: Run) -> Train:
+    def _train(self, run: Working) -> Train:
         luck = draw(run, self._seed, self._day, _HAZARDS, self._metro.disturbance, self._metro.missed_reports)
         return Train(run, luck.lost_s.round().astype(int).tolist(), luck.reported)
 
@@ -137,9 +137,9 @@ class _Direction:
             entries = generator(seed, day, f"entries {code}").poisson(entries)
         self._usual = [Platform(row) for row in usual]
         self.platforms = [Platform(row) for row in entries]
-        self.runs: list[Run] = []
+        self.runs: list[Working] = []
 
-    def extend(self, from_s: int, closing_s: int, headways: Mapping[int, float]) -> list[Run]:
+    def extend(self, from_s: int, closing_s: int, headways: Mapping[int, float]) -> list[Working]:
         """Add runs from `from_s`, until one starts after the last passenger has entered."""
         known = len(self.runs)
         while not self.runs or self.runs[-1].start_s < closing_s:
@@ -151,13 +151,13 @@ class _Direction:
             self.runs.append(self._run(start_s))
         return self.runs[known:]
 
-    def _run(self, start_s: int) -> Run:
+    def _run(self, start_s: int) -> Working:
         calls = [Call(self.stations[0], None, start_s, start_s, 0, 0)]
         for stop, running_s in enumerate(map(int, self._running_s), start=1):
             arrival_s = calls[-1].departure_s + running_s + _RUNNING_SLACK_S
             departure_s = arrival_s + self._dwell_s(stop, arrival_s)
             calls.append(Call(self.stations[stop], None, arrival_s, departure_s, running_s, _DOORS_S))
-        return Run(f"{self._code}{start_s // 3600:02d}{start_s // 60 % 60:02d}", LINE, "metro", tuple(calls))
+        return Working(f"{self._code}{start_s // 3600:02d}{start_s // 60 % 60:02d}", LINE, "metro", tuple(calls))
 
     def _dwell_s(self, stop: int, arrival_s: int) -> int:
         """Long enough for the usual demand."""

@@ -34,6 +34,7 @@ class Rules:
     platform_s: int = 60  # from one train leaving a platform to the next reaching it
     handover_s: int = 30  # from one train leaving a single line to the next entering it
     turnaround_s: int = 360
+    longest_wait_s: int = 0  # for a connection, past the planned departure
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +52,9 @@ class Call:
 
 
 @dataclass(frozen=True, slots=True)
-class Run:
+class Working:
+    """A run as the timetable has it, the same on every day."""
+
     train_id: str
     line: str
     train_class: str

@@ -5,6 +5,8 @@ from datetime import date
 
 import polars as pl
 
+from knockon_offline.simulator.connections import Connection
+from knockon_offline.simulator.disruptions import DisruptedTraffic
 from knockon_offline.simulator.railway import TIMEZONE, Link, day_start
 from knockon_offline.simulator.train import Train
 
@@ -28,6 +30,36 @@ _CAUSES = {
     "root_train_id": pl.String,
     "root_station": pl.String,
     "root_time": pl.Int64,
+    "held_s": pl.Int64,
+    "held_by_train_id": pl.String,
+    "held_by": pl.String,
+}
+_CONNECTIONS = {
+    "station": pl.String,
+    "feeder_train_id": pl.String,
+    "train_id": pl.String,
+    "planned_s": pl.Int64,
+    "change_s": pl.Int64,
+    "held": pl.Boolean,
+}
+_DISRUPTIONS = {
+    "disruption": pl.Int64,
+    "kind": pl.String,
+    "station": pl.String,
+    "to_station": pl.String,
+    "start": pl.Int64,
+    "end": pl.Int64,
+    "trains": pl.Int64,
+}
+_AFFECTED = {
+    "disruption": pl.Int64,
+    "order": pl.Int64,
+    **_STOP,
+    "event": pl.String,
+    "met": pl.Int64,
+    "actual": pl.Int64,
+    "reported": pl.Boolean,
+    "lost_s": pl.Int64,
 }
 
 
@@ -41,6 +73,29 @@ def causes_table(day: date, trains: Iterable[Train]) -> pl.DataFrame:
     """The truth about every event, reported or not."""
     rows = [row for train in trains for row in _events(train)]
     return _dated(pl.DataFrame(rows, schema=_CAUSES, orient="row"), day, ("scheduled", "actual", "root_time"))
+
+
+def connections_table(connections: Iterable[Connection]) -> pl.DataFrame:
+    return pl.DataFrame(list(connections), schema=_CONNECTIONS, orient="row")
+
+
+def disruptions_table(day: date, traffic: DisruptedTraffic) -> pl.DataFrame:
+    rows = []
+    for number, (planted, affected) in enumerate(traffic.affected.items(), start=1):
+        kind = "blockage" if planted.extra_s is None else "slow"
+        rows.append((number, kind, planted.station, planted.to_station, planted.start_s, planted.end_s, len(affected)))
+    return _dated(pl.DataFrame(rows, schema=_DISRUPTIONS, orient="row"), day, ("start", "end"))
+
+
+def affected_table(day: date, traffic: DisruptedTraffic) -> pl.DataFrame:
+    """The trains that lost time to each disruption itself, with the first event that shows it."""
+    rows = []
+    for number, affected in enumerate(traffic.affected.values(), start=1):
+        for order, ((train, hindered), (met_s, lost_s)) in enumerate(affected.items(), start=1):
+            event = hindered if train.is_timed(hindered) else hindered + 1
+            times = met_s, train.passages[event].time_s
+            rows.append((number, order, *_named(train, event), *times, train.reported[event], lost_s))
+    return _dated(pl.DataFrame(rows, schema=_AFFECTED, orient="row"), day, ("met", "actual"))
 
 
 def sections_table(links: Iterable[Link], trains: Iterable[Train], *, doubled: bool) -> pl.DataFrame:
@@ -80,10 +135,14 @@ def _events(train: Train) -> Iterator[tuple]:
         if train.is_timed(event):
             delay_type = passage.delay_type
             root = passage.root if passage.root and delay_type != "none" else (None, None, None)
-            stop = train.run.train_id, (event + 1) // 2 + 1, train.call(event).station.name
+            held = passage.held_s, *(passage.holder or (None, None))
             times = train.scheduled_s[event], passage.time_s
-            kind = "arrival" if event % 2 else "departure"
-            yield *stop, kind, *times, train.reported[event], passage.delay_s, delay_type, *root
+            yield *_named(train, event), *times, train.reported[event], passage.delay_s, delay_type, *root, *held
+
+
+def _named(train: Train, event: int) -> tuple[str, int, str, str]:
+    kind = "arrival" if event % 2 else "departure"
+    return train.run.train_id, (event + 1) // 2 + 1, train.call(event).station.name, kind
 
 
 def _dated(table: pl.DataFrame, day: date, times: tuple[str, ...]) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from itertools import pairwise
 from math import ceil
 
 from knockon_offline.simulator.layout import LINK_BETWEEN, LINKS, SERVICES, STATIONS, Service, station_names
-from knockon_offline.simulator.railway import Call, Link, Rules, Run
+from knockon_offline.simulator.railway import Call, Link, Rules, Working
 
 RUNS_PER_REGION = 200
 _FIRST_DEPARTURE_S = 5 * 3600 + 30 * 60
@@ -25,25 +25,25 @@ _RULES = Rules()
 
 
 @dataclass(frozen=True)
-class Timetable:
-    runs: tuple[Run, ...]
+class WorkingTimetable:
+    runs: tuple[Working, ...]
     links: tuple[Link, ...]
 
 
 @lru_cache(maxsize=2)
-def main_line_timetable(runs_per_day: int) -> Timetable:
+def main_line_timetable(runs_per_day: int) -> WorkingTimetable:
     """Copies of one region, each with its own names and a few minutes after the last."""
-    runs: list[Run] = []
+    runs: list[Working] = []
     links: list[Link] = []
     for region in range(ceil(runs_per_day / RUNS_PER_REGION)):
         copy = _renamed(_region_runs()[: runs_per_day - len(runs)], region)
         runs += copy.runs
         links += copy.links
-    return Timetable(tuple(runs), tuple(links))
+    return WorkingTimetable(tuple(runs), tuple(links))
 
 
 @lru_cache(maxsize=1)
-def _region_runs() -> list[Run]:
+def _region_runs() -> list[Working]:
     hours = range(_FIRST_DEPARTURE_S // 3600, 24)
     slots = [
         (hour * 3600 + minute * 60, service) for hour in hours for service in SERVICES for minute in service.minutes
@@ -53,7 +53,7 @@ def _region_runs() -> list[Run]:
     runs = []
     for service in SERVICES:
         starts = [start_s for start_s, owner in slots[: RUNS_PER_REGION // 2] if owner is service]
-        sets_back: list[Run] = []
+        sets_back: list[Working] = []
         for number, start_s in enumerate(starts):
             out = planner.path(f"{service.code}{2 * number + 1:02d}", service, service.stations, start_s)
             if sets_back and sets_back[0].calls[-1].arrival_s + _RULES.turnaround_s + _BUFFER_S <= out.start_s:
@@ -69,7 +69,7 @@ class _Planner:
     def __init__(self) -> None:
         self._booked: dict[Link, list[tuple[int, Call]]] = defaultdict(list)  # when each enters, and where it goes
 
-    def path(self, train_id: str, service: Service, stations: tuple[str, ...], start_s: int) -> Run:
+    def path(self, train_id: str, service: Service, stations: tuple[str, ...], start_s: int) -> Working:
         calls = _unhindered(service, stations, start_s)
         loops = [index for index, call in enumerate(calls) if call.station.loop]
         for first, last in pairwise(loops):
@@ -79,7 +79,7 @@ class _Planner:
         calls[0] = replace(calls[0], arrival_s=calls[0].departure_s)
         for before, call in pairwise(calls):
             self._booked[LINK_BETWEEN[before.station.name, call.station.name]].append((before.departure_s, call))
-        return Run(train_id, service.line, service.train_class, tuple(calls))
+        return Working(train_id, service.line, service.train_class, tuple(calls))
 
     def _is_free(self, before: Call, call: Call) -> bool:
         link = LINK_BETWEEN[before.station.name, call.station.name]
@@ -115,9 +115,9 @@ def _unhindered(service: Service, stations: tuple[str, ...], start_s: int) -> li
     return calls
 
 
-def _with_overtakes(runs: list[Run]) -> list[Run]:
+def _with_overtakes(runs: list[Working]) -> list[Working]:
     """Note each call at which a train that comes in later, by the same line, leaves first by the same line."""
-    through: dict[tuple[str, ...], list[tuple[Run, int]]] = defaultdict(list)
+    through: dict[tuple[str, ...], list[tuple[Working, int]]] = defaultdict(list)
     for run in runs:
         for index in range(1, len(run.calls) - 1):
             through[tuple(call.station.name for call in run.calls[index - 1 : index + 2])].append((run, index))
@@ -134,7 +134,7 @@ def _shifted(call: Call, by_s: int) -> Call:
     return replace(call, arrival_s=call.arrival_s + by_s, departure_s=call.departure_s + by_s)
 
 
-def _renamed(runs: list[Run], region: int) -> Timetable:
+def _renamed(runs: list[Working], region: int) -> WorkingTimetable:
     names = station_names(region)
     suffix = f"-{region + 1}" if region else ""
     later_s = region * 70 % 1800
@@ -154,7 +154,7 @@ def _renamed(runs: list[Run], region: int) -> Timetable:
         )
 
     copies = (
-        Run(
+        Working(
             run.train_id + suffix,
             run.line + suffix.replace("-", " "),
             run.train_class,
@@ -163,4 +163,4 @@ def _renamed(runs: list[Run], region: int) -> Timetable:
         )
         for run in runs
     )
-    return Timetable(tuple(copies), tuple(links.values()))
+    return WorkingTimetable(tuple(copies), tuple(links.values()))

@@ -2,7 +2,7 @@
 
 A train's next event happens once the train is ready, never before its scheduled time, and once each event of another
 train that stands in its way lies far enough in the past. Where trains compete, the first to be ready goes first,
-except that at a loop a train waits for the one that is to overtake it.
+except that at a loop a train waits for the one that is to overtake it, and a held connection waits for its feeder.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 from itertools import count
 
 from knockon_offline.simulator.railway import Rules
-from knockon_offline.simulator.train import Train
+from knockon_offline.simulator.train import HeldBy, Train
 
 PATIENCE_S = 600  # how long a train that is ready waits to be overtaken
 _END_OF_TIME_S = 2**31
@@ -74,6 +74,12 @@ class Traffic:
             self._try_at(self.now_s, first)
         return True
 
+    def hold_connection(self, train: Train, feeder: Train, station: str, change_s: int) -> None:
+        """Both must call at the station on their way."""
+        departure, feeder_departure = train.departure_from(station), feeder.departure_from(station)
+        if departure and feeder_departure:
+            train.feeders.setdefault(departure, []).append((feeder, feeder_departure - 1, change_s))
+
     def keep_booked_order(self, train: Train, station: str) -> bool:
         departure = train.departure_from(station)
         if departure is None or departure < train.next_event:
@@ -94,36 +100,60 @@ class Traffic:
             first, departure = train.gives_way[train.next_event]
             if first.next_event <= departure:
                 first.waiting.append(train)
-                train.held_by = first.passages[-1] if first.passages else None
+                train.wait_for(first, departure, "following")
                 self._try_at(ready_s + PATIENCE_S, train)
                 return False
-        for other, event, gap_s in self._in_the_way(train):
+        if train.next_event in train.feeders and self._awaits_feeder(train):
+            return False
+        for other, event, gap_s, how in self._in_the_way(train):
             if other.next_event <= event:
                 other.waiting.append(train)
                 return False
             if other.passages[event].time_s + gap_s > self.now_s:
-                train.held_by = other.passages[event]
-                self._try_at(train.held_by.time_s + gap_s, train)
+                train.wait_for(other, event, how)
+                self._try_at(other.passages[event].time_s + gap_s, train)
                 return False
         return True
 
-    def _in_the_way(self, train: Train) -> Iterator[tuple[Train, int, int]]:
+    def _awaits_feeder(self, train: Train) -> bool:
+        """A connection is given up as soon as the feeder's passengers can't be aboard within the longest wait."""
+        for feeder, arrival, change_s in train.feeders[train.next_event]:
+            last_arrival_s = train.scheduled_s[train.next_event] + self._rules.longest_wait_s - change_s
+            arrival_s = feeder.expected_s(arrival)
+            if arrival_s > last_arrival_s:
+                continue
+            if feeder.next_event <= arrival and self.now_s < last_arrival_s:
+                feeder.waiting.append(train)
+                self._try_at(last_arrival_s, train)
+            elif feeder.next_event > arrival and self.now_s < arrival_s + change_s:
+                self._try_at(arrival_s + change_s, train)
+            else:
+                continue
+            train.wait_for(feeder, arrival, "connection")
+            return True
+        return False
+
+    def _in_the_way(self, train: Train) -> Iterator[tuple[Train, int, int, HeldBy]]:
         """The events of other trains that must come before this train's next, each with the least gap."""
         event, rules = train.next_event, self._rules
         if event % 2:
             if train.ahead:
                 leader, arrival = train.ahead
-                yield leader, arrival, rules.headway_s
+                yield leader, arrival, rules.headway_s, "following"
                 if not train.call(event).station.loop:
-                    yield leader, arrival + 1, rules.platform_s
+                    yield leader, arrival + 1, rules.platform_s, "following"
             return
         if event == 0 and train.run.formed_by:
             inbound = self.trains[train.run.formed_by]
-            yield inbound, len(inbound.scheduled_s) - 1, rules.turnaround_s
+            yield inbound, len(inbound.scheduled_s) - 1, rules.turnaround_s, "turnaround"
         track, single = self._track(train, event)
         if track in self._last_to_enter:
             leader, arrival = self._last_to_enter[track]
-            yield (leader, arrival, rules.handover_s) if single else (leader, arrival - 1, rules.headway_s)
+            if single:
+                oncoming = leader.call(arrival).station == train.call(event).station
+                yield leader, arrival, rules.handover_s, "crossing" if oncoming else "following"
+            else:
+                yield leader, arrival - 1, rules.headway_s, "following"
 
     def _track(self, train: Train, departure: int) -> tuple[tuple[str, str], bool]:
         """The track that a departure takes, and whether both directions share it."""
