@@ -55,7 +55,9 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 Label = Annotated[Name, BeforeValidator(_as_in_tables)]
 OptionalName = Annotated[Name | None, BeforeValidator(_blank_as_absent)]
 OptionalLabel = Annotated[Label | None, BeforeValidator(_blank_as_absent)]
-Network = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)]
+Network = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60), BeforeValidator(_as_in_tables)
+]
 Time = Annotated[AwareDatetime, AfterValidator(_in_living_memory)]
 ServiceDate = Annotated[date, AfterValidator(_in_living_memory)]
 StopSequence = Annotated[int, Field(ge=0, lt=2**31)]
