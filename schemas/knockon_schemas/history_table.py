@@ -1,4 +1,4 @@
-"""The columns of the history table."""
+"""The columns of the history table, and of the tables of estimates and connections that go with it."""
 
 import polars as pl
 
@@ -7,11 +7,14 @@ from knockon_schemas.errors import KnockonError
 RUN = ("service_date", "train_id")
 STOP = (*RUN, "stop_sequence")
 TIMES = ("scheduled_arrival", "scheduled_departure", "actual_arrival", "actual_departure")
-FLAGS = ("passes", "cancelled")
-RUN_LABELS = ("line", "train_class", "block_id", "trip_id")
-OPTIONAL = (*FLAGS, *RUN_LABELS, "stop_id")
+EVENT = (*STOP, "event")
+FROM_STOP, TO_STOP = (tuple(f"{side}_{name}" for name in STOP) for side in ("from", "to"))
+# Each yes-or-no column, and what it is where nothing is said.
+FLAGS = {"passes": False, "cancelled": False, "technical": False, "passengers": True}
+RUN_LABELS = ("line", "train_class", "block_id", "trip_id", "route_id")
+STOP_LABELS = ("stop_id", "platform")
 # Readers add these two, to say where each row stood.
-PLACE = ("file", "row")
+WHERE = ("file", "row")
 
 
 def schema(zone: str) -> pl.Schema:
@@ -29,8 +32,27 @@ def schema(zone: str) -> pl.Schema:
             "block_id": pl.String(),
             "trip_id": pl.String(),
             "stop_id": pl.String(),
+            "platform": pl.String(),
+            "technical": pl.Boolean(),
+            "route_id": pl.String(),
+            "passengers": pl.Boolean(),
         }
     )
+
+
+def estimates_schema(zone: str) -> pl.Schema:
+    """A row for each time that the operator showed. `event` is arrival or departure."""
+    time = pl.Datetime("us", zone)
+    return pl.Schema({"issued_at": time, **_stop_key(STOP), "event": pl.String(), "predicted": time})
+
+
+def connections_schema() -> pl.Schema:
+    """A row for each connection to watch. `transfer_seconds` may be empty."""
+    return pl.Schema({**_stop_key(FROM_STOP), **_stop_key(TO_STOP), "transfer_seconds": pl.Int64()})
+
+
+def _stop_key(names: tuple[str, ...]) -> dict[str, pl.DataType]:
+    return dict(zip(names, (pl.Date(), pl.String(), pl.Int64()), strict=True))
 
 
 def zone_of(table: pl.DataFrame) -> str:
@@ -47,7 +69,7 @@ def completed(table: pl.DataFrame, zone: str, keep: tuple[str, ...] = ()) -> pl.
         (pl.col(name) if name in table.columns else pl.lit(None)).cast(dtype).alias(name)
         for name, dtype in schema(zone).items()
     ]
-    return table.select(*columns, *keep).with_columns(pl.col(FLAGS).fill_null(False))
+    return table.select(*columns, *keep).with_columns(pl.col(name).fill_null(usual) for name, usual in FLAGS.items())
 
 
 def canonical(table: pl.DataFrame, keep: tuple[str, ...] = ()) -> pl.DataFrame:

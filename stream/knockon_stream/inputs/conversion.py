@@ -1,5 +1,6 @@
 """Any input to a history table or a file of messages."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from knockon_stream.inputs.history import RUN, write_history, write_messages
 from knockon_stream.inputs.history.write import output_format
 from knockon_stream.inputs.read import Inputs, log_unused, read_history, read_messages
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
+
+log = logging.getLogger(__name__)
 
 
 def convert(inputs: Inputs, out: Path, options: ReadOptions = DEFAULTS, rejected_out: Path | None = None) -> str:
@@ -33,6 +36,13 @@ def convert(inputs: Inputs, out: Path, options: ReadOptions = DEFAULTS, rejected
         days = table["service_date"]
         written = f"{table.height:,} stops of {table.n_unique(RUN):,} runs, {days.min()!s} to {days.max()!s},"
         log_unused(rejected, history.skipped)
+        for what, rows in {"estimated times": history.estimates, "connections": history.connections}.items():
+            if rows.height:
+                log.warning(
+                    "Left out %s %s, which a history table cannot hold. To keep them, write a .jsonl file.",
+                    f"{rows.height:,}",
+                    what,
+                )
     if rejected_out is not None:
         write_atomically(rejected_out, "".join(f"{rejection.model_dump_json()}\n" for rejection in rejected))
     return f"Wrote {written} to {out}"

@@ -7,8 +7,7 @@ import polars as pl
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history_table import FLAGS, PLACE, RUN, TIMES, completed, schema
-from knockon_schemas.outputs import Rejection
+from knockon_schemas.history_table import FLAGS, RUN, TIMES, WHERE, completed, schema
 from knockon_schemas.zones import zone_fitting
 from knockon_stream.inputs.assembly import local_times, stop_order
 from knockon_stream.inputs.read_options import ReadOptions
@@ -70,18 +69,12 @@ class Assembly:
         rows = yield from self._without_faults(rows, _time_fault())
         rows = yield from self._without_faults(rows, _run_fault())
         names = pl.Series([grid.name for grid in self._grids])
-        return completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=PLACE)
+        return completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=WHERE)
 
     def _without_faults(self, rows: pl.DataFrame, fault: pl.Expr) -> Generator[Part, None, pl.DataFrame]:
         faults = rows.select("grid", "row", fault=fault)
         for (index,), found in faults.drop_nulls().sort("grid", "row").group_by("grid", maintain_order=True):
-            grid = self._grids[index]
-            written = grid.as_written(found["row"])
-            for row, reason, cells in zip(found["row"], found["fault"], written, strict=True):
-                place = f"{grid.name}:{row}"
-                yield Rejection(
-                    network=self._options.network, input=cells, place=place, code="malformed", reason=reason
-                )
+            yield from self._grids[index].rejections(found, self._options.network)
         return rows.filter(faults["fault"].is_null()) if faults["fault"].count() else rows
 
     def _without_repeats(self, rows: pl.DataFrame) -> Generator[Part, None, pl.DataFrame]:

@@ -57,7 +57,7 @@ def joined_events(rows: pl.DataFrame) -> pl.DataFrame:
     starts = moved | ~pl.col("event_row") | (again & (renumbered | pl.col("stop_sequence").is_null()))
     number = pl.col("stop_sequence")
     stops = rows.group_by(starts.cum_sum().alias("stop"), maintain_order=True).agg(
-        pl.col(FLAGS).any(),
+        pl.col(*FLAGS).max(),
         pl.exclude(*FLAGS).drop_nulls().last(),
         numbers_events=number.n_unique() > 1,
     )

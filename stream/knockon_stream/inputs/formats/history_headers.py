@@ -32,6 +32,12 @@ def _delays(name: str, events: tuple[str, ...]) -> list[Column]:
     return [*with_units, _optional(name, "number", *spelt)]
 
 
+EVENTS = {
+    **dict.fromkeys(("arrival", "arrive", "arrives", "arrived", "arr", "a", "an", "ankunft"), "arrival"),
+    **dict.fromkeys(("departure", "depart", "departs", "departed", "dep", "d", "ab", "abfahrt"), "departure"),
+    **dict.fromkeys(("pass", "passes", "passed", "passing", "p", "durchfahrt"), "pass"),
+}
+
 EVERY_ROW = (
     Column(
         "service_date",
@@ -110,5 +116,13 @@ EVENT_TIMES = (
 )
 
 DELAYS = (*_delays("arrival_delay", _ARRIVAL), *_delays("departure_delay", _DEPARTURE), *_delays("delay", ("",)))
+
+# People's own tables use these headers for other things, such as a count of passengers. They never cost a row.
+INCIDENTAL = (
+    _optional("platform", "text", "platform number", "platform no", "platform code", "plat", "gleis", "spoor", "voie"),
+    _optional("route_id", "text"),
+    _optional("technical", "boolean"),
+    _optional("passengers", "boolean"),
+)
 
 ALL = (*EVERY_ROW, *STOP_TIMES, *EVENT_TIMES, *DELAYS)

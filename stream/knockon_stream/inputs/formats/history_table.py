@@ -15,16 +15,11 @@ from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import Column, Grid, OtherTable, load_grids, typed
-from knockon_stream.inputs.tables.columns import plain
+from knockon_stream.inputs.tables.columns import Matcher, plain
 from knockon_stream.inputs.tables.times import DAY_S
 
 log = logging.getLogger(__name__)
 
-_EVENTS = {
-    **dict.fromkeys(("arrival", "arrive", "arrives", "arrived", "arr", "a", "an", "ankunft"), "arrival"),
-    **dict.fromkeys(("departure", "depart", "departs", "departed", "dep", "d", "ab", "abfahrt"), "departure"),
-    **dict.fromkeys(("pass", "passes", "passed", "passing", "p", "durchfahrt"), "pass"),
-}
 _UNITS_S = {"_seconds": 1, "_minutes": 60, "": None}
 
 
@@ -58,7 +53,7 @@ def _add(source: Source, assembly: Assembly, options: ReadOptions) -> set[str]:
 
 def _warn_of_unused_columns(options: ReadOptions, seen: set[str]) -> None:
     """One --columns serves all of a command's tables, so only a pair that half fits history looks like a slip."""
-    names = {plain(column.name) for column in headers.ALL}
+    names = {plain(column.name) for column in (*headers.ALL, *headers.INCIDENTAL)}
     for ours, theirs in options.headers().items():
         if plain(ours) in names and seen and plain(theirs) not in seen:
             log.warning("--columns %s=%s: the history has no such header", ours, theirs)
@@ -88,7 +83,7 @@ def _columns(grid: Grid) -> list[Column]:
 
 
 def _loose_rows(grid: Grid, options: ReadOptions) -> pl.DataFrame:
-    rows = typed(grid, _columns(grid), options)
+    rows = typed(grid, _columns(grid), options).with_columns(_incidental(grid, options))
     if "scheduled" in rows.columns:
         rows = _spread_events(rows)
     delays_s = {stem: _delay_s(grid, rows, stem) for stem in ("arrival_delay", "departure_delay", "delay")}
@@ -103,12 +98,32 @@ def _loose_rows(grid: Grid, options: ReadOptions) -> pl.DataFrame:
     return rows
 
 
+def _incidental(grid: Grid, options: ReadOptions) -> Iterator[pl.Series]:
+    """The columns that are taken only as far as they can be read. Numbers are counts, and not yes or no."""
+    grid = replace(grid, positions=Matcher(headers.INCIDENTAL, options).positions(grid.headers))
+    for column in headers.INCIDENTAL:
+        if column.name not in grid.positions:
+            continue
+        if column.type == "boolean" and not _is_yes_or_no(grid.cells.to_series(grid.positions[column.name])):
+            continue
+        try:
+            cells = typed(replace(grid, overflow=None), [column], options)
+        except KnockonError as error:
+            log.warning("%s. It is left out.", error)
+        else:
+            yield cells.select(pl.when(pl.col("fault").is_null()).then(column.name)).to_series()
+
+
+def _is_yes_or_no(cells: pl.Series) -> bool:
+    return cells.dtype == pl.Boolean or (cells.dtype == pl.String and not cells.str.contains(r"\d").any())
+
+
 def _spread_events(rows: pl.DataFrame) -> pl.DataFrame:
     """Put each row's times under its event. Without an event column, the one time at a stop is its departure."""
     times = [name for name in ("scheduled", "actual") if name in rows.columns]
     if "event" not in rows.columns:
         return rows.rename({name: f"{name}_departure" for name in times})
-    event = pl.col("event").str.to_lowercase().replace_strict(_EVENTS, default=None, return_dtype=pl.String)
+    event = pl.col("event").str.to_lowercase().replace_strict(headers.EVENTS, default=None, return_dtype=pl.String)
     unknown = pl.format("event '{}' is not arrival, departure or pass", pl.col("event").str.head(40))
     arrives = event == "arrival"
     return rows.with_columns(

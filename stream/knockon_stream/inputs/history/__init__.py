@@ -1,8 +1,9 @@
 """The history table, a row per train and stop, and its conversion to and from messages."""
 
 from knockon_schemas.history_table import RUN, TIMES, canonical, schema, zone_of
+from knockon_stream.inputs.history.estimates import estimate_changes
 from knockon_stream.inputs.history.from_messages import TableBuilder, to_table
-from knockon_stream.inputs.history.playback import placed_messages, to_messages
+from knockon_stream.inputs.history.playback import located_messages, to_messages
 from knockon_stream.inputs.history.write import write_history, write_messages
 
 __all__ = [
@@ -10,7 +11,8 @@ __all__ = [
     "TIMES",
     "TableBuilder",
     "canonical",
-    "placed_messages",
+    "estimate_changes",
+    "located_messages",
     "schema",
     "to_messages",
     "to_table",

@@ -4,11 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from operator import attrgetter
 from typing import NamedTuple
 
 import polars as pl
 
-from knockon_schemas.history_table import TIMES, canonical, schema
+from knockon_schemas.history_table import TIMES, canonical, connections_schema, schema
 from knockon_schemas.messages import (
     Cancellation,
     Clock,
@@ -23,9 +24,11 @@ from knockon_schemas.messages import (
 )
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_schemas.zones import zone_fitting
+from knockon_stream.inputs.history.estimates import EstimateRows
 
 # At a station that a run visits twice, a report this close to an earlier one corrects it.
 _CORRECTION_US = 120 * 10**6
+_connection_row = attrgetter(*connections_schema())
 
 
 class _Stop(NamedTuple):
@@ -35,6 +38,8 @@ class _Stop(NamedTuple):
     arrival_us: int | None
     departure_us: int | None
     stop_id: str | None
+    platform: str | None
+    technical: bool
 
     def due_us(self, event: EventKind) -> int | None:
         return self.arrival_us if event == "arrival" else self.departure_us
@@ -43,7 +48,7 @@ class _Stop(NamedTuple):
 class _Report(NamedTuple):
     """An event, in far less memory than its message."""
 
-    place: str
+    where: str
     stop_sequence: int | None
     station: str | None
     event: EventKind
@@ -52,7 +57,7 @@ class _Report(NamedTuple):
 
 
 @dataclass
-class _Run:
+class _RunMessages:
     plan: Plan | None = None  # without its stops
     stops: list[_Stop] = field(default_factory=list)
     reports: list[_Report] = field(default_factory=list)
@@ -73,28 +78,49 @@ class TableBuilder:
     def __init__(self) -> None:
         self.rejected: list[Rejection] = []
         self.skipped: Counter[str] = Counter()
-        self._runs: defaultdict[tuple[date, str], _Run] = defaultdict(_Run)
+        self._runs: defaultdict[tuple[date, str], _RunMessages] = defaultdict(_RunMessages)
         self._zones: Counter[str] = Counter()
         self._offsets: dict[object, datetime] = {}
         self._network = ""
+        self._estimates = EstimateRows()
+        self._connections: list[tuple] = []
 
-    def add(self, place: str, message: Message) -> None:
+    def add(self, where: str, message: Message) -> None:
         self._network = message.network
         if isinstance(message, Demand):
             self.skipped["passenger counts, which a history table does not hold"] += 1
-        if isinstance(message, Demand | Clock | Estimate | Connection):
-            return
+        elif isinstance(message, Estimate):
+            self._estimates.add(message)
+        elif isinstance(message, Connection):
+            self._connections.append(_connection_row(message))
+        elif not isinstance(message, Clock):
+            self._add_to_run(where, message)
+
+    def estimates(self, zone: str) -> pl.DataFrame:
+        return self._estimates.table(zone)
+
+    def connections(self) -> pl.DataFrame:
+        return pl.DataFrame(self._connections, connections_schema(), orient="row")
+
+    def _add_to_run(self, where: str, message: Plan | Event | Cancellation) -> None:
         run = self._runs[message.service_date, message.train_id]
         if isinstance(message, Event):
             stop = message.stop_sequence, message.station
-            run.reports.append(_Report(place, *stop, message.event, message.time, message.scheduled))
+            run.reports.append(_Report(where, *stop, message.event, message.time, message.scheduled))
         elif isinstance(message, Cancellation):
-            run.cancellations.append((place, message))
+            run.cancellations.append((where, message))
         else:
             run.plan = message.model_copy(update={"stops": []})
             run.stops = sorted(
                 _Stop(
-                    stop.stop_sequence, stop.station, stop.passes, _us(stop.arrival), _us(stop.departure), stop.stop_id
+                    stop.stop_sequence,
+                    stop.station,
+                    stop.passes,
+                    _us(stop.arrival),
+                    _us(stop.departure),
+                    stop.stop_id,
+                    stop.platform,
+                    stop.technical,
                 )
                 for stop in message.stops
             )
@@ -106,7 +132,7 @@ class TableBuilder:
         """The table, in the plans' zone, else in `default_zone`, else in one that fits their offsets."""
         zone = max(self._zones, key=self._zones.__getitem__, default=default_zone)
         columns = schema(zone or zone_fitting(self._offsets.values()))
-        last_run: dict[str, _Run] = {}
+        last_run: dict[str, _RunMessages] = {}
         rows: list[tuple] = []
         for service_date, train_id in sorted(self._runs):
             run = self._runs.pop((service_date, train_id))
@@ -118,7 +144,7 @@ class TableBuilder:
         table = pl.DataFrame(rows, schema={**columns, **dict.fromkeys(TIMES, pl.Int64)}, orient="row")
         return canonical(table.cast(columns))
 
-    def _rows(self, service_date: date, train_id: str, run: _Run) -> Iterator[tuple]:
+    def _rows(self, service_date: date, train_id: str, run: _RunMessages) -> Iterator[tuple]:
         actual_us: dict[tuple[int, EventKind], int | None] = {}
         numbered = {stop.stop_sequence: stop for stop in run.stops}
         for report in run.reports:
@@ -126,24 +152,35 @@ class TableBuilder:
                 actual_us[stop.stop_sequence, report.event] = _us(report.time)
             else:
                 event = Event(network=self._network, service_date=service_date, train_id=train_id, **report._asdict())
-                self._reject(report.place, event, "unknown_stop" if run.plan else "no_plan")
+                self._reject(report.where, event, "unknown_stop" if run.plan else "no_plan")
         cancelled: set[int] = set()
-        for place, cancellation in run.cancellations:
+        for where, cancellation in run.cancellations:
             stops = set(numbered if cancellation.stop_sequences is None else cancellation.stop_sequences)
             cancelled = cancelled | stops if cancellation.cancelled else cancelled - stops
             if run.plan is None:
-                self._reject(place, cancellation, "no_plan")
+                self._reject(where, cancellation, "no_plan")
         if (plan := run.plan) is None:
             return
-        for number, station, passes, arrival_us, departure_us, stop_id in run.stops:
+        for number, station, passes, arrival_us, departure_us, *about_stop in run.stops:
             times = arrival_us, departure_us, actual_us.get((number, "arrival")), actual_us.get((number, "departure"))
-            labels = plan.line, plan.train_class, number in cancelled, plan.block_id, plan.trip_id, stop_id
-            yield service_date, train_id, number, station, passes, *times, *labels
+            labels = plan.line, plan.train_class, number in cancelled, plan.block_id, plan.trip_id
+            yield (
+                service_date,
+                train_id,
+                number,
+                station,
+                passes,
+                *times,
+                *labels,
+                *about_stop,
+                plan.route_id,
+                plan.passengers,
+            )
 
-    def _reject(self, place: str, message: Message, code: RejectionCode) -> None:
+    def _reject(self, where: str, message: Message, code: RejectionCode) -> None:
         reason = "no plan came for this run" if code == "no_plan" else "the run's plan has no such stop"
         self.rejected.append(
-            Rejection(network=message.network, input=dump_message(message), place=place, code=code, reason=reason)
+            Rejection(network=message.network, input=dump_message(message), place=where, code=code, reason=reason)
         )
 
 
@@ -176,7 +213,7 @@ def _reported_stop(
     return min(timed, key=lambda stop: abs(timed[stop] - time_us))
 
 
-def _borrow_plan(run: _Run, last: _Run) -> None:
+def _borrow_plan(run: _RunMessages, last: _RunMessages) -> None:
     """Give a run with no plan the one that its train last ran, if every `scheduled` time that it reports fits."""
     numbered = {stop.stop_sequence: stop for stop in last.stops}
     shifts_us = set()

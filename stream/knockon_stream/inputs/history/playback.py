@@ -4,17 +4,30 @@ The order is worked out on a few integer columns. Messages are then made a batch
 the size of the table and not of its messages.
 """
 
+from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime
 from enum import IntEnum
 from itertools import islice
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 import polars as pl
 
-from knockon_schemas.history_table import PLACE, RUN, RUN_LABELS, TIMES, canonical, zone_of
+from knockon_schemas.history_table import (
+    FROM_STOP,
+    RUN,
+    RUN_LABELS,
+    TIMES,
+    TO_STOP,
+    WHERE,
+    canonical,
+    connections_schema,
+    estimates_schema,
+    zone_of,
+)
 from knockon_schemas.messages import DEFAULT_NETWORK, Cancellation, Event, Message, Plan
-from knockon_schemas.zones import instant
+from knockon_stream.inputs.history.connections import CONNECTIONS_UNUSED, connection_messages, distinct_connections
+from knockon_stream.inputs.history.estimates import ESTIMATES_UNUSED, announcements, estimate_changes, estimate_messages
+from knockon_stream.inputs.history.rows import Times, spanned, whereabouts
 
 PLAN_LEAD_US = 2 * 3600 * 10**6
 _BATCH = 10_000
@@ -22,30 +35,79 @@ _BATCH = 10_000
 
 class _Kind(IntEnum):
     PLAN = 0
-    RUN_CANCELLED = 1
-    STOPS_CANCELLED = 2
-    ARRIVAL = 3
-    DEPARTURE = 4
+    CONNECTION = 1
+    RUN_CANCELLED = 2
+    STOPS_CANCELLED = 3
+    ARRIVAL = 4
+    DEPARTURE = 5
+    ESTIMATE = 6
 
 
-def to_messages(table: pl.DataFrame, network: str = DEFAULT_NETWORK) -> Iterator[Message]:
-    """Plans two hours ahead (or just before a still earlier report), cancellations when due, events by time."""
-    table = canonical(table)
-    for batch in _schedule(table).iter_slices(_BATCH):
-        yield from _messages(table, batch, network)
+class _Tables(NamedTuple):
+    stops: pl.DataFrame
+    estimates: pl.DataFrame  # only their changes
+    connections: pl.DataFrame
 
 
-def placed_messages(table: pl.DataFrame, network: str) -> Iterator[tuple[str, Message]]:
-    """As `to_messages`, with the place of each message's row. The table must have the `PLACE` columns."""
-    table = canonical(table, keep=PLACE)
-    for batch in _schedule(table).iter_slices(_BATCH):
-        places = table.select(PLACE)[batch["index"]].select(pl.format("{}:{}", *PLACE)).to_series()
-        yield from zip(places.to_list(), _messages(table, batch, network), strict=True)
+def to_messages(
+    table: pl.DataFrame,
+    network: str = DEFAULT_NETWORK,
+    estimates: pl.DataFrame | None = None,
+    connections: pl.DataFrame | None = None,
+) -> Iterator[Message]:
+    """Plans two hours ahead (or just before an earlier report or estimate), cancellations when due, events by time.
+
+    An estimate comes when it has changed, after the events of its instant. A connection follows the later of its two
+    plans. Those of runs that `table` lacks are left out.
+    """
+    changes = (
+        None
+        if estimates is None
+        else estimate_changes(estimates.join(table.select(RUN).unique(), RUN, "semi", maintain_order="left"))
+    )
+    tables = _tables(canonical(table), changes, connections)
+    for batch in _schedule(tables).iter_slices(_BATCH):
+        yield from _messages(tables, batch, network)
 
 
-def _schedule(table: pl.DataFrame) -> pl.DataFrame:
+def located_messages(
+    table: pl.DataFrame,
+    network: str,
+    skipped: Counter[str],
+    changes: pl.DataFrame | None = None,
+    connections: pl.DataFrame | None = None,
+) -> Iterator[tuple[str, Message]]:
+    """As `to_messages`, with where each message's first row stood. The tables must have the `WHERE` columns."""
+    tables = _tables(canonical(table, keep=WHERE), changes, connections)
+    schedule = _schedule(tables)
+    for kind, rows, what in (
+        (_Kind.ESTIMATE, tables.estimates, ESTIMATES_UNUSED),
+        (_Kind.CONNECTION, tables.connections, CONNECTIONS_UNUSED),
+    ):
+        if unused := rows.height - int(schedule.filter(kind=kind)["rows"].sum()):
+            skipped[what] += unused
+    for batch in schedule.iter_slices(_BATCH):
+        sources = batch["kind"].replace_strict({_Kind.ESTIMATE: 1, _Kind.CONNECTION: 2}, default=0)
+        found = {
+            source: whereabouts(tables[source], batch["index"].filter(sources == source)) for source in sources.unique()
+        }
+        yield from zip(
+            (next(found[source]) for source in sources.to_list()), _messages(tables, batch, network), strict=True
+        )
+
+
+def _tables(stops: pl.DataFrame, changes: pl.DataFrame | None, connections: pl.DataFrame | None) -> _Tables:
+    return _Tables(
+        stops,
+        estimates_schema("UTC").to_frame() if changes is None else changes,
+        connections_schema().to_frame() if connections is None else distinct_connections(connections),
+    )
+
+
+def _schedule(tables: _Tables) -> pl.DataFrame:
     """A row per message in order: its `kind` and `time_us`, and the `index` and number of table `rows` it is about."""
-    stops = table.select(
+    stops = tables.stops.select(
+        *RUN,
         pl.int_range(pl.len(), dtype=pl.UInt32).alias("index"),
         pl.struct(RUN).rle_id().alias("run"),
         pl.col(TIMES).dt.epoch("us"),
@@ -54,14 +116,31 @@ def _schedule(table: pl.DataFrame) -> pl.DataFrame:
     scheduled = pl.min_horizontal("scheduled_arrival", "scheduled_departure")
     reported = pl.min_horizontal("actual_arrival", "actual_departure")
 
-    def entries(frame: pl.LazyFrame, kind: pl.Expr | _Kind, rows: pl.Expr | int) -> pl.LazyFrame:
-        frame = frame.select("time_us", "index", kind=kind, rows=rows).drop_nulls("time_us")
-        return frame.cast({"kind": pl.UInt8, "rows": pl.UInt32})
+    def entries(frame: pl.LazyFrame, kind: pl.Expr | _Kind, rows: pl.Expr | int, rank: str = "index") -> pl.LazyFrame:
+        frame = frame.select("time_us", "index", kind=kind, rows=rows, rank=rank).drop_nulls("time_us")
+        return frame.cast({"kind": pl.UInt8, "index": pl.UInt32, "rows": pl.UInt32, "rank": pl.UInt32})
 
     runs = stops.group_by("run").agg(
-        pl.col("index").min(), rows=pl.len(), start_us=scheduled.min(), first_report_us=reported.min()
+        pl.col(RUN).first(),
+        pl.col("index").min(),
+        rows=pl.len(),
+        start_us=scheduled.min(),
+        first_report_us=reported.min(),
     )
-    plans = runs.with_columns(time_us=pl.min_horizontal(pl.col("start_us") - PLAN_LEAD_US, "first_report_us"))
+    estimates = announcements(tables.estimates).lazy().join(runs, on=RUN, how="semi")
+    first_estimates = estimates.group_by(RUN).agg(first_estimate_us=pl.col("time_us").min())
+    plans = runs.join(first_estimates, on=RUN, how="left").with_columns(
+        time_us=pl.min_horizontal(pl.col("start_us") - PLAN_LEAD_US, "first_report_us", "first_estimate_us")
+    )
+    connections = (
+        pl.concat(
+            tables.connections.lazy().with_row_index().select("index", **dict(zip(RUN, side[:2], strict=True)))
+            for side in (FROM_STOP, TO_STOP)
+        )
+        .join(plans.select(*RUN, "time_us", plan="index"), on=RUN)
+        .sort("time_us", "plan")
+        .filter(~pl.col("index").is_first_distinct())  # the later plan, where there are two
+    )
     # Each stretch of cancelled stops is told when it is due, so that a later one is not known early.
     stretches = (
         stops.with_columns(stretch=pl.struct("run", "cancelled").rle_id(), due_us=scheduled.forward_fill().over("run"))
@@ -74,30 +153,32 @@ def _schedule(table: pl.DataFrame) -> pl.DataFrame:
     extent = pl.when(pl.col("stops") == pl.col("rows")).then(_Kind.RUN_CANCELLED).otherwise(_Kind.STOPS_CANCELLED)
     parts = [
         entries(plans, _Kind.PLAN, pl.col("rows")),
+        entries(connections, _Kind.CONNECTION, 1, rank="plan"),
+        entries(estimates, _Kind.ESTIMATE, pl.col("rows")),
         entries(stretches, extent, pl.col("stops")),
         entries(stops.rename({"actual_arrival": "time_us"}), _Kind.ARRIVAL, 1),
         entries(stops.rename({"actual_departure": "time_us"}), _Kind.DEPARTURE, 1),
     ]
-    return pl.concat(parts).sort("time_us", pl.col("kind") != _Kind.PLAN, "index", "kind").collect()
+    kind = pl.col("kind")
+    order = "time_us", kind > _Kind.CONNECTION, kind == _Kind.ESTIMATE, "rank", "kind", "index"
+    return pl.concat(parts).sort(order).drop("rank").collect()
 
 
-class _Times(dict[int | None, datetime | None]):
-    """Makes each distinct time once."""
+def _messages(tables: _Tables, batch: pl.DataFrame, network: str) -> Iterator[Message]:
+    times = Times(zone_of(tables.stops))
+    connections = tables.connections[batch.filter(kind=_Kind.CONNECTION)["index"]]
+    makers: dict[int, Iterator[Message]] = {
+        _Kind.PLAN: _plans(tables.stops, batch.filter(kind=_Kind.PLAN), network, times),
+        _Kind.CONNECTION: connection_messages(connections, network),
+        _Kind.ESTIMATE: estimate_messages(tables.estimates, batch.filter(kind=_Kind.ESTIMATE), network, times),
+    }
+    reports = _reports(tables.stops, batch.filter(~pl.col("kind").is_in(list(makers))), network, times)
+    return (next(makers.get(kind, reports)) for kind in batch["kind"].to_list())
 
-    def __init__(self, zone: str) -> None:
-        super().__init__({None: None})
-        self._zone = ZoneInfo(zone)
 
-    def __missing__(self, epoch_us: int) -> datetime:
-        time = self[epoch_us] = instant(epoch_us / 1e6, self._zone)
-        return time
-
-
-def _messages(table: pl.DataFrame, batch: pl.DataFrame, network: str) -> Iterator[Message]:
-    times = _Times(zone_of(table))
-    plans = _plans(table, batch.filter(pl.col("kind") == _Kind.PLAN), network, times)
-    about = table.select(*RUN, "stop_sequence", "station")[batch["index"]]
-    columns = [column.to_list() for column in (*batch.select("kind", "time_us", "index", "rows"), *about)]
+def _reports(table: pl.DataFrame, due: pl.DataFrame, network: str, times: Times) -> Iterator[Event | Cancellation]:
+    about = table.select(*RUN, "stop_sequence", "station")[due["index"]]
+    columns = [column.to_list() for column in (*due.select("kind", "time_us", "index", "rows"), *about)]
     events = {_Kind.ARRIVAL.value: "arrival", _Kind.DEPARTURE.value: "departure"}
     make_event = Event.__pydantic_validator__.validate_python
     for kind, time_us, index, rows, service_date, train_id, stop_sequence, station in zip(*columns, strict=True):
@@ -105,19 +186,20 @@ def _messages(table: pl.DataFrame, batch: pl.DataFrame, network: str) -> Iterato
         if kind in events:
             fields["stop_sequence"], fields["station"], fields["event"] = stop_sequence, station, events[kind]
             yield make_event(fields)
-        elif kind == _Kind.PLAN:
-            yield next(plans)
         elif kind == _Kind.RUN_CANCELLED:
             yield Cancellation(**fields)
         else:
             yield Cancellation(**fields, stop_sequences=table["stop_sequence"].slice(index, rows).to_list())
 
 
-def _plans(table: pl.DataFrame, due: pl.DataFrame, network: str, times: _Times) -> Iterator[Plan]:
-    indices = due.select(pl.int_ranges("index", pl.col("index") + pl.col("rows")).explode()).to_series()
-    rows = table[indices]
-    runs = rows.group_by(RUN, maintain_order=True).agg(pl.col(RUN_LABELS).drop_nulls().first())
-    columns = rows.select("stop_sequence", "station", pl.col(TIMES[:2]).dt.epoch("us"), "passes", "stop_id")
+def _plans(table: pl.DataFrame, due: pl.DataFrame, network: str, times: Times) -> Iterator[Plan]:
+    rows = spanned(table, due)
+    runs = rows.group_by(RUN, maintain_order=True).agg(
+        pl.col(RUN_LABELS).drop_nulls().first(), pl.col("passengers").all()
+    )
+    columns = rows.select(
+        "stop_sequence", "station", pl.col(TIMES[:2]).dt.epoch("us"), "passes", "stop_id", "platform", "technical"
+    )
     stops = (
         {
             "stop_sequence": stop_sequence,
@@ -126,8 +208,10 @@ def _plans(table: pl.DataFrame, due: pl.DataFrame, network: str, times: _Times) 
             "departure": times[departure_us],
             "passes": passes,
             "stop_id": stop_id,
+            "platform": platform,
+            "technical": technical,
         }
-        for stop_sequence, station, arrival_us, departure_us, passes, stop_id in zip(
+        for stop_sequence, station, arrival_us, departure_us, passes, stop_id, platform, technical in zip(
             *(column.to_list() for column in columns), strict=True
         )
     )

@@ -9,7 +9,7 @@ from typing import Literal
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.read_options import ReadOptions
 
-ColumnType = Literal["text", "integer", "number", "boolean", "date", "clock", "datetime", "stamp"]
+ColumnType = Literal["text", "integer", "number", "boolean", "date", "clock", "datetime", "stamp", "instant"]
 
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
@@ -19,7 +19,8 @@ class Column:
     """A column to read. Its `synonyms` are tried in order, whatever their case, spacing or accents.
 
     A `clock` is seconds from midnight and may pass 24:00. A `datetime` is the wall-clock time as written. A `stamp`
-    is either of those with its offset, if any: see `times.stamps`.
+    is either of those with its offset, if any: see `times.stamps`. An `instant` is a date and time with its
+    offset, or else in the zone of `--timezone`.
     """
 
     name: str

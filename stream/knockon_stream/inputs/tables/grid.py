@@ -13,6 +13,7 @@ import polars as pl
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
+from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import text
@@ -48,8 +49,14 @@ class Grid:
         headers = ", ".join(repr(header[:40]) for header in self.headers[:30] if header)
         return OtherTable(f"{self.name}: no {column} column among {headers}; name it with --columns {column}=HEADER")
 
-    def as_written(self, rows: pl.Series) -> list[str]:
-        """The text of the rows with these numbers, which must be in order."""
+    def rejections(self, faults: pl.DataFrame, network: str) -> Iterator[Rejection]:
+        """One for each `row` and its `fault`. The rows must be in order."""
+        for row, reason, cells in zip(faults["row"], faults["fault"], self._as_written(faults["row"]), strict=True):
+            yield Rejection(network=network, input=cells, place=f"{self.name}:{row}", code="malformed", reason=reason)
+
+    def _as_written(self, rows: pl.Series) -> list[str]:
+        if rows.is_empty():
+            return []
         if self.lines is not None:
             wanted = set(rows)
             return [line for number, line in enumerate(self.lines(), 1) if number in wanted]

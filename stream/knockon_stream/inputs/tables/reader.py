@@ -22,6 +22,7 @@ _EXPECTED = {
     "clock": "a time such as 08:15",
     "datetime": "a date and time such as 2026-03-02 08:15",
     "stamp": "a time such as 08:15 or 2026-03-02T08:15:00+01:00",
+    "instant": "a date and time such as 2026-03-02 08:15, with an offset if the clocks change in that hour",
 }
 
 
@@ -52,7 +53,7 @@ def typed(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> pl.Dat
         if column.required and column.name not in grid.positions:
             raise grid.missing(column.name)
     found = {column: _cells(grid, column) for column in columns if column.name in grid.positions}
-    dated = [raw for column, raw in found.items() if column.type in ("date", "datetime", "stamp")]
+    dated = [raw for column, raw in found.items() if column.type in ("date", "datetime", "stamp", "instant")]
     date_order = options.date_order or times.day_order(dated)
     parsed: list[pl.Series] = []
     faults: list[pl.Expr] = []
@@ -60,7 +61,7 @@ def typed(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> pl.Dat
         faults.append(pl.when(grid.overflow.is_not_null()).then(pl.lit("the row has more cells than the header")))
     for column, raw in found.items():
         try:
-            parsed.append(_parse(raw, column, date_order, grid.delimiter).alias(column.name))
+            parsed.append(_parse(raw, column, date_order, grid.delimiter, options.timezone).alias(column.name))
         except values.Ambiguous as doubt:
             row = grid.rows[raw.cast(pl.String).index_of(doubt.cell) or 0]
             raise KnockonError(f"{grid.name}, row {row}: {column.name} {doubt.cell!r} {doubt}") from None
@@ -88,7 +89,9 @@ def _cells(grid: Grid, column: Column) -> pl.Series:
     return raw
 
 
-def _parse(raw: pl.Series, column: Column, date_order: str | None, delimiter: str | None) -> pl.Series:
+def _parse(
+    raw: pl.Series, column: Column, date_order: str | None, delimiter: str | None, zone: str | None
+) -> pl.Series:
     match column.type:
         case "text":
             return values.text(raw)
@@ -106,6 +109,8 @@ def _parse(raw: pl.Series, column: Column, date_order: str | None, delimiter: st
             return times.stamps(raw, date_order).struct["local"]
         case "stamp":
             return times.stamps(raw, date_order)
+        case "instant":
+            return times.instants(raw, date_order, zone)
 
 
 def _faults(raw: pl.Series, parsed: pl.Series, column: Column) -> Iterator[pl.Expr]:

@@ -40,7 +40,30 @@ def in_years(time: pl.Expr) -> pl.Expr:
     return time.dt.epoch("d").is_between(first.days + 1, last.days - 2)
 
 
+def _within_years(times: pl.Series) -> pl.Series:
+    if times.to_frame().select(in_years(pl.first().min()) & in_years(pl.first().max())).item():
+        return times
+    return times.to_frame().select(pl.when(in_years(pl.first())).then(pl.first())).to_series()
+
+
+def instants(cells: pl.Series, date_order: str | None, zone: str | None) -> pl.Series:
+    """Times in UTC. Without an offset, one in the hour that the clocks skip or repeat cannot be read."""
+    if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
+        return _within_years(cells.dt.convert_time_zone("UTC")).dt.cast_time_unit("us")
+    local, offset_s, _ = stamps(cells, date_order).struct.unnest()
+    epoch_us = local.dt.epoch("us") - offset_s * 10**6
+    if epoch_us.count() < local.count():
+        if zone is None:
+            cell = cells.filter(local.is_not_null() & offset_s.is_null()).cast(pl.String)[0]
+            raise Ambiguous(cell, "has no offset; give its zone, such as --timezone Europe/London")
+        zoned = local.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+        epoch_us = epoch_us.fill_null(zoned.dt.epoch("us"))
+    return epoch_us.cast(pl.Datetime("us", "UTC"))
+
+
 def dates(cells: pl.Series, date_order: str | None) -> pl.Series:
+    if cells.dtype == pl.Date:
+        return _within_years(cells)
     return stamps(cells, date_order, is_date=True).struct["local"].dt.date()
 
 
