@@ -23,5 +23,5 @@ Models = Annotated[Path | None, Option(metavar="DIR", help="The models folder.")
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write one self-contained page of charts.")]
 Kafka = Annotated[str | None, Option(metavar="HOST:PORT", help="The Kafka broker, or several with commas.")]
-Feed = Annotated[str | None, Option(metavar="URL", help="A live feed: GTFS Realtime (with --gtfs) or Digitraffic.")]
+Feed = Annotated[str | None, Option(metavar="URL", help="Live GTFS Realtime (with --gtfs), SIRI or Digitraffic.")]
 State = Annotated[Path | None, Option(metavar="DIR", help="The service's folder of snapshots and archived messages.")]

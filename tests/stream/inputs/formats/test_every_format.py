@@ -22,7 +22,7 @@ from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
 from tests.gtfs_feed import zipped
 from tests.local_server import local_server
-from tests.stream.inputs import samples
+from tests.stream.inputs import samples, siri_samples
 from tests.stream.inputs.samples import saved
 
 TABLE = "date,train,station,scheduled_departure,actual_departure\n2026-03-02,71,A,08:00,08:02\n2026-03-02,71,B,08:10,\n"
@@ -58,6 +58,7 @@ SAMPLES = {
         b"rid,tpl,wta,wtp,wtd,arr_at,pass_at,dep_at\n2026030271,B,08:10,,,,,\n2026030271,A,,,08:00,,,08:02\n",
     ),
     "digitraffic": (formats.digitraffic, samples.finnish(samples.finnish_train())),
+    "siri": (formats.siri, siri_samples.delivery("08:04", siri_samples.journey())),
     "gtfs_realtime": (
         formats.gtfs_realtime,
         samples.realtime(samples.epoch("08:04"), samples.update({"stop_sequence": 10, "departure": {"delay": 120}})),

@@ -1,0 +1,122 @@
+"""A delivery as XML, bare or in a SOAP envelope, or as SIRI Lite's JSON. Nothing that it names is ever fetched."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from datetime import datetime, tzinfo
+
+from lxml import etree
+
+from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs.json_documents import decoded
+from knockon_stream.inputs.siri.elements import Element, Fields, local_name
+
+_SIGNS = re.compile(
+    r"""\s*(<.*?(siri\.org\.uk|<(\w+:)?(Siri|EstimatedTimetableDelivery)\b)|\{.*?"(Siri|ServiceDelivery)"\s*:)""",
+    re.DOTALL,
+)
+_JOURNEY, _TIMETABLE = "EstimatedVehicleJourney", "EstimatedTimetableDelivery"
+_WANTED = [f"{{*}}{name}" for name in (_JOURNEY, _TIMETABLE, "ResponseTimestamp", "MoreData", "ErrorCondition")]
+_CHUNK_BYTES = 64 * 1024
+# Only one journey is held as a tree at a time. One of 2,000 calls is about 2 MB.
+_MAX_JOURNEY_BYTES = 16 * 1024**2
+
+
+def is_delivery(opening: str) -> bool:
+    return _SIGNS.match(opening.removeprefix("\ufeff")) is not None
+
+
+class Delivery:
+    """`time` is known from the first journey on, and `more_data` after the last.
+
+    `encoding` overrules the document's own word. `zone` is for times that lack an offset.
+    """
+
+    def __init__(self, name: str, document: bytes, zone: tzinfo | None, encoding: str | None = None) -> None:
+        self.name, self.zone = name, zone
+        self.time: datetime | None = None
+        self.more_data = False
+        self._document, self._encoding = document.removeprefix(codecs.BOM_UTF8).lstrip(), encoding
+
+    def journeys(self) -> Iterator[Element]:
+        """Each EstimatedVehicleJourney, which is emptied when the next is asked for."""
+        is_timetable, refusal = False, None
+        try:
+            for element in self._of_json() if self._document.startswith(b"{") else self._of_xml():
+                name = local_name(element.tag)
+                is_timetable |= name in (_JOURNEY, _TIMETABLE)
+                if name == _JOURNEY:
+                    yield element
+                elif name == "ResponseTimestamp" and self.time is None:
+                    time = Fields(element.getparent(), self.zone).time(name)
+                    self.time = time and time.replace(microsecond=0)
+                elif name == "MoreData":
+                    self.more_data = bool(Fields(element.getparent(), self.zone).flag(name))
+                elif name == "ErrorCondition":
+                    refusal = _refusal(element)
+        except etree.XMLSyntaxError as error:
+            raise KnockonError(f"{self.name}: damaged XML: {error.msg}") from None
+        except ValueError as error:
+            raise KnockonError(f"{self.name}: {error}") from None
+        if refusal:
+            raise KnockonError(f"{self.name}: the SIRI server refused: {refusal}")
+        if not is_timetable:
+            raise KnockonError(f"{self.name}: not a SIRI Estimated Timetable; it has no {_TIMETABLE}")
+
+    def _of_xml(self) -> Iterator[Element]:
+        parser = etree.XMLPullParser(
+            tag=_WANTED,
+            encoding=self._encoding,
+            resolve_entities=False,
+            load_dtd=False,
+            no_network=True,
+            remove_comments=True,
+            remove_pis=True,
+        )
+        held_from = 0
+        for start in range(0, len(self._document), _CHUNK_BYTES):
+            if start - held_from > _MAX_JOURNEY_BYTES:
+                raise ValueError(f"no journey ends within the limit of {_MAX_JOURNEY_BYTES:,} bytes")
+            parser.feed(self._document[start : start + _CHUNK_BYTES])
+            for _, element in parser.read_events():
+                if element.getroottree().docinfo.doctype:
+                    raise ValueError("SIRI has no DOCTYPE, and knockon resolves no entities")
+                if element.getparent() is not None:
+                    yield element
+                if local_name(element.tag) == _JOURNEY:
+                    _discard_up_to(element)
+                    held_from = start
+        parser.close()
+
+    def _of_json(self) -> Iterator[Element]:
+        root = etree.Element("Siri")
+        _grow(root, decoded(self.name, self._document))
+        yield from root.iter(_WANTED[1:])
+        yield from root.iter(_WANTED[0])
+
+
+def _discard_up_to(element: Element) -> None:
+    element.clear()
+    for node in (element, *element.iterancestors()):
+        while node.getprevious() is not None:
+            del node.getparent()[0]
+
+
+def _grow(parent: Element, content: object) -> None:
+    """SIRI Lite writes a repeated element as a list, and may wrap an element's text as {"value": ...}."""
+    if isinstance(content, dict) and "value" in content:
+        content = content["value"]
+    if not isinstance(content, dict):
+        parent.text = None if content is None else str(content)
+        return
+    for name, children in content.items():
+        if name.isalnum() and name[0].isalpha():
+            for child in children if isinstance(children, list) else [children]:
+                _grow(etree.SubElement(parent, name), child)
+
+
+def _refusal(condition: Element) -> str | None:
+    kinds = [local_name(child.tag) for child in condition]
+    if "NoInfoForTopicError" in kinds:  # there is just nothing to tell
+        return None
+    return " ".join(" ".join([*kinds[:1], *condition.itertext()]).split())[:200] or None
