@@ -1,8 +1,8 @@
 """What a tick has to do."""
 
 import numpy as np
-from numba import njit
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.records import LOST, NEVER, NONE, RUNNING, Records, Rows
 from knockon_stream.engine.times import HOUR, MINUTE
 
@@ -15,7 +15,7 @@ KEPT_IF_LOST_S = 5 * HOUR
 OPEN, FORECAST, RETIRE = range(3)
 
 
-@njit(cache=True)
+@compiled
 def agenda(runs: Records, now: int) -> tuple[Rows, int]:
     """Pairs of a run's row and its task, and the next time at which there can be any."""
     tasks = np.empty((len(runs), 2), np.int32)

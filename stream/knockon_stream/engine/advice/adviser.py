@@ -5,11 +5,10 @@ from collections.abc import Container, Iterable, Mapping
 from datetime import date
 from typing import Any, ClassVar, NamedTuple
 
-from numba import njit
-
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.engine.advice.settings import AdviceSettings
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph, Timetable
 from knockon_stream.engine.outputs import TypedDelay
 from knockon_stream.engine.records import NONE, RUNNING
@@ -90,7 +89,7 @@ def subject_of(plan: Timetable, *more: object) -> str:
     return "/".join(map(str, (plan.service_date, plan.train_id, *more)))
 
 
-@njit(cache=True)
+@compiled
 def expected_time(node: Any) -> int:
     """When an event happened, or else its forecast."""
     return node.scheduled + int(node.delay) if node.passed or not node.predicted else node.predicted

@@ -9,7 +9,6 @@ from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from knockon_schemas.messages import Demand
@@ -18,6 +17,7 @@ from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_tim
 from knockon_stream.engine.advice.boarding import Boarding
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, minutes
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import DEPARTURE, NONE, ORIGIN, RUNNING, TWIN_S, Records
 from knockon_stream.engine.times import MINUTE, iso
@@ -128,7 +128,7 @@ class HoldAdviser(Adviser):
         )
 
 
-@njit(cache=True)
+@compiled
 def _uneven_s(nodes: Records, node: Any) -> int:
     """Unevenness that the timetable intends is left alone."""
     leader, follower = nodes[node.leader], nodes[node.follower]
@@ -136,14 +136,14 @@ def _uneven_s(nodes: Records, node: Any) -> int:
     return expected_s - max(follower.scheduled + leader.scheduled - 2 * node.scheduled, 0)
 
 
-@njit(cache=True)
+@compiled
 def _is_call_between(nodes: Records, node: Any) -> bool:
     if node.cancelled or node.kind not in (DEPARTURE, ORIGIN) or node.leader == NONE or node.follower == NONE:
         return False
     return nodes[node.leader].kind in (DEPARTURE, ORIGIN) and nodes[node.follower].kind in (DEPARTURE, ORIGIN)
 
 
-@njit(cache=True)
+@compiled
 def _running_away(runs: Records, nodes: Records, earliest: int, frequent_s: float, least_s: int) -> list[int]:
     """The next departure of each train on a frequent service whose gaps will be uneven by `least_s` or more."""
     found = []
@@ -166,7 +166,7 @@ def _running_away(runs: Records, nodes: Records, earliest: int, frequent_s: floa
     return found
 
 
-@njit(cache=True)
+@compiled
 def _gaps(nodes: Records, row: int, events: int) -> Gaps:
     """The unevenness is NaN wherever these three trains do not call in turn, and throughout if they seldom do."""
     first, uneven_s = nodes[row], np.full(events, np.nan)

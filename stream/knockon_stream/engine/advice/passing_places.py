@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, PASS, TWIN_S, Records
 from knockon_stream.engine.times import MINUTE
@@ -45,14 +45,14 @@ class PassingPlaces:
         return self._sightings
 
 
-@njit(cache=True)
+@compiled
 def can_pass_at(place: Any, sightings: Sightings) -> bool:
     index = np.searchsorted(sightings[0], place.key)
     needed = max(FEWEST_SIGHTINGS, place.count / DEPARTURES_PER_SIGHTING)
     return index < sightings.shape[1] and sightings[0, index] == place.key and sightings[1, index] >= needed
 
 
-@njit(cache=True)
+@compiled
 def neighbours(nodes: Records, node: Any) -> list[int]:
     """The other trains' events just before and after it at its place."""
     found = []
@@ -68,7 +68,7 @@ def neighbours(nodes: Records, node: Any) -> list[int]:
     return found
 
 
-@njit(cache=True)
+@compiled
 def is_passed_by(nodes: Records, stopping: Any, other: Any, planned: bool) -> bool:
     """Of two departures from a place: whether `other` comes in later by the same line, and leaves first."""
     if stopping.kind != DEPARTURE or other.kind not in (DEPARTURE, PASS) or NONE in (stopping.previous, other.previous):
@@ -82,7 +82,7 @@ def is_passed_by(nodes: Records, stopping: Any, other: Any, planned: bool) -> bo
     return seen and min(other_arrival.actual - arrival.actual, stopping.actual - other.actual) >= CLEARLY_S
 
 
-@njit(cache=True)
+@compiled
 def _passes_seen(runs: Records, nodes: Records, now: int) -> list[tuple[int, int]]:
     """Places and their sightings. A run's plan is read just before it starts, and its reports when it is due to end."""
     found = []

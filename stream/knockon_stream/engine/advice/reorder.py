@@ -8,13 +8,12 @@ from collections.abc import Container, Iterator
 from datetime import date
 from typing import Any
 
-from numba import njit
-
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
 from knockon_stream.engine.advice.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE, iso
@@ -109,13 +108,13 @@ class ReorderAdviser(Adviser):
         )
 
 
-@njit(cache=True)
+@compiled
 def _ready(node: Any) -> float:
     """When it would happen with no other train in the way."""
     return node.scheduled + max(float(node.delay), 0.0)
 
 
-@njit(cache=True)
+@compiled
 def _swaps(
     runs: Records, nodes: Records, places: Records, sightings: Sightings, by: float, longest_wait_s: float
 ) -> list[tuple[int, int]]:
@@ -142,12 +141,12 @@ def _swaps(
     return found
 
 
-@njit(cache=True)
+@compiled
 def _saving_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
     return _cost_s(nodes, second, first, headway_s) - _cost_s(nodes, first, second, headway_s)
 
 
-@njit(cache=True)
+@compiled
 def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
     """The delay that following the first train adds to the second, summed over its arrivals."""
     cost_s = added_s = 0.0
@@ -171,7 +170,7 @@ def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
     return cost_s
 
 
-@njit(cache=True)
+@compiled
 def _slack_s(previous: Any, node: Any) -> float:
     """What a train could make up on the way to an event, beyond what it already needs for its own delay."""
     planned_s = node.scheduled - previous.scheduled

@@ -8,11 +8,11 @@ from collections.abc import Container, Iterator
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.learning.usual import USUAL_TURN_S
 from knockon_stream.engine.records import FINISHED, NONE, PLANNED, Records
 from knockon_stream.engine.times import MINUTE
@@ -67,12 +67,12 @@ class TurnaroundAdviser(Adviser):
         )
 
 
-@njit(cache=True)
+@compiled
 def _turn_s(place: Any, origin: Any, inbound: Any) -> float:
     return float(min(place.turn_s or USUAL_TURN_S, origin.scheduled - inbound.scheduled))
 
 
-@njit(cache=True)
+@compiled
 def _chance(runs: Records, nodes: Records, places: Records, row: int, late_s: float) -> float:
     """That the departure at `row` will be `late_s` late or more because of its inbound working."""
     origin = nodes[row]
@@ -86,7 +86,7 @@ def _chance(runs: Records, nodes: Records, places: Records, row: int, late_s: fl
     return trust * (1 + np.tanh(over_s / scale_s / 2)) / 2
 
 
-@njit(cache=True)
+@compiled
 def _at_risk(
     runs: Records, nodes: Records, places: Records, after: float, late_s: float, least_chance: float
 ) -> list[tuple[int, float]]:

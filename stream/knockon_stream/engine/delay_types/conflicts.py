@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from numba import njit
-
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.records import ARRIVAL, NONE, ORIGIN, TWIN_S, Arrays, Records
 
 LATE_S = 60
@@ -14,7 +13,7 @@ QUICK_TURN_S = 420
 NEIGHBOURS_SEARCHED = 4
 
 
-@njit(cache=True)
+@compiled
 def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
     """The event that this one really came after, and whether it was near enough to have held it.
 
@@ -35,7 +34,7 @@ def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
     return ahead, max(nodes[ahead].delay, carried) >= LATE_S and time - nodes[ahead].actual <= CLOSE_BEHIND_S
 
 
-@njit(cache=True)
+@compiled
 def _waited_for(arrays: Arrays, node: Any, ready: float) -> int:
     """The late arrival that a departure followed at once, unless experience says that it does not wait for such."""
     nodes, place, row, time = arrays.nodes, arrays.places[node.place], node.awaited, node.actual
@@ -52,7 +51,7 @@ def _waited_for(arrays: Arrays, node: Any, ready: float) -> int:
     return row if believed and arrival.credible and arrival.delay >= LATE_S and just_before else NONE
 
 
-@njit(cache=True)
+@compiled
 def _last_before(nodes: Records, booked: Any, own_run: int, time: int) -> int:
     """Of the other trains booked around an event at its place, the last that was there by some time."""
     last = NONE

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.delay_types.conflicts import LATE_S, train_ahead
 from knockon_stream.engine.delay_types.neighbours import Floats, compressed, nearest_type
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, Arrays, Records
@@ -30,7 +30,7 @@ CLUSTER_FEATURES = (
 EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, "rule_type")])
 
 
-@njit(cache=True)
+@compiled
 def type_delay(
     arrays: Arrays,
     row: int,
@@ -77,7 +77,7 @@ def type_delay(
     return leader, leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
 
 
-@njit(cache=True)
+@compiled
 def _carried(nodes: Records, row: int, previous: int) -> float:
     """What is left of the previous report's delay after the spare time in the dwells since."""
     if previous == NONE:
@@ -91,7 +91,7 @@ def _carried(nodes: Records, row: int, previous: int) -> float:
     return max(delay, 0.0)
 
 
-@njit(cache=True)
+@compiled
 def _last_late(nodes: Records, row: int) -> int:
     """The train's last late report, unless it has recovered since. A dip just under a minute is no recovery."""
     while row != NONE and not (nodes[row].reported and nodes[row].delay_type != ON_TIME):
@@ -101,7 +101,7 @@ def _last_late(nodes: Records, row: int) -> int:
     return row
 
 
-@njit(cache=True)
+@compiled
 def _set_factors(nodes: Records, node: Any, earlier: int, leader: int) -> None:
     """Equation 3 of the paper: in each direction, this delay over the sum of those along its chain so far."""
     node.vertical_sum = node.delay + (nodes[earlier].vertical_sum if earlier != NONE else 0.0)

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from knockon_stream.engine.compiling import compiled, compiled_with
 
 Floats = NDArray[np.float32]
 
@@ -23,13 +24,13 @@ class Prototypes(NamedTuple):
         return np.copysign(np.expm1(np.abs(logarithms)) * np.float32(60), logarithms)
 
 
-@njit(cache=True)
+@compiled
 def compressed(features: Floats) -> Floats:
     """The signed logarithm of minutes, so that one very long delay does not set the scale for all."""
     return np.copysign(np.log1p(np.abs(features) / np.float32(60)), features)
 
 
-@njit(cache=True, fastmath=True)
+@compiled_with(fastmath=True)
 def nearest_type(point: Floats, columns: Floats, types: NDArray[np.int8], k: int) -> int:
     """`columns` are the prototypes' points transposed, so that the distances are taken several at a time."""
     distances = np.zeros(len(types), np.float32)

@@ -1,8 +1,8 @@
 """Types each report, and keeps track of whose delay it is."""
 
 import numpy as np
-from numba import njit
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.delay_types.conflicts import LATE_S
 from knockon_stream.engine.delay_types.evidence import DELAY_TYPES, EVIDENCE, type_delay
 from knockon_stream.engine.delay_types.neighbours import Prototypes
@@ -49,7 +49,7 @@ class Typer:
         return DELAY_TYPES[delay_type], vertical, horizontal, blame.root
 
 
-@njit(cache=True)
+@compiled
 def _type_and_factors(nodes: Records, row: int) -> tuple[int, float, float]:
     node = nodes[row]
     return node.delay_type, round(np.float64(node.vertical_factor), 4), round(np.float64(node.horizontal_factor), 4)

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.records import (
     ARRIVAL,
     DEPARTURE,
@@ -28,7 +28,7 @@ FAR_GAP_S = 3600.0
 STARTING_SOON_S = 2100
 
 
-@njit(cache=True)
+@compiled
 def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, features: Records, targets: Rows) -> int:
     """Write a row of features, and its node, for each event that the trees should look at. Returns how many."""
     runs, nodes, places, links, services = arrays.runs, arrays.nodes, arrays.places, arrays.links, arrays.services
@@ -65,7 +65,7 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, feature
     return count
 
 
-@njit(cache=True)
+@compiled
 def _needs_modelling(node: Any, path: Any, now: int) -> bool:
     """The further ahead an event, the less it changes from one report to the next."""
     started = np.isnan(path.to_start)
@@ -75,7 +75,7 @@ def _needs_modelling(node: Any, path: Any, now: int) -> bool:
     return moved_s > 90 or age_s >= (420 if started else 1500)
 
 
-@njit(cache=True)
+@compiled
 def _describe_run(arrays: Arrays, run: Any, now: int, path: Any) -> None:
     nodes, network = arrays.nodes, arrays.network[0]
     path.hour, path.weekday = (now + run.utc_offset) % 86400 / 3600, run.weekday
@@ -120,7 +120,7 @@ def _describe_run(arrays: Arrays, run: Any, now: int, path: Any) -> None:
         row = nodes[row].previous
 
 
-@njit(cache=True)
+@compiled
 def _describe_other_inbounds(nodes: Records, origin: Any, path: Any) -> None:
     """The pairing is a guess, so also find the least margin that any arrival leaves, by the time planned to turn."""
     row = origin.awaited
@@ -135,7 +135,7 @@ def _describe_other_inbounds(nodes: Records, origin: Any, path: Any) -> None:
         row = nodes[row].leader
 
 
-@njit(cache=True)
+@compiled
 def _add_link(path: Any, node: Any, previous: Any, link: Any, service: Any, now: int) -> None:
     path.planned_link = node.scheduled - previous.scheduled
     if node.kind == DEPARTURE and previous.kind == ARRIVAL:
@@ -153,7 +153,7 @@ def _add_link(path: Any, node: Any, previous: Any, link: Any, service: Any, now:
         path.last_train_loss += link.last_surprise * fade * fade
 
 
-@njit(cache=True)
+@compiled
 def _gaps(runs: Records, nodes: Records, node: Any) -> tuple[int, float, float]:
     """The train just ahead at this place as they are really running, the gap to it, and the gap to the one behind."""
     ahead, ahead_s, behind_s = NONE, FAR_GAP_S, FAR_GAP_S
@@ -177,7 +177,7 @@ def _gaps(runs: Records, nodes: Records, node: Any) -> tuple[int, float, float]:
     return ahead, ahead_s, behind_s
 
 
-@njit(cache=True)
+@compiled
 def _add_neighbours(path: Any, runs: Records, nodes: Records, node: Any, place: Any, now: int) -> None:
     ahead, gap_s, behind_s = _gaps(runs, nodes, node)
     path.leader_gap = gap_s
@@ -197,7 +197,7 @@ def _add_neighbours(path: Any, runs: Records, nodes: Records, node: Any, place: 
             path.crossing_wait = max(path.crossing_wait, wait_s)
 
 
-@njit(cache=True)
+@compiled
 def _describe_event(path: Any, node: Any, place: Any, service: Any, now: int) -> None:
     path.kind, path.second, path.report_rate = node.kind, node.scheduled % 60, node.report_rate
     path.to_go = node.scheduled - now + node.delay

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from knockon_stream.engine.compiling import compiled, compiled_with
 from knockon_stream.engine.records import Records
 
 ABREAST = 8
@@ -97,7 +97,7 @@ def _split(tree: _Tree, node: int) -> tuple[_Column, float]:
     return (feature, 0, if_missing), float(rounded if float(rounded) <= threshold else np.nextafter(rounded, -np.inf))
 
 
-@njit(cache=True)
+@compiled
 def _predict(columns: Records, nodes: Records, groups: Records, rows: NDArray[np.float32]) -> NDArray[np.float32]:
     predictions = np.zeros((len(rows), groups[-1].model + 1), np.float32)
     wide = np.full((min(len(rows), ROWS_AT_ONCE), len(columns)), -np.inf, np.float32)
@@ -112,7 +112,7 @@ def _predict(columns: Records, nodes: Records, groups: Records, rows: NDArray[np
     return predictions
 
 
-@njit(cache=True, inline="always")
+@compiled_with(inline="always")
 def _widened(column: Any, value: float) -> float:
     if np.isnan(value):
         return column.if_missing
@@ -121,7 +121,7 @@ def _widened(column: Any, value: float) -> float:
     return value
 
 
-@njit(cache=True, inline="always")
+@compiled_with(inline="always")
 def _walk(nodes: Records, group: Any, wide: NDArray[np.float32], row: int) -> float:
     def step(at: np.uint64) -> np.uint64:
         return at + np.uint64(nodes[at].to_left) + np.uint64(wide[row, nodes[at].column] > nodes[at].threshold)

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.records import (
     DEPARTURE,
     DEPENDABLE,
@@ -29,7 +29,7 @@ INTERVAL_SCALE_S = 60.0
 WIDEST_ESTIMATE = 7.0  # about nine hours
 
 
-@njit(cache=True)
+@compiled
 def rough_estimates(features: Records) -> NDArray[np.float32]:
     """Without trees: the projection itself, in an interval that grows with the time to go and the delay."""
     estimates = np.zeros((len(features), 3), np.float32)
@@ -41,7 +41,7 @@ def rough_estimates(features: Records) -> NDArray[np.float32]:
     return estimates
 
 
-@njit(cache=True)
+@compiled
 def take_estimates(
     nodes: Records, now: int, features: Records, targets: Rows, estimates: NDArray[np.float32], weights: NDArray[Any]
 ) -> None:
@@ -68,12 +68,12 @@ def take_estimates(
             node.correction += 60 * weights[hint] * node.hints[hint]
 
 
-@njit(cache=True)
+@compiled
 def _half_width_s(estimate: float) -> float:
     return 5 + INTERVAL_SCALE_S * np.sinh(min(max(estimate, 0.0), WIDEST_ESTIMATE))
 
 
-@njit(cache=True)
+@compiled
 def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: bool, events: Records) -> Rows:
     """Write each run's forecast to `events`, one after another. Returns how long each is, or UNCHANGED."""
     lengths = np.zeros(len(run_rows), np.int32)
@@ -98,7 +98,7 @@ def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: boo
     return lengths
 
 
-@njit(cache=True)
+@compiled
 def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Records) -> int:
     """Fill `events`, for now with each node's row in place of its position."""
     nodes, places, network = arrays.nodes, arrays.places, arrays.network[0]
@@ -135,7 +135,7 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Reco
     return count
 
 
-@njit(cache=True)
+@compiled
 def _horizon(to_go_s: float, started: bool) -> int:
     horizon = 0
     for end_s in HORIZON_ENDS_S:
@@ -143,7 +143,7 @@ def _horizon(to_go_s: float, started: bool) -> int:
     return horizon if started else NOT_STARTED
 
 
-@njit(cache=True)
+@compiled
 def _reportable(network: Any, node: Any, delay: float, floor: int) -> int:
     """The nearest time, not before `floor`, that the feed could report: many give only whole minutes."""
     if max(network.whole_minute_times, network.whole_minute_delays) <= 0.95:
@@ -152,7 +152,7 @@ def _reportable(network: Any, node: Any, delay: float, floor: int) -> int:
     return max(round((node.scheduled - grid + np.float64(delay)) / 60), (floor - grid + 59) // 60) * 60 + grid
 
 
-@njit(cache=True)
+@compiled
 def _has_changed(nodes: Records, draft: Records, now: int) -> bool:
     for event in draft:
         node = nodes[event.position]

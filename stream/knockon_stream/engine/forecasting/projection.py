@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph.updates import announce
 from knockon_stream.engine.learning.usual import USUAL_TURN_S, usual_delay
 from knockon_stream.engine.records import (
@@ -21,7 +21,7 @@ from knockon_stream.engine.records import (
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 
 
-@njit(cache=True)
+@compiled
 def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None:
     """Set the delay that usual running gives at every event ahead, and tell the trains behind if it has changed."""
     runs, nodes, places, timings, services = arrays.runs, arrays.nodes, arrays.places, arrays.timings, arrays.services
@@ -61,7 +61,7 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
             run.status = FINISHED
 
 
-@njit(cache=True)
+@compiled
 def _starting_delay(arrays: Arrays, run: Any) -> float:
     origin = arrays.nodes[run.first]
     place, service = arrays.places[origin.place], arrays.services[origin.service]
@@ -78,7 +78,7 @@ def _starting_delay(arrays: Arrays, run: Any) -> float:
     return delay
 
 
-@njit(cache=True)
+@compiled
 def _report_rate(place: Any, service: Any) -> float:
     at_place = (place.report_rate * place.chances + 0.9) / (place.chances + 1)
     return min((service.report_rate * service.chances + at_place * 2) / (service.chances + 2), 0.99)

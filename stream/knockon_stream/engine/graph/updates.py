@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from numba import njit
-
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.graph.timetable import Timetable
@@ -95,7 +94,7 @@ def _same_event(old: Timetable, position: int, new: Timetable) -> int:
     return min(visits, key=lambda visit: abs(new.scheduled[visit] - old.scheduled[position]), default=NONE)
 
 
-@njit(cache=True)
+@compiled
 def _record(nodes: Records, row: int, time: int) -> int:
     node = nodes[row]
     previous = node.previous
@@ -107,7 +106,7 @@ def _record(nodes: Records, row: int, time: int) -> int:
     return previous
 
 
-@njit(cache=True)
+@compiled
 def settle_status(arrays: Arrays, run_row: int, cancelled: bool) -> None:
     """Work out a run's status afresh, after news of it. That also brings a lost run back."""
     run, nodes = arrays.runs[run_row], arrays.nodes
@@ -124,7 +123,7 @@ def settle_status(arrays: Arrays, run_row: int, cancelled: bool) -> None:
     run.retire_at = NEVER
 
 
-@njit(cache=True)
+@compiled
 def announce(runs: Records, nodes: Records, node: Any) -> None:
     """If a delay has changed much, have the train behind and the next working forecast again."""
     if abs(node.delay - node.announced_delay) < 60:

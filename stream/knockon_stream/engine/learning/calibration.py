@@ -6,8 +6,7 @@ reported that reading counts for all of them. So a forecast matters in proportio
 
 from typing import Any, NamedTuple
 
-from numba import njit
-
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.records import HORIZONS, LATE_TRAIN_S, NONE, RUNNING, Arrays, Records
 
 READ_EVERY_MINUTES = 2
@@ -39,7 +38,7 @@ def accuracy(network: Records) -> list[Accuracy]:
     ]
 
 
-@njit(cache=True)
+@compiled
 def read_board(arrays: Arrays, now: int) -> None:
     runs, nodes = arrays.runs, arrays.nodes
     for run_row in range(len(runs)):
@@ -71,7 +70,7 @@ def read_board(arrays: Arrays, now: int) -> None:
                         node.lesson_hints[hint] = node.hints[hint]
 
 
-@njit(cache=True)
+@compiled
 def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
     node, network = arrays.nodes[row], arrays.network[0]
     for horizon in range(len(node.readings)):
@@ -91,7 +90,7 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
             _calibrate(network, horizon, node.read_late[horizon], under, over, min(weight / usual_weight, 8))
 
 
-@njit(cache=True)
+@compiled
 def _calibrate(network: Any, horizon: int, late: int, under: bool, over: bool, weight: float) -> None:
     """Adaptive conformal inference (Gibbs and Candès, 2021), on the logarithm of each half of the interval.
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph, Run
 from knockon_stream.engine.learning.calibration import read_board, score_readings
 from knockon_stream.engine.learning.corrector import Corrector
@@ -52,7 +52,7 @@ class Learner:
         self.weights, self.corrects = self.corrector.weights(), self.corrector.helps
 
 
-@njit(cache=True)
+@compiled
 def _learn(arrays: Arrays, row: int, learns: bool, lesson: NDArray[np.float64]) -> bool:
     """Returns whether there is a lesson for the corrector: the error and the correction in minutes, and the hints."""
     advance(arrays, row, learns)

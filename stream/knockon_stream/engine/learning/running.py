@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph.updates import WITHIN_REACH_S, announce
 from knockon_stream.engine.learning.usual import USUAL_TURN_S, clip, knot_below, usual_delay
 from knockon_stream.engine.records import (
@@ -16,7 +16,7 @@ from knockon_stream.engine.records import (
 )
 
 
-@njit(cache=True)
+@compiled
 def advance(arrays: Arrays, row: int, learn: bool) -> None:
     """Move a run on to a newly reported node, learning from the stretch since its last report."""
     nodes = arrays.nodes
@@ -60,7 +60,7 @@ def advance(arrays: Arrays, row: int, learn: bool) -> None:
             _learn_waiting(arrays, node, nodes[last].delay if last != NONE else 0.0)
 
 
-@njit(cache=True)
+@compiled
 def learn_unreported(arrays: Arrays, run_row: int) -> None:
     """When a run that did start is retired, its remaining events count as unreported."""
     reached = arrays.runs[run_row].reached
@@ -72,20 +72,20 @@ def learn_unreported(arrays: Arrays, run_row: int) -> None:
         row = node.next
 
 
-@njit(cache=True)
+@compiled
 def _learn_reporting(place: Any, service: Any, reported: bool) -> None:
     place.chances, service.chances = min(place.chances + 1, 100), min(service.chances + 1, 20)
     place.report_rate += (reported - place.report_rate) / place.chances
     service.report_rate += (reported - service.report_rate) / service.chances
 
 
-@njit(cache=True)
+@compiled
 def _note_resolution(network: Any, node: Any) -> None:
     network.whole_minute_times += 0.01 * ((node.actual % 60 == 0) - network.whole_minute_times)
     network.whole_minute_delays += 0.01 * (((node.actual - node.scheduled) % 60 == 0) - network.whole_minute_delays)
 
 
-@njit(cache=True)
+@compiled
 def _learn_place(network: Any, place: Any, service: Any, node: Any) -> None:
     delay = clip(node.delay, 900)
     network.recent_delay += 0.01 * (delay - network.recent_delay)
@@ -106,7 +106,7 @@ def _learn_place(network: Any, place: Any, service: Any, node: Any) -> None:
     service.last_delay = node.delay
 
 
-@njit(cache=True)
+@compiled
 def _learn_gain(network: Any, timing: Any, service: Any, surprise: float, delay_before: float) -> None:
     network.typical_surprise += 0.005 * (min(abs(surprise), 120) - network.typical_surprise)
     service.gain += clip(surprise, _ordinary_s(network)) / min(service.count + 5, 25)
@@ -121,7 +121,7 @@ def _learn_gain(network: Any, timing: Any, service: Any, surprise: float, delay_
         timing.gain[knot] += weight * link_error / (timing.weight[knot] + 1)
 
 
-@njit(cache=True)
+@compiled
 def _learn_link(link: Any, node: Any, last: Any) -> None:
     link.count += 1
     fade = np.exp(-abs(node.actual - link.last_time) / RECENT_S)
@@ -138,7 +138,7 @@ def _learn_link(link: Any, node: Any, last: Any) -> None:
         link.fastest_s += 0.1 * step_s if took_s > link.fastest_s else -0.9 * step_s  # tracks the tenth percentile
 
 
-@njit(cache=True)
+@compiled
 def _learn_waiting(arrays: Arrays, node: Any, carried: float) -> None:
     """If the awaited arrival came after this departure was ready, see whether the departure did wait for it."""
     awaited, place = arrays.nodes[node.awaited], arrays.places[node.place]
@@ -160,7 +160,7 @@ def _learn_waiting(arrays: Arrays, node: Any, carried: float) -> None:
         place.turn_s = usual_s + clip(node.actual - arrives - usual_s, 120) / min(place.turn_hits + 1, 10)
 
 
-@njit(cache=True)
+@compiled
 def _ordinary_s(network: Any) -> float:
     """The largest error that counts in full. On a precise railway, one incident must not become the usual."""
     return min(3 + 3 * network.typical_surprise, 90)

@@ -6,8 +6,7 @@ that lateness do on that link, and what this service does beyond that.
 
 from typing import Any
 
-from numba import njit
-
+from knockon_stream.engine.compiling import compiled, compiled_with
 from knockon_stream.engine.records import (
     ARRIVAL,
     DEPARTURE,
@@ -19,12 +18,12 @@ LONGEST_NON_STOP_S = 3 * 3600  # a link planned to take longer than this hides a
 USUAL_TURN_S = 240
 
 
-@njit(cache=True, inline="always")
+@compiled_with(inline="always")
 def clip(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@njit(cache=True)
+@compiled
 def knot_below(delay: float) -> tuple[int, float]:
     """The lateness knot at or below a delay, and how far the delay is towards the next."""
     knot = 0
@@ -34,7 +33,7 @@ def knot_below(delay: float) -> tuple[int, float]:
     return knot, min(max(share, 0.0), 1.0)
 
 
-@njit(cache=True)
+@compiled
 def _by_timetable(node: Any, previous: Any, delay: float) -> float:
     layover_s = max(node.scheduled - previous.scheduled - LONGEST_NON_STOP_S, 0)
     delay -= clip(delay, layover_s)
@@ -44,13 +43,13 @@ def _by_timetable(node: Any, previous: Any, delay: float) -> float:
     return max(delay - slack, 0.0)
 
 
-@njit(cache=True)
+@compiled
 def _link_gain(timing: Any, delay: float) -> float:
     knot, share = knot_below(delay)
     return timing.gain[knot] * (1 - share) + timing.gain[knot + 1] * share
 
 
-@njit(cache=True)
+@compiled
 def usual_delay(node: Any, previous: Any, timing: Any, service: Any, delay: float) -> float:
     """The delay at a node, given that at the one before."""
     return _by_timetable(node, previous, delay) + _link_gain(timing, delay) + service.gain
