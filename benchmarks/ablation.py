@@ -6,17 +6,18 @@ import numpy as np
 import polars as pl
 
 from benchmarks._commands import RAILWAYS
-from knockon_offline.board import NEAR_STEPS
 from knockon_offline.driving import split_by_time
 from knockon_offline.training.examples import Examples
 from knockon_offline.training.trainer import gather_examples
 from knockon_offline.training.trees import fit_median
-from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES, Forest
+from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES, GROUP_OF
+from knockon_stream.engine.forecasting import Forest
+from knockon_stream.engine.view import NEAR_STEPS
 from knockon_stream.models import Models
 
 # Less than `train` uses, since there are a dozen fits for each railway.
 STOPS, ROWS = 130_000, 100_000
-GROUPS = list(dict.fromkeys(feature.group for feature in FEATURES))
+GROUPS = list(dict.fromkeys(GROUP_OF[feature.name] for feature in FEATURES))
 
 
 def measure(data: Path) -> dict:
@@ -35,9 +36,9 @@ def _ablate(history: pl.DataFrame) -> dict:
         return np.array([errors[near & running].mean(), errors[near & ~running].mean()], float)
 
     def without(group: str, seed: int = 0) -> np.ndarray:
-        kept = [float(feature.group != group) for feature in FEATURES]
+        kept = [float(GROUP_OF[feature.name] != group) for feature in FEATURES]
         trees = fit_median(fitting, None, {"seed": seed, "feature_contri": kept})
-        return errors_s(Forest.from_texts([trees.model_to_string()], FEATURE_NAMES).predict(checking.features)[:, 0])
+        return errors_s(Forest.from_texts([trees.model_to_string()], COLUMN_OF).predict(checking.features)[:, 0])
 
     whole = without("")
     variants = {"another seed": without("", 1), "no trees": errors_s(np.zeros(1))}

@@ -12,8 +12,7 @@ from knockon_offline.training.trainer import fit
 from knockon_offline.trials import run_trials
 from knockon_schemas.outputs import Recommendation
 from knockon_schemas.policy_results import POLICIES_FILE
-from knockon_stream.engine import Engine
-from knockon_stream.engine.advice import AdviceSettings
+from knockon_stream.engine import AdviceSettings, Engine
 from knockon_stream.inputs.history import RUN, canonical, to_messages
 from knockon_stream.models import Models, models_from_files
 

@@ -11,9 +11,9 @@ from knockon_offline.driving import QUIET
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_offline.simulator.railway import Rules
 from knockon_offline.training.clustering import EvidenceLog, cluster_delays, cluster_history
-from knockon_stream.engine import Engine
-from knockon_stream.engine.delay_types import DELAY_TYPES, LATE_S, Prototypes
-from knockon_stream.engine.graph import Memory
+from knockon_stream.engine import Engine, Memory
+from knockon_stream.engine.delay_types import DELAY_TYPES, Prototypes
+from knockon_stream.engine.view import LATE_S
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
 

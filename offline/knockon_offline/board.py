@@ -2,63 +2,39 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from knockon_stream.engine import Engine
-from knockon_stream.engine.records import NONE, RUNNING, Arrays
+from knockon_stream.engine import Engine, TypedDelay
 from knockon_stream.engine.times import HOUR, MINUTE
+from knockon_stream.engine.view import NEAR_STEPS, read_board, serial_of
 
 READ_EVERY_S = 5 * MINUTE
 PLAUSIBLE_DELAY_S = (-HOUR, 6 * HOUR)
-NEAR_STEPS = 15
-STARTING_SOON_S = 30 * MINUTE
 
 _READING = ("serial", "horizon", "steps", "earliest", "predicted", "lower", "upper", "carried", "started")
-
-
-def on_the_board(arrays: Arrays) -> NDArray[np.int64]:
-    """The nodes that have a forecast and are still to come."""
-    nodes, runs = arrays.nodes, arrays.runs
-    rows = np.flatnonzero((nodes["predicted"] != 0) & ~nodes["passed"] & ~nodes["cancelled"])
-    return rows[runs["status"][nodes["run"][rows]] <= RUNNING]
-
-
-def imminent(arrays: Arrays, rows: NDArray[np.int64], now: int) -> NDArray[np.bool_]:
-    """Which are among the next reports of a train that is running or about to start."""
-    run_rows = arrays.nodes["run"][rows]
-    under_way = (arrays.runs["reached"][run_rows] != NONE) | (arrays.runs["start"][run_rows] - now <= STARTING_SOON_S)
-    return under_way & (arrays.nodes["steps"][rows] <= NEAR_STEPS)
 
 
 class Board:
     """Observes an engine. Every five minutes it reads running trains' forecasts, and those of trains about to start."""
 
     def __init__(self, engine: Engine) -> None:
-        self._graph = engine.graph
+        self._engine = engine
         self._readings = [np.zeros((0, len(_READING)), np.int32)]
         self._outcomes: list[tuple[int, int, str, str | None]] = []
         engine.observer = self
 
-    def reported(self, node: int) -> None:
-        run, position = self._graph.locate(node)
-        timetable, serial = run.timetable, int(self._graph.arrays.nodes["serial"][node])
-        self._outcomes.append((serial, run.carried_delay, timetable.stations[position], timetable.line))
+    def reported(self, delay: TypedDelay) -> None:
+        self._outcomes.append((serial_of(self._engine, delay), delay.delay, delay.station, delay.timetable.line))
 
     def ticked(self, now: int) -> None:
         if now % READ_EVERY_S:
             return
-        arrays = self._graph.arrays
-        nodes, rows = arrays.nodes, on_the_board(arrays)
-        reached = arrays.runs["reached"][nodes["run"][rows]]
-        shown = (reached != NONE) | imminent(arrays, rows, now)
-        rows, reached = rows[shown], reached[shown]
-        scheduled = nodes["scheduled"][rows]
+        board = read_board(self._engine)
+        board = board[board["started"] | board["imminent"]]
         columns = (
-            *(nodes[name][rows] for name in ("serial", "horizon", "steps")),
-            now - scheduled,
-            *(nodes[name][rows] - scheduled for name in ("predicted", "lower", "upper")),
-            np.where(reached != NONE, nodes["delay"][reached], 0),
-            reached != NONE,
+            *(board[name] for name in ("serial", "horizon", "steps")),
+            now - board["scheduled"],
+            *(board[name] - board["scheduled"] for name in ("predicted", "lower", "upper")),
+            *(board[name] for name in ("carried", "started")),
         )
         self._readings.append(np.column_stack(columns).astype(np.int32))
 

@@ -4,8 +4,7 @@ import polars as pl
 
 from knockon_offline.progress import tracked
 from knockon_schemas.history_table import RUN
-from knockon_stream.engine import Engine, EngineSettings
-from knockon_stream.engine.advice import AdviceSettings
+from knockon_stream.engine import AdviceSettings, Engine, EngineSettings
 from knockon_stream.inputs.history import to_messages
 
 QUIET = EngineSettings(advice=AdviceSettings(kinds=frozenset()))

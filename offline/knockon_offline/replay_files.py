@@ -8,10 +8,8 @@ from typing import Generic, TypeVar
 import numpy as np
 import polars as pl
 
-from knockon_stream.engine import TrainForecast, TypedDelay
-from knockon_stream.engine.graph import Timetable
+from knockon_stream.engine import Timetable, TrainForecast, TypedDelay
 from knockon_stream.engine.outputs import FORECAST_EVENT
-from knockon_stream.engine.records import TERMINUS
 
 Output = TypeVar("Output", TrainForecast, TypedDelay)
 
@@ -109,11 +107,10 @@ def _planned(timetables: list[Timetable]) -> tuple[pl.DataFrame, np.ndarray]:
     def column(name: str, field: str, dtype: type[pl.DataType]) -> pl.Series:
         return pl.Series(name, [value for plan in distinct.values() for value in getattr(plan, field)], dtype)
 
-    kinds = column("event", "kinds", pl.Int8)
     planned = runs[np.repeat(np.arange(len(lengths)), lengths)].with_columns(
         column("stop_sequence", "stop_sequences", pl.Int64),
         column("station", "stations", pl.Categorical),
-        pl.Series("event", ["arrival", "departure"], pl.Categorical).gather((kinds > TERMINUS).cast(pl.UInt32)),
+        column("event", "events", pl.Categorical),
         column("scheduled", "scheduled", pl.Int64),
     )
     return planned, np.array([start_of[id(timetable)] for timetable in timetables], np.int64)

@@ -9,21 +9,19 @@ headways.json, policies.json     what the planners stored for the advisers
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
-from typing import Any
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
-from knockon_stream.engine import snapshot
+from knockon_stream.engine import Memory, Models, migrations, snapshot
 from knockon_stream.engine.delay_types import Prototypes
-from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
-from knockon_stream.engine.graph import Memory
+from knockon_stream.engine.features import COLUMN_OF
+from knockon_stream.engine.forecasting import Forest
 from knockon_stream.store import ModelStore, networks_in
 
-FORMAT = 1
+FORMAT = 2
 CARD_FILE = "card.json"
 TREE_FILES = ("median.txt", "low.txt", "high.txt")
 PROTOTYPES_FILE = "prototypes.zip"
@@ -31,27 +29,6 @@ MEMORY_FILE = "memory.zip"
 HISTORY_FILE = "history.parquet"  # what it was trained on, for retraining; serving never reads it
 
 _PLANNING: dict[str, type[HeadwayPlans | PolicyResults]] = {HEADWAYS_FILE: HeadwayPlans, POLICIES_FILE: PolicyResults}
-
-
-@dataclass(frozen=True)
-class Models:
-    """A version that only a planner has written has no card, trees or memory."""
-
-    version: str
-    card: dict[str, Any] = field(default_factory=dict)
-    forest: Forest | None = None
-    median_trees: str | None = None
-    prototypes: Prototypes | None = None
-    memory: Memory | None = None
-    planning: Mapping[str, bytes] = field(default_factory=dict)
-
-    @property
-    def trained_at(self) -> datetime | None:
-        return datetime.fromisoformat(self.card["trained_at"]) if self.card else None
-
-    @property
-    def last_training_day(self) -> date | None:
-        return date.fromisoformat(self.card["last_training_day"]) if self.card else None
 
 
 def current_models(models: Path, network: str) -> Models:
@@ -87,12 +64,12 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
             raise KnockonError("written by a newer knockon; upgrade to read it")
         date.fromisoformat(card["last_training_day"])
         name = MEMORY_FILE
-        memory = Memory.from_state(snapshot.unpack(files[name]))
+        memory = Memory.from_state(migrations.memory_state(snapshot.unpack(files[name])))
         name = PROTOTYPES_FILE
-        prototypes = Prototypes(**snapshot.unpack(files[name])) if card["delay_types"]["k"] else None
+        prototypes = Prototypes(**snapshot.unpack(files[name]).state) if card["delay_types"]["k"] else None
         name = ", ".join(TREE_FILES)
         trees = [files[file].decode() for file in TREE_FILES]
-        return Models(version, card, Forest.from_texts(trees, FEATURE_NAMES), trees[0], prototypes, memory, planning)
+        return Models(version, card, Forest.from_texts(trees, COLUMN_OF), trees[0], prototypes, memory, planning)
     except KnockonError as error:
         raise KnockonError(f"{name}: {error}") from error
     except (ValueError, KeyError, IndexError, TypeError) as error:

@@ -9,10 +9,7 @@ import sys
 from contextlib import AbstractContextManager, nullcontext
 
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.messages import Plan
 from knockon_stream.engine import Engine
-from knockon_stream.engine.graph import Timetable
-from knockon_stream.engine.times import MINUTE
 from knockon_stream.inputs.history import to_messages
 
 A_BAD_MORNING = Scenario(runs_per_day=50, disturbance=3)
@@ -26,13 +23,8 @@ def head_start() -> AbstractContextManager[object]:
 
 
 def compile_later_steps() -> None:
-    """Training begins with the forecasting loops. So begin with typing and learning, and end with the advisers."""
-    messages = list(to_messages(simulate(1, scenario=A_BAD_MORNING).history))
-    timetable = Timetable.of(next(message for message in messages if isinstance(message, Plan)))
-    engine = Engine()
-    engine.on_plan(timetable)
-    engine.on_report(engine.graph.runs[timetable.key], 0, timetable.scheduled[0] + 5 * MINUTE)
-    engine = Engine()
+    """Training begins without advisers, so its engine gets to theirs last."""
+    engine, messages = Engine(), to_messages(simulate(1, scenario=A_BAD_MORNING).history)
     for message in messages:
         engine.process(message)
 

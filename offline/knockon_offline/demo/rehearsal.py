@@ -9,7 +9,7 @@ from knockon_offline.demo.railway import Railway
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine
 from knockon_stream.engine.times import MINUTE
-from knockon_stream.engine.view.copying import network_state
+from knockon_stream.engine.view import network_state
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
 from knockon_stream.web.analysis import Analysis

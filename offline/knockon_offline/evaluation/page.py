@@ -13,7 +13,7 @@ from knockon_offline.evaluation.paper import Reproduction
 from knockon_offline.evaluation.scores import Forecasts, Row
 from knockon_offline.report import COLOURS, MUTED, Page, Table
 from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, Prototypes
-from knockon_stream.engine.forecasting import FEATURES
+from knockon_stream.engine.features import COLUMN_OF, FEATURES, GROUP_OF
 from knockon_stream.engine.times import MINUTE
 
 _FEATURES_DRAWN = 15
@@ -109,7 +109,9 @@ def _places(page: Page, forecasts: Forecasts) -> None:
 
 def _importance(page: Page, importance: dict[str, float]) -> None:
     page.heading("What the forecasts rest on")
-    features = sorted(FEATURES, key=lambda feature: -importance[feature.name])
+    # Older models lack the newer features, and may know some by another name.
+    importance = {FEATURES[COLUMN_OF[name]].name: share for name, share in importance.items()}
+    features = [FEATURES[COLUMN_OF[name]] for name in sorted(importance, key=lambda name: -importance[name])]
     drawn, figure = features[:_FEATURES_DRAWN], go.Figure()
     figure.add_bar(
         y=[textwrap.fill(feature.meaning, 32) for feature in drawn],
@@ -120,7 +122,7 @@ def _importance(page: Page, importance: dict[str, float]) -> None:
     figure.update_layout(height=80 + 34 * len(drawn), showlegend=True, yaxis_autorange="reversed")
     note = "The trees correct a projection from each link's usual running; this is what they use to do so."
     page.figure(figure.update_xaxes(tickformat=".0%"), "Feature importance", note)
-    rows = [(feature.name, feature.group, feature.meaning, f"{importance[feature.name]:.1%}") for feature in features]
+    rows = [(each.name, GROUP_OF[each.name], each.meaning, f"{importance[each.name]:.1%}") for each in features]
     page.table(Table("Every feature", ("Feature", "Group", "Meaning", "Share of gain"), rows), folded=True)
 
 

@@ -3,10 +3,10 @@
 import polars as pl
 
 from knockon_offline.driving import QUIET, drive
-from knockon_stream.engine import Engine
+from knockon_stream.engine import Engine, RunKey, TypedDelay
 from knockon_stream.engine.delay_types import Prototypes
-from knockon_stream.engine.records import NONE, TWIN_S
 from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.view import TWIN_S, is_credible, planned_leader
 from knockon_stream.models import Models
 
 STATUS_FEATURES = ("station", "arrival", "previous_delay", "planned_running", "leader_delay", "planned_interval")
@@ -26,20 +26,20 @@ class _ReportLog:
     """Observes an engine, and keeps each report with its factors and the event that was planned ahead of it."""
 
     def __init__(self, engine: Engine) -> None:
-        self._graph = engine.graph
+        self._engine = engine
+        self._numbers: dict[RunKey, int] = {}
         self.rows: list[tuple] = []
         engine.observer = self
 
-    def reported(self, node: int) -> None:
-        (run, position), nodes, runs = self._graph.locate(node), self._graph.arrays.nodes, self._graph.arrays.runs
-        own, timetable = nodes[node], run.timetable
-        leader: tuple[int | None, ...] = None, None
-        if own["leader"] != NONE:
-            leader = int(runs["serial"][nodes["run"][own["leader"]]]), int(nodes["position"][own["leader"]])
-        event = timetable.service_date, timetable.stations[position], timetable.event(position) == "arrival"
-        keys = int(runs["serial"][run.row]), position, timetable.scheduled[position], *leader
-        factors = float(own["vertical_factor"]), float(own["horizontal_factor"])
-        self.rows.append((*event, bool(own["credible"]), *keys, run.carried_delay / MINUTE, *factors))
+    def reported(self, delay: TypedDelay) -> None:
+        plan, position, leader = delay.timetable, delay.position, planned_leader(self._engine, delay)
+        event = plan.service_date, delay.station, plan.event(position) == "arrival", is_credible(self._engine, delay)
+        ahead = (self._number(leader.run), leader.position) if leader else (None, None)
+        keys = self._number(plan.key), position, plan.scheduled[position], *ahead
+        self.rows.append((*event, *keys, delay.delay / MINUTE, delay.vertical_factor, delay.horizontal_factor))
+
+    def _number(self, run: RunKey) -> int:
+        return self._numbers.setdefault(run, len(self._numbers))
 
     def ticked(self, now: int) -> None:
         pass

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from knockon_offline.board import NEAR_STEPS, Board, errors, headline
+from knockon_offline.board import Board, errors, headline
 from knockon_offline.driving import QUIET, drive
 from knockon_stream.engine import Engine, EngineSettings
-from knockon_stream.engine.records import HORIZONS
+from knockon_stream.engine.view import HORIZONS, NEAR_STEPS
 from knockon_stream.models import Models
 
 Row = dict[str, Any]

@@ -15,9 +15,9 @@ from sklearn.model_selection import KFold
 from sklearn.neighbors import NearestNeighbors
 
 from knockon_offline.driving import QUIET, drive
-from knockon_stream.engine import Engine
+from knockon_stream.engine import Engine, TypedDelay
 from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, EVIDENCE, Prototypes, compressed
-from knockon_stream.engine.records import Records
+from knockon_stream.engine.view import Records, evidence_on
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +42,8 @@ class EvidenceLog:
         self._rows = bytearray()
         engine.observer = self
 
-    def reported(self, node: int) -> None:
-        if self._engine.graph.arrays.nodes["delay_type"][node]:
-            self._rows += self._engine.typer.evidence.tobytes()
+    def reported(self, delay: TypedDelay) -> None:
+        self._rows += evidence_on(self._engine, delay)
 
     def ticked(self, now: int) -> None:
         pass

@@ -14,9 +14,9 @@ from knockon_offline.training.examples import Examples, ExampleSampler
 from knockon_offline.training.trees import fit_trees
 from knockon_schemas.errors import KnockonError
 from knockon_stream import models as stored
-from knockon_stream.engine import Engine, snapshot
-from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
-from knockon_stream.engine.graph import Memory
+from knockon_stream.engine import Engine, Memory, snapshot
+from knockon_stream.engine.features import COLUMN_OF
+from knockon_stream.engine.forecasting import Forest
 from knockon_stream.models import Models
 
 log = logging.getLogger(__name__)
@@ -41,10 +41,8 @@ def fit(history: pl.DataFrame, network: str) -> dict[str, bytes]:
     trees = fit_trees(fitting, checking)
     del fitting, checking
 
-    memory.network["log_width"] = memory.network["calibrations"] = 0
-    engine = Engine(
-        network, replace(typing, forest=Forest.from_texts(trees.texts, FEATURE_NAMES), memory=memory), QUIET
-    )
+    memory.forget_calibration()
+    engine = Engine(network, replace(typing, forest=Forest.from_texts(trees.texts, COLUMN_OF), memory=memory), QUIET)
     board = Board(engine)
     drive(engine, held_out, "Calibrating")
 
@@ -63,7 +61,7 @@ def fit(history: pl.DataFrame, network: str) -> dict[str, bytes]:
     }
     return {
         stored.CARD_FILE: json.dumps(card, indent=1).encode(),
-        stored.MEMORY_FILE: snapshot.pack(_without_today(engine.graph.memory).state()),
+        stored.MEMORY_FILE: snapshot.pack(engine.learnt().state()),
         stored.PROTOTYPES_FILE: snapshot.pack(clustering.prototypes._asdict() if clustering.prototypes else {}),
         **{name: text.encode() for name, text in zip(stored.TREE_FILES, trees.texts, strict=True)},
     }
@@ -76,15 +74,8 @@ def gather_examples(
     engine = Engine(network, typing, QUIET.model_copy(update={"online_learning": "links"}))
     sampler = ExampleSampler(engine, FITTING_ROWS)
     drive(engine, earlier, "Replaying the history")
-    fitting, memory = sampler.examples(), _without_today(engine.graph.memory)
+    fitting, memory = sampler.examples(), engine.learnt()
     engine = Engine(network, replace(typing, memory=memory), QUIET.model_copy(update={"online_learning": "links"}))
     sampler = ExampleSampler(engine, CHECKING_ROWS)
     drive(engine, held_out, "Replaying the held-out days")
     return fitting, sampler.examples(), memory
-
-
-def _without_today(live: Memory) -> Memory:
-    """A copy that keeps what is known about the railway, but not the running totals of one engine."""
-    memory = Memory()
-    memory.adopt(live)
-    return memory

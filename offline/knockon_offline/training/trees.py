@@ -6,14 +6,15 @@ import lightgbm
 import numpy as np
 
 from knockon_offline.training.examples import Examples
-from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
-from knockon_stream.engine.forecasting.features import CATEGORIES
+from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES
+from knockon_stream.engine.forecasting import Forest
 from knockon_stream.engine.forecasting.issue import INTERVAL_SCALE_S
 
 MOST_TREES, PATIENCE_TREES = 280, 80
 INTERVAL_TREES = 32
 INTERVAL_ROWS = 250_000
 SMOOTHED_WITHIN_S = 20.0
+CATEGORIES = [feature.name for feature in FEATURES if feature.is_category]
 
 Parameters = dict[str, Any]
 
@@ -26,7 +27,7 @@ class Trees(NamedTuple):
 def fit_trees(fitting: Examples, checking: Examples) -> Trees:
     median = fit_median(fitting, checking)
     texts = [median.model_to_string()]
-    texts += _fit_interval(fitting, Forest.from_texts(texts, FEATURE_NAMES))
+    texts += _fit_interval(fitting, Forest.from_texts(texts, COLUMN_OF))
 
     gains = median.feature_importance("gain")
     shares = (gains / max(gains.sum(), 1e-9)).round(4).tolist()
@@ -89,5 +90,5 @@ def _smoothed_l1(predicted: np.ndarray, data: lightgbm.Dataset) -> tuple[np.ndar
 
 def _dataset(features: np.ndarray, target: np.ndarray, parameters: Parameters) -> lightgbm.Dataset:
     return lightgbm.Dataset(
-        features, target, feature_name=FEATURE_NAMES, categorical_feature=list(CATEGORIES), params=parameters
+        features, target, feature_name=FEATURE_NAMES, categorical_feature=CATEGORIES, params=parameters
     )

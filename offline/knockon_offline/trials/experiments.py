@@ -13,8 +13,7 @@ from knockon_offline.trials.results import Comparison, Trial
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE
 from knockon_schemas.outputs import AdviceKind, Recommendation
-from knockon_stream.engine import Engine, EngineSettings
-from knockon_stream.engine.advice import AdviceSettings
+from knockon_stream.engine import AdviceSettings, Engine, EngineSettings
 from knockon_stream.models import Models
 
 log = logging.getLogger(__name__)

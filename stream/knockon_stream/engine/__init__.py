@@ -1,7 +1,28 @@
-"""The engine that training, replay, the simulator's closed loop and the live service all drive."""
+"""The engine that training, replay, the simulator's closed loop and the live service all drive.
 
-from knockon_stream.engine.engine import Engine, EngineStats
-from knockon_stream.engine.outputs import Outputs, TrainForecast, TypedDelay
+What this module offers goes in and comes out. `view` is the one way to look inside.
+"""
+
+from knockon_stream.engine.advice import AdviceSettings
+from knockon_stream.engine.engine import Engine
+from knockon_stream.engine.graph import Blame, Memory, RunKey, Spot, Timetable
+from knockon_stream.engine.models import Models
+from knockon_stream.engine.outputs import Accuracy, EngineStats, Outputs, TrainForecast, TypedDelay
 from knockon_stream.engine.settings import EngineSettings
 
-__all__ = ["Engine", "EngineSettings", "EngineStats", "Outputs", "TrainForecast", "TypedDelay"]
+__all__ = [
+    "Accuracy",
+    "AdviceSettings",
+    "Blame",
+    "Engine",
+    "EngineSettings",
+    "EngineStats",
+    "Memory",
+    "Models",
+    "Outputs",
+    "RunKey",
+    "Spot",
+    "Timetable",
+    "TrainForecast",
+    "TypedDelay",
+]

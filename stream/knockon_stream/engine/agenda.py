@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from knockon_stream.engine.compiling import compiled
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.records import LOST, NEVER, NONE, RUNNING, Records, Rows
 from knockon_stream.engine.times import HOUR, MINUTE
 

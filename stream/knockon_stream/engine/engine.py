@@ -1,81 +1,79 @@
 """The engine: a deterministic function of its models and its messages. No wall clock, no I/O, no threads."""
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
+from collections.abc import Callable
+from typing import Any, Protocol, Self
 
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import Cancellation, Demand, Message
-from knockon_stream.engine import snapshot
+from knockon_schemas.messages import Demand, Message
+from knockon_schemas.outputs import Rejection
+from knockon_stream.engine import migrations, snapshot
 from knockon_stream.engine.advice import Advice
 from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
 from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.forecasting import Forecaster
-from knockon_stream.engine.graph import Graph, Run, Timetable
+from knockon_stream.engine.graph import Graph, Memory, Run, Timetable
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan, record_report, settle_status
 from knockon_stream.engine.graph.waits import link_those_waiting, link_waits
 from knockon_stream.engine.intake import Intake
 from knockon_stream.engine.intake.held import Incoming
-from knockon_stream.engine.learning import Accuracy, Learner, accuracy
-from knockon_stream.engine.outputs import Outputs, TrainForecast, TypedDelay
+from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, Repeated, Report
+from knockon_stream.engine.learning import Learner, accuracy
+from knockon_stream.engine.models import Models
+from knockon_stream.engine.outputs import EngineStats, Outputs, TrainForecast, TypedDelay
 from knockon_stream.engine.records import RUNNING, STATUSES
 from knockon_stream.engine.settings import EngineSettings
-from knockon_stream.engine.times import DAY, HOUR, MINUTE
-
-if TYPE_CHECKING:
-    from knockon_stream.models import Models
+from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
 
 FIRST_TICKS_S = 2 * HOUR  # before the very first report, so that its train too is forecast before it starts
 
 
-class EngineStats(NamedTuple):
-    active_runs: int
-    waiting_messages: int
-    drift_count: int
-    drifting: bool
-    accuracy: list[Accuracy]
-
-
 class Observer(Protocol):
-    """Watches the engine work, as training and evaluation do. It must change nothing."""
+    """Looks on as the engine works, through `engine.view`, as training and evaluation do."""
 
-    def reported(self, node: int) -> None: ...
+    def reported(self, delay: TypedDelay) -> None:
+        """A report that took its train further than before."""
+
     def ticked(self, now: int) -> None: ...
 
 
 class Engine:
-    """Forecasts one network. Give it the messages in the order that they came."""
+    """Forecasts one network. Give it the messages in the order that they came, and look at it through `view`."""
 
     def __init__(
-        self, network: str = "default", models: "Models | None" = None, settings: EngineSettings | None = None
+        self, network: str = "default", models: Models | None = None, settings: EngineSettings | None = None
     ) -> None:
         settings = settings or EngineSettings()
         self.network = network
-        self.clock: int | None = None
         self.graph = Graph()
         self.learner = Learner(self.graph, settings.online_learning)
         self.forecaster = Forecaster(self.graph, self.learner, settings.lost_after_minutes * MINUTE)
         self.advice = Advice(network, self.graph, settings.advice)
         self.observer: Observer | None = None
-        self._intake = Intake(network, self.graph, self, settings.plan_wait_minutes * MINUTE)
+        self._intake = Intake(network, self.graph, settings.plan_wait_minutes * MINUTE)
+        self._outputs = Outputs()
         self._next_tick = self._day = 0
         self.swap_models(models)
 
+    @property
+    def clock(self) -> int | None:
+        return self.graph.now
+
     def process(self, message: Message, place: str = "") -> Outputs:
         """`place` says where the message stood, in case it is rejected."""
-        self._intake.outputs = Outputs()
-        self._intake.take(Incoming.of(message, place))
-        return self._intake.outputs
+        self._outputs = Outputs()
+        for step in self._intake.take(Incoming.of(message, place)):
+            _CARRY_OUT[type(step)](self, step)
+        return self._outputs
 
     def finish(self) -> Outputs:
         """At the end of the input: reject the messages that are still waiting."""
-        self._intake.outputs = Outputs()
-        self._intake.finish()
-        return self._intake.outputs
+        return Outputs(rejected=self._intake.finish())
 
-    def swap_models(self, models: "Models | None") -> None:
+    def swap_models(self, models: Models | None) -> None:
         """What has been learnt about the railway stays; the online corrector starts afresh."""
         self._use(models)
         self.learner.start_afresh()
-        self.graph.arrays.nodes["modelled_at"] = self.graph.arrays.nodes["lessons"] = 0
+        self.graph.arrays.nodes["modelled_at"] = self.graph.arrays.nodes["examples"] = 0
         if models and models.memory:
             self.graph.memory.adopt(models.memory)
             self.graph.refresh_arrays()
@@ -86,41 +84,46 @@ class Engine:
         waiting = self._intake.waiting
         return EngineStats(active, waiting, corrector.drift_count, corrector.drifting, accuracy(arrays.network))
 
+    def learnt(self) -> Memory:
+        """A copy of what it knows about the railway, without the running totals of this one engine."""
+        memory = Memory()
+        memory.adopt(self.graph.memory)
+        return memory
+
     def snapshot(self) -> bytes:
         """Everything but the models and the settings."""
         parts = {name: part.state() for name, part in self._parts().items()}
         return snapshot.pack({"network": self.network, "clock": [self.clock, self._next_tick, self._day], **parts})
 
     @classmethod
-    def restore(cls, packed: bytes, models: "Models | None" = None, settings: EngineSettings | None = None) -> Self:
+    def restore(cls, packed: bytes, models: Models | None = None, settings: EngineSettings | None = None) -> Self:
         """Given the same models and settings, it carries on exactly as the engine of the snapshot did."""
         try:
-            state = snapshot.unpack(packed)
+            state = migrations.engine_state(snapshot.unpack(packed))
             engine = cls(state["network"], None, settings)
             engine._use(models)
-            engine.clock, engine._next_tick, engine._day = state["clock"]
+            engine.graph.now, engine._next_tick, engine._day = state["clock"]
             for name, part in engine._parts().items():
                 part.restore(state[name])
         except (KnockonError, KeyError) as error:
             raise KnockonError(f"the engine's snapshot cannot be read: {error}") from error
         return engine
 
-    # The steps, which the intake calls for each message that goes ahead.
-
-    def on_report(self, run: Run, position: int, time: int) -> None:
-        graph, node, moves_on = self.graph, int(run.nodes[position]), position > run.reached
+    def _on_report(self, report: Report) -> None:
+        run, position, time, known_at = report
+        node, moves_on = run.nodes.item(position), position > run.reached
         # 1. Graph
-        self._open(run)
-        previous = record_report(graph, run, position, time, self._now)
+        if not run.actual:
+            self._open(run)
+        previous = record_report(self.graph, run, position, time, known_at)
         # 2. Type
-        blame = self.typer.type(run, position, previous)
-        delay = TypedDelay(self.network, run.timetable, position, time, *self.typer.verdict(node, blame))
-        self._intake.outputs.delays.append(delay)
+        delay = TypedDelay(self.network, run.timetable, position, time, *self.typer.type(run, position, previous))
+        self._outputs.delays.append(delay)
         # 3. Learn
         if moves_on:
             self.learner.learn(node)
             if self.observer:
-                self.observer.reported(node)
+                self.observer.reported(delay)
         # 4. Forecast
         if position == run.reached:
             self._forecast_afresh(run)
@@ -128,34 +131,32 @@ class Engine:
         if moves_on:
             self.advice.hear(delay)
 
-    def on_plan(self, timetable: Timetable) -> None:
+    def _on_plan(self, timetable: Timetable) -> None:
         replaces_forecast = (old := self.graph.runs.get(timetable.key)) and self.graph.arrays.runs["open"][old.row]
         run = record_plan(self.graph, timetable)
-        settle_status(self.graph.arrays, run.row, run.cancelled)
+        settle_status(self.graph.arrays.runs, self.graph.arrays.nodes, run.row, run.cancelled)
         if self.clock is not None and (replaces_forecast or timetable.scheduled[0] - OPENS_BEFORE_S <= self.clock):
             self._open(run)
             link_those_waiting(self.graph, run)
             self._forecast_afresh(run)
 
-    def on_cancellation(self, run: Run, cancellation: Cancellation) -> None:
-        graph = self.graph
-        record_cancellation(graph, run, cancellation.stop_sequences, cancellation.cancelled)
-        run.deleted = run.cancelled and cancellation.deleted
-        if graph.arrays.runs["open"][run.row]:
-            link_waits(graph, run)
+    def _on_cancellation(self, news: CancellationNews) -> None:
+        run, message = news.run, news.message
+        is_whole = message.stop_sequences is None and len(news.positions) == len(run.timetable)
+        record_cancellation(self.graph, run, news.positions, seconds(message.time), message.cancelled, is_whole)
+        run.deleted = run.cancelled and message.deleted
+        if self.graph.arrays.runs["open"][run.row]:
+            link_waits(self.graph, run)
         self._forecast_afresh(run)
 
-    def on_demand(self, demand: Demand) -> None:
-        self.advice.hear(demand)
-
-    def advance(self, to: int, inclusive: bool) -> None:
-        """Run the ticks before `to` (and at it, if `inclusive`), and set the clock."""
-        if self.clock is None:
+    def _on_advance(self, advance: Advance) -> None:
+        graph, (to, inclusive) = self.graph, advance
+        if graph.now is None:
             self._next_tick = _whole_minute(to - FIRST_TICKS_S)
         while self._next_tick < to + inclusive:
-            self.clock = now = self._next_tick
+            graph.now = now = self._next_tick
             self._next_tick = max(now + MINUTE, _whole_minute(min(self._tick(now), to)))
-        self.clock = max(to, self._now)
+        graph.now = max(to, graph.now or 0)
 
     def _tick(self, now: int) -> int:
         """Returns when the next tick could have anything to do."""
@@ -163,12 +164,12 @@ class Engine:
         if now // DAY != self._day:
             self._day = now // DAY
             graph.begin_day()
-        self._intake.expire(now)
+        self._outputs.rejected += self._intake.expire(now)
         tasks, wake = agenda(graph.arrays.runs, now)
-        due = []
+        task_of, due = dict(tasks.tolist()), []
         # In timetable order, so that leaders and inbound workings are mostly projected before those who follow.
-        for run, task in sorted(((graph.run_at[row], task) for row, task in tasks.tolist()), key=_by_start):
-            if task == RETIRE:
+        for run in sorted(map(graph.run_at.__getitem__, task_of), key=Run.ORDER):
+            if (task := task_of[run.row]) == RETIRE:
                 self.learner.retire(run)
                 self._intake.retired(run, now)
                 graph.remove(run)
@@ -179,7 +180,7 @@ class Engine:
         if due:
             self._forecast(due, at_tick=True)
         self.learner.tick(now)
-        self._intake.outputs.recommendations.extend(self.advice.review(now))
+        self._outputs.recommendations += self.advice.review(now)
         if self.observer:
             self.observer.ticked(now)
         return now if self.advice.standing() else wake
@@ -190,16 +191,15 @@ class Engine:
             link_waits(self.graph, run)
 
     def _forecast_afresh(self, run: Run) -> None:
-        settle_status(self.graph.arrays, run.row, run.cancelled)
+        settle_status(self.graph.arrays.runs, self.graph.arrays.nodes, run.row, run.cancelled)
         self._forecast([run], at_tick=False)
 
     def _forecast(self, runs: list[Run], at_tick: bool) -> None:
-        now, statuses, issued = self._now, self.graph.arrays.runs["status"], self._intake.outputs.forecasts
-        for run, events in self.forecaster.forecast(runs, now, at_tick):
-            status = STATUSES[statuses[run.row]]
-            issued.append(TrainForecast(self.network, now, run.timetable, status, self.model_version, events))
+        now, issued = self.graph.now or 0, self._outputs.forecasts
+        for run, status, events in self.forecaster.forecast(runs, now, at_tick):
+            issued.append(TrainForecast(self.network, now, run.timetable, STATUSES[status], self.model_version, events))
 
-    def _use(self, models: "Models | None") -> None:
+    def _use(self, models: Models | None) -> None:
         self.models = models
         self.model_version = models.version if models else "none"
         self.typer = Typer(self.graph, models.prototypes if models else None)
@@ -209,15 +209,19 @@ class Engine:
     def _parts(self) -> dict[str, Graph | Intake | Learner | Advice]:
         return {"graph": self.graph, "intake": self._intake, "learner": self.learner, "advice": self.advice}
 
-    @property
-    def _now(self) -> int:
-        return self.clock or 0
+
+_CARRY_OUT: dict[type, Callable[[Engine, Any], None]] = {
+    Advance: Engine._on_advance,
+    Timetable: Engine._on_plan,
+    Report: Engine._on_report,
+    CancellationNews: Engine._on_cancellation,
+    Demand: lambda engine, demand: engine.advice.hear(demand),
+    Accepted: lambda engine, step: engine._outputs.accepted.append(step.message),
+    Repeated: lambda engine, step: engine._outputs.repeated.append(step.message),
+    Rejection: lambda engine, rejection: engine._outputs.rejected.append(rejection),
+}
 
 
 def _whole_minute(time: int) -> int:
     """The first at or after a time."""
     return -(-time // MINUTE) * MINUTE
-
-
-def _by_start(task: tuple[Run, int]) -> tuple[int, str]:
-    return task[0].timetable.scheduled[0], task[0].timetable.train_id

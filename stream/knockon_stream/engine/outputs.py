@@ -117,5 +117,23 @@ class Outputs:
     repeated: list[Message] = field(default_factory=list)
 
 
+class Accuracy(NamedTuple):
+    """How the recent forecasts at one horizon turned out, beside carrying the delay forward."""
+
+    horizon: str
+    outcomes: int
+    error_s: float
+    carried_error_s: float
+    coverage: float
+
+
+class EngineStats(NamedTuple):
+    active_runs: int
+    waiting_messages: int
+    drift_count: int
+    drifting: bool
+    accuracy: list[Accuracy]
+
+
 def _json(**fields: object) -> str:
     return json.dumps(fields, ensure_ascii=False, separators=(",", ":"))

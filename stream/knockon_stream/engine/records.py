@@ -14,9 +14,12 @@ Rows = NDArray[np.int32]
 
 NONE = -1
 NEVER = 2**40
-# Trains timed this close together at a place are one train under two ids.
+# Trains timed this close together in one direction are one train under two ids.
 TWIN_S = 45
+LATE_S = 60
 LATE_TRAIN_S = 300
+HEADWAY_S = 180  # about the closest that signals let one train follow another
+NEAR_STEPS = 15  # the reports ahead of a train that its headline figures are about
 RECENT_S = 5400.0  # what happened on a link this long ago has faded to a third
 
 # A node's kind. The first two are arrivals and the rest departures.
@@ -30,7 +33,7 @@ HORIZON_ENDS_S = (300, 900, 1800, 3600)
 HORIZONS = ("0-5 min", "5-15 min", "15-30 min", "30-60 min", "60+ min", "not started")
 # What a train gains or loses on a link depends on how late it is. It is learnt at these delays, and interpolated.
 LATENESS_KNOTS_S = (-180.0, 0.0, 120.0, 360.0, 900.0)
-HINTS = 6
+CORRECTOR_INPUTS = 6
 # An event reported less often than this is left to the projection, since nothing could be learnt about it.
 DEPENDABLE = 0.05
 
@@ -47,17 +50,22 @@ NODE = _record(
     ("position", "i4"),
     ("kind", "i1"),
     ("cancelled", "?"),
-    # The arcs, mirrored from the graph
+    ("direction_key", "i8"),
+    ("opposite_key", "i8"),  # of the direction that uses the same side of the station the other way
+    # The arcs
     ("previous", "i4"),
     ("next", "i4"),
-    ("leader", "i4"),
+    ("earlier", "i4"),  # among all the events at its station
+    ("later", "i4"),
+    ("leader", "i4"),  # among those in its direction
     ("follower", "i4"),
     ("awaited", "i4"),  # the arrival that this departure may have to wait for: its inbound working or an opposing train
     # Its rows in the memory
-    ("place", "i4"),
+    ("station", "i4"),
+    ("direction", "i4"),
     ("link", "i4"),
     ("timing", "i4"),
-    ("service", "i4"),
+    ("slot", "i4"),
     # The report
     ("actual", "i8"),
     ("reported", "?"),
@@ -83,7 +91,7 @@ NODE = _record(
     ("correction", "f4"),
     ("horizon", "i1"),
     ("steps", "i2"),  # dependable reports from now up to this one
-    ("hints", "f4", (HINTS,)),
+    ("inputs", "f4", (CORRECTOR_INPUTS,)),
     ("predicted", "i8"),
     ("lower", "i8"),
     ("upper", "i8"),
@@ -95,10 +103,10 @@ NODE = _record(
     ("read_upper", "i4", (len(HORIZONS),)),
     ("read_carried", "i4", (len(HORIZONS),)),
     # One near forecast for the corrector to learn from
-    ("lessons", "i2"),
-    ("lesson_centre", "f4"),
-    ("lesson_correction", "f4"),
-    ("lesson_hints", "f4", (HINTS,)),
+    ("examples", "i2"),
+    ("example_centre", "f4"),
+    ("example_correction", "f4"),
+    ("example_inputs", "f4", (CORRECTOR_INPUTS,)),
 )
 
 RUN = _record(
@@ -119,7 +127,7 @@ RUN = _record(
     ("reports", "i4"),
     ("trend", "f4"),
     ("surprise_sum", "f4"),
-    ("beyond_usual", "f4"),  # than this service usually is, averaged over its last few reports
+    ("beyond_usual", "f4"),  # than this slot usually is, averaged over its last few reports
     ("overdue", "f4"),  # how long past due its next dependable report is
     ("silence", "f4"),  # -log of the chance that all overdue reports were missed
     ("forecast_at", "i8"),
@@ -130,7 +138,9 @@ RUN = _record(
 # The memory's tables. Each row has a stable `key`, the `day` it was last planned on, and a `count` of reports.
 _KEYED = (("key", "i8"), ("day", "i4"), ("count", "f4"))
 
-PLACE = _record(
+STATION = _record(*_KEYED)
+# A station's arrivals from one side, or its departures to one side.
+DIRECTION = _record(
     *_KEYED,
     ("chances", "f4"),
     ("report_rate", "f4"),
@@ -157,8 +167,8 @@ LINK = _record(
 )
 # A link with one planned running time.
 TIMING = _record(*_KEYED, ("gain", "f4", (len(LATENESS_KNOTS_S),)), ("weight", "f4", (len(LATENESS_KNOTS_S),)))
-# A place at one time of day: the same train day after day, whatever its id.
-SERVICE = _record(
+# A direction at one time of day: the same train day after day, whatever its id.
+SLOT = _record(
     *_KEYED,
     ("chances", "f4"),
     ("report_rate", "f4"),
@@ -167,7 +177,7 @@ SERVICE = _record(
     ("spread", "f4"),
     ("last_delay", "f4"),
 )
-# An arriving service and the departing one that it is thought to form; `count` is the trials.
+# An arriving slot and the departing one that it is thought to form; `count` is the trials.
 PAIRING = _record(*_KEYED, ("hits", "f4"))
 
 NETWORK = _record(
@@ -191,9 +201,9 @@ class Arrays(NamedTuple):
 
     runs: Records
     nodes: Records
-    places: Records
+    directions: Records
     links: Records
     timings: Records
-    services: Records
+    slots: Records
     pairings: Records
     network: Records

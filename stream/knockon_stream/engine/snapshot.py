@@ -4,14 +4,19 @@ import io
 import json
 import zipfile
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib import recfunctions
 
 from knockon_schemas.errors import KnockonError
 
-FORMAT = 1
+FORMAT = 2
+
+
+class Unpacked(NamedTuple):
+    format: int
+    state: dict[str, Any]
 
 
 def pack(state: dict[str, Any]) -> bytes:
@@ -34,7 +39,7 @@ def pack(state: dict[str, Any]) -> bytes:
     return packed.getvalue()
 
 
-def unpack(packed: bytes) -> dict[str, Any]:
+def unpack(packed: bytes) -> Unpacked:
     def resolve(entry: dict[str, Any]) -> Any:
         if len(entry) == 1 and isinstance(entry.get("$array"), int):
             return np.load(io.BytesIO(archive.read(f"{entry['$array']}.npy")), allow_pickle=False)
@@ -45,6 +50,6 @@ def unpack(packed: bytes) -> dict[str, Any]:
             document = json.loads(archive.read("state.json"), object_hook=resolve)
         if document["format"] > FORMAT:
             raise KnockonError("written by a newer knockon; upgrade to read it")
-        return document["state"]
+        return Unpacked(document["format"], document["state"])
     except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, EOFError, NotImplementedError) as error:
         raise KnockonError(f"damaged ({error})") from error

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.records import Records, Rows
 
 Keys = NDArray[np.int64]
@@ -32,13 +33,9 @@ class Pool:
             self._free.extend(range(size, len(grown)))
         return np.array([heapq.heappop(self._free) for _ in range(count)], np.int32)
 
-    def put(self, rows: Rows, records: Records) -> None:
-        """Copied as bytes, since numpy takes ten times as long over records."""
-        whole = np.dtype((np.void, self.rows.itemsize))
-        self.rows.view(whole)[rows] = records.view(whole)
-
     def release(self, rows: Rows) -> None:
-        self.put(rows, np.zeros(1, self.rows.dtype))
+        as_bytes = np.dtype((np.void, self.rows.itemsize))  # numpy takes ten times as long over records
+        self.rows.view(as_bytes)[rows] = np.zeros(1, as_bytes)
         for row in rows.tolist():
             heapq.heappush(self._free, row)
 
@@ -59,14 +56,16 @@ class KeyedPool(Pool):
     def get(self, key: int) -> int | None:
         return self._row_of.get(key)
 
-    def find(self, keys: Keys, day: int) -> Rows:
+    def find(self, keys: list[int], day: int) -> Rows:
         """The row of each key, new if need be."""
-        wanted = keys.tolist()
-        if new := [key for key in dict.fromkeys(wanted) if key not in self._row_of]:
+        found = list(map(self._row_of.get, keys))
+        if None in found:
+            new = [key for key in dict.fromkeys(keys) if key not in self._row_of]
             taken = self.take(len(new))
             self.rows["key"][taken] = new
             self._row_of.update(zip(new, taken.tolist(), strict=True))
-        rows = np.array([self._row_of[key] for key in wanted], np.int32)
+            found = list(map(self._row_of.get, keys))
+        rows = np.array(found, np.int32)
         self.rows["day"][rows] = day
         return rows
 
@@ -84,7 +83,8 @@ def key_of(*names: str) -> int:
     return int.from_bytes(digest, "little", signed=True) | 1
 
 
-def combined(keys: Keys, more: Keys) -> Keys:
-    """A key for each pair. The arithmetic is meant to overflow."""
-    mixed = (keys ^ (keys >> 29)) * 0x5851F42D4C957F2D + more
+@compiled
+def combined(key: int, more: int) -> int:
+    """A key for the pair. The arithmetic is meant to overflow."""
+    mixed = (key ^ (key >> 29)) * 0x5851F42D4C957F2D + more
     return (mixed ^ (mixed >> 31)) * 0x2545F4914F6CDD1D | 1

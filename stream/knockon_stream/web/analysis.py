@@ -4,9 +4,8 @@ from collections import Counter
 from functools import cached_property
 
 from knockon_schemas.outputs import Recommendation
-from knockon_stream.engine.delay_types import LATE_S
-from knockon_stream.engine.graph import RunKey
-from knockon_stream.engine.view import NetworkState, Train
+from knockon_stream.engine import RunKey
+from knockon_stream.engine.view import LATE_S, DelayGraph, NetworkState, Train
 from knockon_stream.web.causes import Cause, CauseTally
 from knockon_stream.web.knock_ons import KnockOn, expected_knock_ons
 from knockon_stream.web.lines import Line
@@ -36,6 +35,10 @@ class Analysis:
     @cached_property
     def knock_ons(self) -> list[KnockOn]:
         return expected_knock_ons(self.state)
+
+    @cached_property
+    def delay_graph(self) -> DelayGraph:
+        return DelayGraph(self.state)
 
     @cached_property
     def running(self) -> list[Train]:

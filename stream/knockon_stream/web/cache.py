@@ -11,9 +11,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from knockon_stream.engine.graph import RunKey
-from knockon_stream.engine.view import ForecastBreakdown, NetworkState
-from knockon_stream.engine.view.copying import forecast_breakdown, network_state
+from knockon_stream.engine import RunKey
+from knockon_stream.engine.view import ForecastBreakdown, NetworkState, forecast_breakdown, network_state
 from knockon_stream.service import Batch, Service
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from datetime import timedelta
 from typing import NamedTuple
 
-from knockon_stream.engine.graph import RunKey, Spot
-from knockon_stream.engine.outputs import TypedDelay
+from knockon_stream.engine import RunKey, Spot, TypedDelay
 from knockon_stream.engine.times import local, seconds
 
 DAY_BEGINS_HOUR = 3

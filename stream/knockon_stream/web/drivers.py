@@ -3,8 +3,7 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from knockon_stream.engine.forecasting import FEATURE_NAMES, FEATURES
-from knockon_stream.engine.forecasting.features import Feature
+from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
 from knockon_stream.engine.view import ForecastBreakdown
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ def drivers_of(breakdown: ForecastBreakdown) -> list[tuple[str, int]]:
     shares_s: dict[Feature, float] = {}
     if breakdown.trees:
         booster = _booster(breakdown.trees)
-        used = [FEATURE_NAMES.index(name) for name in booster.feature_name()]
+        used = [COLUMN_OF[name] for name in booster.feature_name()]
         *shares, _ = booster.predict(breakdown.features[:, used], pred_contrib=True, num_threads=1)[0]
         shares_s = {FEATURES[column]: share for column, share in zip(used, shares, strict=True)}
     usual_s = sum(share_s for feature, share_s in shares_s.items() if feature.name in USUAL_RUNNING)

@@ -12,8 +12,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from statistics import median
 
-from knockon_stream.engine.graph import RunKey, Timetable
-from knockon_stream.engine.records import PASS
+from knockon_stream.engine import RunKey, Timetable
 from knockon_stream.engine.times import DAY
 
 FORGET_ROUTES_AFTER_S = 2 * DAY
@@ -82,7 +81,7 @@ class LineFinder:
             times_s[station], last_station, last_time = running_s, station, time
         if len(times_s) > 1:
             route = self._routes.setdefault(tuple(times_s), _Route(times_s, set()))
-            route.calls.update(at for at, kind in zip(plan.stations, plan.kinds, strict=True) if kind != PASS)
+            route.calls.update(at for position, at in enumerate(plan.stations) if not plan.passes(position))
             route.runs, route.last_seen = route.runs + 1, now
 
 

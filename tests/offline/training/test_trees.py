@@ -2,7 +2,8 @@ import numpy as np
 
 from knockon_offline.training.examples import Examples
 from knockon_offline.training.trees import fit_trees
-from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
+from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES
+from knockon_stream.engine.forecasting import Forest
 from knockon_stream.engine.forecasting.issue import INTERVAL_SCALE_S
 
 TO_GO, CARRIED = FEATURE_NAMES.index("to_go"), FEATURE_NAMES.index("carried")
@@ -20,7 +21,7 @@ def noise(rows, seed):
 def test_the_interval_fits_calm_and_disrupted_running_alike():
     trees = fit_trees(noise(8000, 0), noise(2000, 1))
     features, errors, _ = noise(8000, 2)
-    median, *ends = Forest.from_texts(trees.texts, FEATURE_NAMES).predict(features).T
+    median, *ends = Forest.from_texts(trees.texts, COLUMN_OF).predict(features).T
     lower, upper = median + INTERVAL_SCALE_S * np.sinh(ends)
     covered = (lower <= errors) & (errors <= upper)
     for causes in range(3):

@@ -8,8 +8,7 @@ from knockon_offline.simulator import Hold, Metro, Scenario, run_day
 from knockon_offline.trials import Comparison, run_trials
 from knockon_offline.trials.control import MinimumHeadway, Obedient
 from knockon_schemas.errors import KnockonError
-from knockon_stream.engine import Engine
-from knockon_stream.engine.advice import AdviceSettings
+from knockon_stream.engine import AdviceSettings, Engine
 
 
 def with_incident(incident, controller=lambda messages: ()):

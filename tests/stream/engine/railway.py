@@ -1,4 +1,4 @@
-"""A small railway, its messages, and a desk that shows what an engine made of them."""
+"""A small railway, its messages, and a recorder that shows what an engine made of them."""
 
 from datetime import UTC, date, datetime, timedelta
 
@@ -69,7 +69,7 @@ def _event(run, sequence, event, late, fields):
     return Event(**keys | {"event": event, "time": getattr(stop, event) + timedelta(minutes=late)} | fields)
 
 
-class Desk(Outputs):
+class Recorder(Outputs):
     """An engine, and everything that it has put out."""
 
     def __init__(self, *messages, models=None, **settings):

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from datetime import timedelta
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from knockon_schemas.outputs import Delay, Forecast
 from knockon_stream.engine import Engine
 from knockon_stream.engine.records import NONE
 from knockon_stream.models import current_models
-from tests.stream.engine.railway import DAY, LINE, Desk, at, by_time, changed, journey, plan, published
+from tests.stream.engine.railway import DAY, LINE, Recorder, at, by_time, changed, journey, plan, published
 
 PLANS = [
     plan("A", "08:00", block_id="7"),
@@ -90,10 +89,10 @@ def mangled_feeds(draw):
 feeds = mangled_feeds() | st.permutations(SOUND) | st.lists(strangers, min_size=10, max_size=40)
 
 
-def check_times(desk):
-    issued = [forecast.issued_at for forecast in desk.forecasts]
+def check_times(recorder):
+    issued = [forecast.issued_at for forecast in recorder.forecasts]
     assert issued == sorted(issued)
-    for forecast in desk.forecasts:
+    for forecast in recorder.forecasts:
         events = forecast.events
         band = np.array([events["lower"], events["predicted"], events["upper"]])
         assert (band >= forecast.issued_at).all()
@@ -101,35 +100,34 @@ def check_times(desk):
         assert (np.diff(band, axis=0) >= 0).all() and (np.diff(band, axis=1) >= 0).all()
         assert (np.diff(events["position"]) > 0).all()
         assert bool(len(events)) == (forecast.status in ("planned", "running"))
-    for forecast in desk.forecasts[-3:]:
+    for forecast in recorder.forecasts[-3:]:
         Forecast.model_validate_json(forecast.to_json())
-    for delay in desk.delays:
-        assert Delay.model_validate_json(delay.to_json()).actual <= desk.now
+    for delay in recorder.delays:
+        assert Delay.model_validate_json(delay.to_json()).actual <= recorder.now
         assert 0 <= delay.vertical_factor <= 1 and 0 <= delay.horizontal_factor <= 1
         assert (delay.root is None) == (delay.delay_type == "none") == (delay.delay < 60)
 
 
-def check_accounts(desk, feed):
+def check_accounts(recorder, feed):
     """A last plan that stands in for a missing one is the only message that the engine adds."""
     sent = {id(message) for message in feed}
-    used = [message for message in desk.accepted if id(message) in sent or not isinstance(message, Plan)]
-    accounted = [*map(dump_message, [*used, *desk.repeated]), *(rejection.input for rejection in desk.rejected)]
+    used = [message for message in recorder.accepted if id(message) in sent or not isinstance(message, Plan)]
+    accounted = [*map(dump_message, [*used, *recorder.repeated]), *(rejection.input for rejection in recorder.rejected)]
     assert Counter(accounted) == Counter(map(dump_message, feed))
-    assert len(desk.delays) == sum(isinstance(message, Event) for message in desk.accepted)
+    assert len(recorder.delays) == sum(isinstance(message, Event) for message in recorder.accepted)
 
 
 def check_graph(graph):
-    """The arcs, and the fields that mirror them for the compiled loops, say the same."""
+    """Each queue holds its events in timetable order, and no arc leads to an event that is cancelled or gone."""
     nodes = graph.arrays.nodes
-    mirrored = {}
-    for field, kind in (("leader", "horizontal"), ("awaited", "waits"), ("previous", "vertical")):
-        rows = np.flatnonzero((nodes["serial"] != 0) & (nodes[field] != NONE))
-        mirrored |= dict.fromkeys(zip(nodes[field][rows].tolist(), rows.tolist(), strict=True), kind)
-    waits = dict.fromkeys(("turnaround", "crossing"), "waits")
-    assert {(tail, head): waits.get(kind, kind) for tail, head, kind in graph.arcs.edges(data="kind")} == mirrored
-    assert set(graph.arcs) == set(np.flatnonzero(nodes["serial"]).tolist())
-    for queue in graph.bookings.values():
-        assert all(nodes["follower"][ahead[2]] == behind[2] for ahead, behind in pairwise(queue))
+    booked = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"])
+    booked = booked[np.lexsort((nodes["serial"][booked], nodes["scheduled"][booked]))]
+    for group, back, forth in (("station", "earlier", "later"), ("direction", "leader", "follower")):
+        for each in set(nodes[group][booked]):
+            queue = booked[nodes[group][booked] == each].tolist()
+            assert nodes[back][queue].tolist() == [NONE, *queue[:-1]]
+            assert nodes[forth][queue].tolist() == [*queue[1:], NONE]
+    assert set(nodes["awaited"][nodes["serial"] != 0]) <= {NONE, *booked}
 
 
 @pytest.fixture(scope="module", params=["without models", "with models"])
@@ -140,18 +138,18 @@ def either_models(request):
 @UNSHRUNK
 @given(feeds)
 def test_no_error_no_impossible_time_and_no_message_lost(either_models, feed):
-    desk = Desk(*feed, models=either_models).finish()
-    check_times(desk)
-    check_accounts(desk, feed)
-    check_graph(desk.engine.graph)
-    assert desk.engine.stats().waiting_messages == 0
+    recorder = Recorder(*feed, models=either_models).finish()
+    check_times(recorder)
+    check_accounts(recorder, feed)
+    check_graph(recorder.engine.graph)
+    assert recorder.engine.stats().waiting_messages == 0
 
 
 @UNSHRUNK
 @given(feeds, st.floats(0, 1))
 def test_a_snapshot_can_be_taken_at_any_point(feed, share):
     cut = round(share * len(feed))
-    original = Desk(*feed[:cut]).engine
+    original = Recorder(*feed[:cut]).engine
     restored = Engine.restore(original.snapshot())
     check_graph(restored.graph)
     for message in feed[cut:]:

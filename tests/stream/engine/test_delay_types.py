@@ -5,14 +5,14 @@ from sklearn.neighbors import KNeighborsClassifier
 from knockon_stream.engine.delay_types import Prototypes, compressed
 from knockon_stream.engine.delay_types.neighbours import nearest_type
 from knockon_stream.models import Models
-from tests.stream.engine.railway import LINE, Desk, arrives, by_time, cancel, changed, clock, journey, leaves, plan
+from tests.stream.engine.railway import LINE, Recorder, arrives, by_time, cancel, changed, clock, journey, leaves, plan
 
 FIRST, SECOND, THIRD = plan("1A", "08:00"), plan("2B", "08:04"), plan("3C", "08:08")
 
 
 def last(*messages, **options):
     """The type and the root cause of the last report."""
-    delay = Desk(clock("07:30"), *messages, **options).delays[-1]
+    delay = Recorder(clock("07:30"), *messages, **options).delays[-1]
     return delay.delay_type, delay.root and f"{delay.root.train_id} at {delay.root.station}"
 
 
@@ -27,7 +27,7 @@ def test_the_factors_of_a_small_example_worked_by_hand():
         (arrives(SECOND, 2, late=5), "both", 5 / (4 + 5), 5 / (7 + 5)),
         (arrives(THIRD, 3, late=0.5), "none", 0, 0),
     ]
-    delays = Desk(FIRST, SECOND, THIRD, *(row[0] for row in worked)).delays
+    delays = Recorder(FIRST, SECOND, THIRD, *(row[0] for row in worked)).delays
     assert [delay.delay_type for delay in delays] == [row[1] for row in worked]
     assert [(delay.vertical_factor, delay.horizontal_factor) for delay in delays] == [
         pytest.approx(row[2:], abs=1e-4) for row in worked
@@ -102,8 +102,8 @@ class TestCrossing:
 
 
 def test_a_correction_to_on_time_ends_the_chain():
-    desk = Desk(FIRST, leaves(FIRST, 1, late=5), leaves(FIRST, 1), arrives(FIRST, 2, late=2))
-    assert [(delay.delay_type, delay.vertical_factor) for delay in desk.delays[1:]] == [("none", 0), ("primary", 1)]
+    recorder = Recorder(FIRST, leaves(FIRST, 1, late=5), leaves(FIRST, 1), arrives(FIRST, 2, late=2))
+    assert [(delay.delay_type, delay.vertical_factor) for delay in recorder.delays[1:]] == [("none", 0), ("primary", 1)]
 
 
 @pytest.mark.parametrize(("far_type", "expected"), [(2, ("primary", "2B at Birch")), (3, ("vertical", "2B at Alder"))])

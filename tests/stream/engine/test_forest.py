@@ -2,10 +2,12 @@ import lightgbm
 import numpy as np
 import pytest
 
-from knockon_stream.engine.forecasting import FEATURE_NAMES, Forest
+from knockon_stream.engine.features import FEATURE_NAMES
+from knockon_stream.engine.forecasting import Forest
 from knockon_stream.models import current_models
 
 NAMES = ["plain", "gappy", "category", "whole"]
+COLUMNS = {name: column for column, name in enumerate(NAMES)}
 
 
 def rows(count, seed):
@@ -39,14 +41,14 @@ def awkward_rows(model):
 def test_it_predicts_as_lightgbm_does(trees):
     models = [fitted(trees), fitted(3, objective="quantile", alpha=0.9)]
     table = awkward_rows(models[0])
-    predictions = Forest.from_texts([model.model_to_string() for model in models], NAMES).predict(table)
+    predictions = Forest.from_texts([model.model_to_string() for model in models], COLUMNS).predict(table)
     assert "num_cat=0" not in models[0].model_to_string().split("Tree=")[1]
     np.testing.assert_allclose(predictions, np.column_stack([model.predict(table) for model in models]), atol=1e-4)
 
 
 def test_a_model_that_found_no_split_predicts_its_constant():
     model, table = fitted(2, min_data_in_leaf=1400, min_gain_to_split=1e9), rows(5, seed=2)
-    forest = Forest.from_texts([model.model_to_string()], NAMES)
+    forest = Forest.from_texts([model.model_to_string()], COLUMNS)
     np.testing.assert_allclose(forest.predict(table)[:, 0], model.predict(table), atol=1e-5)
     assert forest.predict(table[:0]).shape == (0, 1)
 
@@ -54,7 +56,7 @@ def test_a_model_that_found_no_split_predicts_its_constant():
 def test_a_model_still_works_once_features_have_been_added():
     model, table = fitted(5), rows(50, seed=3)
     wider = np.column_stack([np.ones(50, np.float32), table[:, ::-1]])
-    forest = Forest.from_texts([model.model_to_string()], ["new", *NAMES[::-1]])
+    forest = Forest.from_texts([model.model_to_string()], {name: 4 - at for name, at in COLUMNS.items()})
     np.testing.assert_allclose(forest.predict(wider)[:, 0], model.predict(table), atol=1e-4)
 
 
@@ -77,4 +79,4 @@ def test_trained_models_predict_as_lightgbm_does(models):
 )
 def test_damaged_trees_are_refused(damage):
     with pytest.raises((ValueError, KeyError, IndexError)):
-        Forest.from_texts([damage(fitted(2).model_to_string())], NAMES)
+        Forest.from_texts([damage(fitted(2).model_to_string())], COLUMNS)

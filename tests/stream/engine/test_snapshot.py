@@ -7,7 +7,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import Engine, snapshot
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import current_models
-from tests.stream.engine.railway import Desk, journey, plan, published
+from tests.stream.engine.railway import Recorder, journey, plan, published
 
 
 @pytest.mark.parametrize("trained", [False, True], ids=["without models", "with models"])
@@ -30,7 +30,7 @@ def test_an_engine_restored_again_and_again_does_just_what_the_original_does(req
 )
 def test_a_damaged_snapshot_is_refused(spoil):
     with pytest.raises(KnockonError, match="snapshot cannot be read: damaged"):
-        Engine.restore(spoil(Desk(plan(), *journey(plan())).engine.snapshot()))
+        Engine.restore(spoil(Recorder(plan(), *journey(plan())).engine.snapshot()))
 
 
 def test_a_newer_snapshot_is_refused(monkeypatch):

@@ -1,4 +1,4 @@
-from knockon_stream.engine.graph import Spot
+from knockon_stream.engine import Spot
 from knockon_stream.web.causes import CauseTally
 from tests.stream.engine.railway import DAY, at
 

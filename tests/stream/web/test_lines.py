@@ -3,7 +3,7 @@ import pytest
 
 from knockon_offline.simulator import simulate
 from knockon_schemas.messages import Plan
-from knockon_stream.engine.graph import Timetable
+from knockon_stream.engine import Timetable
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.web.lines import LineFinder
 from tests.stream.engine.railway import plan

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import AdviceKind, Recommendation
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.settings import AdviceSettings
-from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph, Timetable
 from knockon_stream.engine.outputs import TypedDelay
 from knockon_stream.engine.records import NONE, RUNNING

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import Recommendation
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.boarding import Boarding
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, minutes
-from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import DEPARTURE, NONE, ORIGIN, RUNNING, TWIN_S, Records
 from knockon_stream.engine.times import MINUTE, iso

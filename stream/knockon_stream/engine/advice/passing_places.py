@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.engine.compiling import compiled
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, PASS, TWIN_S, Records
 from knockon_stream.engine.times import MINUTE
@@ -14,10 +14,10 @@ NOTES = "passing_places"
 READ_EVERY_S = 10 * MINUTE
 NEIGHBOURS = 3  # trains to look at, before and after in the timetable
 CLEARLY_S = MINUTE  # with reports to the minute, a closer order is in doubt
-# Wrong reports make the odd false sighting, so a busy place needs more of them. A planned pass counts as several.
+# Wrong reports make the odd false sighting, so a busy station needs more of them. A planned pass counts as several.
 FEWEST_SIGHTINGS, DEPARTURES_PER_SIGHTING, PLANNED_SIGHTINGS = 3, 300, 3
 
-Sightings = NDArray[np.int64]  # a row of places' keys in order, and a row of the passes seen at each
+Sightings = NDArray[np.int64]  # a row of directions' keys in order, and a row of the passes seen at each
 
 
 class PassingPlaces:
@@ -30,8 +30,8 @@ class PassingPlaces:
         if now % READ_EVERY_S:
             return
         arrays = self._graph.arrays
-        for place, sightings in _passes_seen(arrays.runs, arrays.nodes, now):
-            notes, key = self._graph.memory.notes.setdefault(NOTES, {}), str(arrays.places["key"][place])
+        for direction, sightings in _passes_seen(arrays.runs, arrays.nodes, now):
+            notes, key = self._graph.memory.notes.setdefault(NOTES, {}), str(arrays.directions["key"][direction])
             notes[key] = notes.get(key, 0) + sightings
             self._notes = None
 
@@ -46,15 +46,15 @@ class PassingPlaces:
 
 
 @compiled
-def can_pass_at(place: Any, sightings: Sightings) -> bool:
-    index = np.searchsorted(sightings[0], place.key)
-    needed = max(FEWEST_SIGHTINGS, place.count / DEPARTURES_PER_SIGHTING)
-    return index < sightings.shape[1] and sightings[0, index] == place.key and sightings[1, index] >= needed
+def can_pass_at(direction: Any, sightings: Sightings) -> bool:
+    index = np.searchsorted(sightings[0], direction.key)
+    needed = max(FEWEST_SIGHTINGS, direction.count / DEPARTURES_PER_SIGHTING)
+    return index < sightings.shape[1] and sightings[0, index] == direction.key and sightings[1, index] >= needed
 
 
 @compiled
 def neighbours(nodes: Records, node: Any) -> list[int]:
-    """The other trains' events just before and after it at its place."""
+    """The other trains' events just before and after it in its direction."""
     found = []
     for backwards in (True, False):
         other = node
@@ -70,11 +70,11 @@ def neighbours(nodes: Records, node: Any) -> list[int]:
 
 @compiled
 def is_passed_by(nodes: Records, stopping: Any, other: Any, planned: bool) -> bool:
-    """Of two departures from a place: whether `other` comes in later by the same line, and leaves first."""
+    """Of two departures in one direction: whether `other` comes in later by the same line, and leaves first."""
     if stopping.kind != DEPARTURE or other.kind not in (DEPARTURE, PASS) or NONE in (stopping.previous, other.previous):
         return False
     arrival, other_arrival = nodes[stopping.previous], other if other.kind == PASS else nodes[other.previous]
-    if arrival.kind != ARRIVAL or (other.kind != PASS and other_arrival.place != arrival.place):
+    if arrival.kind != ARRIVAL or (other.kind != PASS and other_arrival.direction != arrival.direction):
         return False
     if planned:
         return min(other_arrival.scheduled - arrival.scheduled, stopping.scheduled - other.scheduled) >= CLEARLY_S
@@ -94,5 +94,5 @@ def _passes_seen(runs: Records, nodes: Records, now: int) -> list[tuple[int, int
                 row = node.next
                 for other in neighbours(nodes, node):
                     if is_passed_by(nodes, node, nodes[other], planned):
-                        found.append((node.place, PLANNED_SIGHTINGS if planned else 1))
+                        found.append((node.direction, PLANNED_SIGHTINGS if planned else 1))
     return found

@@ -9,11 +9,11 @@ from datetime import date
 from typing import Any
 
 from knockon_schemas.outputs import Recommendation
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
 from knockon_stream.engine.advice.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
-from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE, iso
@@ -29,17 +29,17 @@ class ReorderAdviser(Adviser):
 
     def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
         super().__init__(graph, settings)
-        self._places = PassingPlaces(graph)
+        self._passing = PassingPlaces(graph)
 
     def learn(self, now: int) -> None:
-        self._places.learn(now)
+        self._passing.learn(now)
 
     def propose(self, now: int, raised: Container[str]) -> Iterator[Proposal]:
-        arrays, limits, sightings = self.graph.arrays, self.settings.reorder, self._places.sightings
+        arrays, limits, sightings = self.graph.arrays, self.settings.reorder, self._passing.sightings
         if not sightings.size:
             return
         by, longest_s = now + limits.notice_minutes * MINUTE, limits.longest_wait_minutes * MINUTE
-        swaps = _swaps(arrays.runs, arrays.nodes, arrays.places, sightings, by, longest_s)
+        swaps = _swaps(arrays.runs, arrays.nodes, arrays.directions, sightings, by, longest_s)
         if not swaps:
             return
         savings = [(_saving_s(arrays.nodes, *swap, limits.headway_seconds), *swap) for swap in swaps]
@@ -116,7 +116,7 @@ def _ready(node: Any) -> float:
 
 @compiled
 def _swaps(
-    runs: Records, nodes: Records, places: Records, sightings: Sightings, by: float, longest_wait_s: float
+    runs: Records, nodes: Records, directions: Records, sightings: Sightings, by: float, longest_wait_s: float
 ) -> list[tuple[int, int]]:
     """Pairs of departures that could go in this order, but left alone would not. One of each is ready `by` then."""
     found = []
@@ -124,7 +124,7 @@ def _swaps(
         row = nodes[run.reached].next if run.open and run.status == RUNNING and run.reached != NONE else NONE
         while row != NONE and _ready(nodes[row]) <= by:
             node = nodes[row]
-            if node.kind == DEPARTURE and not node.cancelled and can_pass_at(places[node.place], sightings):
+            if node.kind == DEPARTURE and not node.cancelled and can_pass_at(directions[node.direction], sightings):
                 for other_row in neighbours(nodes, node):
                     other = nodes[other_row]
                     behind_s, its_run = _ready(other) - _ready(node), runs[other.run]
@@ -156,7 +156,7 @@ def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
         if row != second:
             added_s = max(added_s - _slack_s(nodes[node.previous], node), 0.0)
         match = ahead
-        while match != NONE and nodes[match].place != node.place:
+        while match != NONE and nodes[match].direction != node.direction:
             match = nodes[match].next
         if match != NONE:
             ahead = match

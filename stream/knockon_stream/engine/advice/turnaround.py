@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from knockon_schemas.outputs import Recommendation
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
-from knockon_stream.engine.compiling import compiled
 from knockon_stream.engine.learning.usual import USUAL_TURN_S
 from knockon_stream.engine.records import FINISHED, NONE, PLANNED, Records
 from knockon_stream.engine.times import MINUTE
@@ -27,7 +27,7 @@ class TurnaroundAdviser(Adviser):
     def propose(self, now: int, raised: Container[str]) -> Iterator[Proposal]:
         arrays, limits = self.graph.arrays, self.settings.turnaround
         after, late_s = now + limits.notice_minutes * MINUTE, limits.late_minutes * MINUTE
-        for row, chance in _at_risk(arrays.runs, arrays.nodes, arrays.places, after, late_s, limits.probability):
+        for row, chance in _at_risk(arrays.runs, arrays.nodes, arrays.directions, after, late_s, limits.probability):
             if subject_of(self.graph.run_at[row].timetable) not in raised:
                 yield self._proposal(row, chance)
 
@@ -36,7 +36,7 @@ class TurnaroundAdviser(Adviser):
         arrays, limits = self.graph.arrays, self.settings.turnaround
         if origin == NONE:
             return False
-        chance = _chance(arrays.runs, arrays.nodes, arrays.places, origin, limits.late_minutes * MINUTE)
+        chance = _chance(arrays.runs, arrays.nodes, arrays.directions, origin, limits.late_minutes * MINUTE)
         return chance >= limits.probability / 2
 
     def _proposal(self, run_row: int, chance: float) -> Proposal:
@@ -44,7 +44,7 @@ class TurnaroundAdviser(Adviser):
         plan, origin = run.timetable, arrays.nodes[run.nodes[0]]
         inbound = arrays.nodes[origin["awaited"]]
         inbound_id = self.graph.run_at[int(inbound["run"])].timetable.train_id
-        arrives, turn_s = expected_time(inbound), _turn_s(arrays.places[origin["place"]], origin, inbound)
+        arrives, turn_s = expected_time(inbound), _turn_s(arrays.directions[origin["direction"]], origin, inbound)
         station, leaves = plan.stations[0], plan.scheduled[0]
         late_s = max(arrives + turn_s - leaves, 0)
         return Proposal(
@@ -68,19 +68,19 @@ class TurnaroundAdviser(Adviser):
 
 
 @compiled
-def _turn_s(place: Any, origin: Any, inbound: Any) -> float:
-    return float(min(place.turn_s or USUAL_TURN_S, origin.scheduled - inbound.scheduled))
+def _turn_s(direction: Any, origin: Any, inbound: Any) -> float:
+    return float(min(direction.turn_s or USUAL_TURN_S, origin.scheduled - inbound.scheduled))
 
 
 @compiled
-def _chance(runs: Records, nodes: Records, places: Records, row: int, late_s: float) -> float:
+def _chance(runs: Records, nodes: Records, directions: Records, row: int, late_s: float) -> float:
     """That the departure at `row` will be `late_s` late or more because of its inbound working."""
     origin = nodes[row]
     trust = runs[origin.run].inbound_trust
     if origin.awaited == NONE or np.isnan(trust) or runs[nodes[origin.awaited].run].status > FINISHED:
         return 0.0
     inbound = nodes[origin.awaited]
-    over_s = expected_time(inbound) + _turn_s(places[origin.place], origin, inbound) - origin.scheduled - late_s
+    over_s = expected_time(inbound) + _turn_s(directions[origin.direction], origin, inbound) - origin.scheduled - late_s
     bound_s = inbound.predicted - inbound.lower if over_s > 0 else inbound.upper - inbound.predicted
     scale_s = np.hypot(TURN_SPREAD_S, 0 if inbound.passed else bound_s / SCALES_TO_BOUND)
     return trust * (1 + np.tanh(over_s / scale_s / 2)) / 2
@@ -88,13 +88,13 @@ def _chance(runs: Records, nodes: Records, places: Records, row: int, late_s: fl
 
 @compiled
 def _at_risk(
-    runs: Records, nodes: Records, places: Records, after: float, late_s: float, least_chance: float
+    runs: Records, nodes: Records, directions: Records, after: float, late_s: float, least_chance: float
 ) -> list[tuple[int, float]]:
     found = []
     for row in range(len(runs)):
         run = runs[row]
         if run.open and run.status == PLANNED and run.start > after and run.inbound_trust >= least_chance:
-            chance = _chance(runs, nodes, places, run.first, late_s)
+            chance = _chance(runs, nodes, directions, run.first, late_s)
             if chance >= least_chance and not nodes[run.first].cancelled:
                 found.append((row, chance))
     return found

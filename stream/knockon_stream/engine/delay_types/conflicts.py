@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from knockon_stream.engine.compiling import compiled
-from knockon_stream.engine.records import ARRIVAL, NONE, ORIGIN, TWIN_S, Arrays, Records
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.records import ARRIVAL, HEADWAY_S, LATE_S, NONE, ORIGIN, TWIN_S, Arrays, Records
 
-LATE_S = 60
-CLOSE_BEHIND_S = 180  # about one signalling headway
 LEAST_GAP_S = 30  # any closer, and the two were on different tracks
 AFTER_CROSSING_S = 120
 QUICK_TURN_S = 420
@@ -31,18 +29,18 @@ def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
     if ahead == NONE:
         return NONE, False
     # A punctual train is in the way only of one that has lost its own path.
-    return ahead, max(nodes[ahead].delay, carried) >= LATE_S and time - nodes[ahead].actual <= CLOSE_BEHIND_S
+    return ahead, max(nodes[ahead].delay, carried) >= LATE_S and time - nodes[ahead].actual <= HEADWAY_S
 
 
 @compiled
 def _waited_for(arrays: Arrays, node: Any, ready: float) -> int:
     """The late arrival that a departure followed at once, unless experience says that it does not wait for such."""
-    nodes, place, row, time = arrays.nodes, arrays.places[node.place], node.awaited, node.actual
+    nodes, direction, row, time = arrays.nodes, arrays.directions[node.direction], node.awaited, node.actual
     if node.kind == ORIGIN:
-        believed, needs_s = arrays.runs[node.run].inbound_trust >= 0.4, max(place.turn_s + 60, QUICK_TURN_S)
+        believed, needs_s = arrays.runs[node.run].inbound_trust >= 0.4, max(direction.turn_s + 60, QUICK_TURN_S)
         within_s = needs_s + 120
     else:
-        believed, needs_s, within_s = 2 * place.waited + 2 >= place.opposed, 60, AFTER_CROSSING_S
+        believed, needs_s, within_s = 2 * direction.waited + 2 >= direction.opposed, 60, AFTER_CROSSING_S
         other = _last_before(nodes, nodes[row], node.run, time)  # late trains cross others than planned
         if other != NONE and not nodes[other].actual < nodes[row].actual <= time:
             row = other
@@ -53,7 +51,7 @@ def _waited_for(arrays: Arrays, node: Any, ready: float) -> int:
 
 @compiled
 def _last_before(nodes: Records, booked: Any, own_run: int, time: int) -> int:
-    """Of the other trains booked around an event at its place, the last that was there by some time."""
+    """Of the other trains booked around an event in its direction, the last that was there by some time."""
     last = NONE
     for backwards in (True, False):
         row = booked.leader if backwards else booked.follower

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.engine.compiling import compiled
-from knockon_stream.engine.delay_types.conflicts import LATE_S, train_ahead
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.delay_types.conflicts import train_ahead
 from knockon_stream.engine.delay_types.neighbours import Floats, compressed, nearest_type
-from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, Arrays, Records
+from knockon_stream.engine.learning.usual import dwell_slack_s
+from knockon_stream.engine.records import LATE_S, NONE, Arrays, Records
 
 DELAY_TYPES = ("none", "primary", "vertical", "horizontal", "both")
 ON_TIME, PRIMARY, VERTICAL, HORIZONTAL, BOTH = range(5)
 
 NOTICEABLE_S = 30
 RECOVERED_S = 30
-SHORTEST_DWELL_S = 60
 
 # The seven features that Zhang et al. cluster on. Their flags say "late"; ours say "late enough to matter here".
 CLUSTER_FEATURES = (
@@ -86,8 +86,7 @@ def _carried(nodes: Records, row: int, previous: int) -> float:
     while row != previous:
         node = nodes[row]
         row = node.previous
-        if node.kind == DEPARTURE and nodes[row].kind == ARRIVAL:
-            delay -= max(node.scheduled - nodes[row].scheduled - SHORTEST_DWELL_S, 0)
+        delay -= dwell_slack_s(node, nodes[row])
     return max(delay, 0.0)
 
 

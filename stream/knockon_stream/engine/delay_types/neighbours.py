@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.engine.compiling import compiled, compiled_with
+from knockon_stream.compiling import compiled, compiled_with
 
 Floats = NDArray[np.float32]
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from knockon_stream.engine.compiling import compiled
-from knockon_stream.engine.delay_types.conflicts import LATE_S
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.delay_types.evidence import DELAY_TYPES, EVIDENCE, type_delay
 from knockon_stream.engine.delay_types.neighbours import Prototypes
 from knockon_stream.engine.graph import Blame, Graph, Run, Spot
-from knockon_stream.engine.records import NONE, Records
+from knockon_stream.engine.records import LATE_S, NONE, Records
 
 _NO_PROTOTYPES = Prototypes(np.zeros((0, 0), np.float32), np.zeros(0, np.int8), np.zeros(0, np.float32), 0)
 _TYPED_FIELDS = ("delay_type", "vertical_sum", "horizontal_sum", "vertical_factor", "horizontal_factor")
@@ -22,13 +21,14 @@ class Typer:
         self._neighbours = np.ascontiguousarray(points.T), types, scale, k
         self.evidence = np.zeros(1, EVIDENCE)
 
-    def type(self, run: Run, position: int, previous_row: int) -> Blame | None:
+    def type(self, run: Run, position: int, previous_row: int) -> tuple[str, float, float, Spot | None]:
+        """A report's type, its vertical and horizontal factors, and its root cause."""
         graph = self._graph
         if run.actual[position] - run.timetable.scheduled[position] < LATE_S:
             if run.blames.pop(position, None):  # corrected to on time
                 for field in _TYPED_FIELDS:
                     graph.arrays.nodes[field][run.nodes[position]] = 0
-            return None
+            return "none", 0.0, 0.0, None
         row = int(run.nodes[position])
         held_by, source = type_delay(graph.arrays, row, previous_row, *self._neighbours, self.evidence)
         inherited = None
@@ -39,12 +39,6 @@ class Typer:
             inherited.root if inherited else run.spot(position),
             Run.spot(*graph.locate(held_by)) if held_by != NONE else None,
         )
-        return blame
-
-    def verdict(self, row: int, blame: Blame | None) -> tuple[str, float, float, Spot | None]:
-        """A typed report's type, its vertical and horizontal factors, and its root cause."""
-        if blame is None:
-            return "none", 0.0, 0.0, None
         delay_type, vertical, horizontal = _type_and_factors(self._graph.arrays.nodes, row)
         return DELAY_TYPES[delay_type], vertical, horizontal, blame.root
 

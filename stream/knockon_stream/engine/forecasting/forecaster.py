@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.engine.forecasting.describe import describe
-from knockon_stream.engine.forecasting.features import FEATURES, ROW
+from knockon_stream.engine.features.catalogue import FEATURES, ROW
+from knockon_stream.engine.features.describe import describe
 from knockon_stream.engine.forecasting.forest import Forest
-from knockon_stream.engine.forecasting.issue import UNCHANGED, issue, rough_estimates, take_estimates
+from knockon_stream.engine.forecasting.issue import issue, rough_estimates, take_estimates
 from knockon_stream.engine.forecasting.projection import project
 from knockon_stream.engine.graph import Graph, Run
 from knockon_stream.engine.learning import Learner
@@ -29,10 +29,10 @@ class Forecaster:
         self.on_features: Callable[[Rows, Matrix], None] | None = None
         self._make_room(256)
 
-    def forecast(self, runs: list[Run], now: int, at_tick: bool) -> list[tuple[Run, Records]]:
-        """The runs whose forecast is worth issuing, each with its events. The runs are taken in the order given."""
+    def forecast(self, runs: list[Run], now: int, at_tick: bool) -> list[tuple[Run, int, Records]]:
+        """The runs whose forecast is worth issuing, each with its status and events. They are taken in this order."""
         arrays, rows = self._graph.arrays, np.array([run.row for run in runs], np.int32)
-        if (events := sum(len(run.nodes) for run in runs)) >= len(self._features):
+        if (events := sum([len(run.nodes) for run in runs])) >= len(self._features):
             self._make_room(2 * events)
         project(arrays, rows, now, self._lost_after_s)
         count = describe(arrays, rows, now, False, self._features, self._targets)
@@ -43,14 +43,12 @@ class Forecaster:
         else:
             estimates = rough_estimates(self._features[:count])
         take_estimates(arrays.nodes, now, self._features, self._targets, estimates, self._learner.weights)
-        lengths = issue(arrays, rows, now, at_tick, self._learner.corrects, self._events)
-
-        issued, start = [], 0
-        for run, length in zip(runs, lengths.tolist(), strict=True):
-            if length != UNCHANGED:
-                issued.append((run, np.frombuffer(self._events[start : start + length].tobytes(), FORECAST_EVENT)))
-                start += length
-        return issued
+        spans = issue(arrays, rows, now, at_tick, self._learner.corrects, self._events)
+        size = FORECAST_EVENT.itemsize
+        return [
+            (runs[index], status, np.frombuffer(self._event_bytes[start * size : end * size], FORECAST_EVENT))
+            for index, status, start, end in spans.tolist()
+        ]
 
     def features_of(self, run: Run, now: int) -> tuple[Rows, Matrix]:
         """The nodes ahead of a run that the trees look at, and their features. It changes nothing."""
@@ -62,7 +60,8 @@ class Forecaster:
         self._features = np.zeros(events, ROW)
         self._matrix = _as_matrix(self._features)
         self._targets = np.zeros(events, np.int32)
-        self._events = np.zeros(events, FORECAST_EVENT)
+        self._event_bytes = bytearray(events * FORECAST_EVENT.itemsize)  # far quicker to copy from than records
+        self._events = np.frombuffer(self._event_bytes, FORECAST_EVENT)
 
 
 def _as_matrix(features: Records) -> Matrix:

@@ -6,13 +6,13 @@ highest, and one for each set of categories. A leaf leads back to itself, so eig
 processor has work to do while it waits for a node.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.engine.compiling import compiled, compiled_with
+from knockon_stream.compiling import compiled, compiled_with
 from knockon_stream.engine.records import Records
 
 ABREAST = 8
@@ -40,8 +40,8 @@ class Forest(NamedTuple):
     groups: Records
 
     @classmethod
-    def from_texts(cls, texts: Sequence[str], features: Sequence[str]) -> Self:
-        """From models in LightGBM's text format, for rows of these features. A model may use any of them, by name.
+    def from_texts(cls, texts: Sequence[str], column_of: Mapping[str, int]) -> Self:
+        """From models in LightGBM's text format, for rows that have each feature in the column that is given for it.
 
         Raises ValueError, KeyError or IndexError if one is damaged.
         """
@@ -49,7 +49,7 @@ class Forest(NamedTuple):
         nodes: list[_Node] = [(0.0, 0, 0)]  # a tree that adds nothing, to fill up a group
         groups = []
         for model, text in enumerate(texts):
-            trees = sorted((_flatten(tree, columns, nodes) for tree in _trees(text, features)), reverse=True)
+            trees = sorted((_flatten(tree, columns, nodes) for tree in _trees(text, column_of)), reverse=True)
             for first in range(0, max(len(trees), 1), ABREAST):
                 depths, roots = zip(*(trees[first : first + ABREAST] + [(0, 0)] * ABREAST)[:ABREAST], strict=True)
                 groups.append((model, depths[0], roots))
@@ -60,12 +60,12 @@ class Forest(NamedTuple):
         return _predict(*self, rows)
 
 
-def _trees(text: str, features: Sequence[str]) -> Iterator[_Tree]:
+def _trees(text: str, column_of: Mapping[str, int]) -> Iterator[_Tree]:
     header, *trees = (
         {name: values.split() for name, _, values in (line.partition("=") for line in block.splitlines())}
         for block in text[: text.index("end of trees")].split("\nTree=")
     )
-    positions = [features.index(name) for name in header["feature_names"]]
+    positions = [column_of[name] for name in header["feature_names"]]
     for tree in trees:
         yield tree | {"split_feature": [positions[int(feature)] for feature in tree["split_feature"]]}
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.engine.compiling import compiled
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.records import (
     DEPARTURE,
     DEPENDABLE,
@@ -21,7 +21,6 @@ from knockon_stream.engine.records import (
     Rows,
 )
 
-UNCHANGED = -1
 NOT_STARTED = len(HORIZONS) - 1
 RARELY_EARLY = 0.05
 # Estimates of an interval's ends are asinh(seconds / this), so that the causes of doubt multiply and do not add.
@@ -54,7 +53,7 @@ def take_estimates(
         reach = 1 - np.exp(-max(row.to_go, 0) / 1800)
         usual_gap = 0.0 if np.isnan(row.usual_gap) else row.usual_gap
         trend = 0.0 if np.isnan(row.trend) else row.trend
-        hints = (
+        inputs = (
             1.0 * row.recent_loss,
             1.0 * row.lasting_loss,
             1.0 * estimates[index, 0],
@@ -63,9 +62,9 @@ def take_estimates(
             60 * reach,
         )
         node.correction = 0
-        for hint in range(len(hints)):
-            node.hints[hint] = min(max(hints[hint] / 60, -5), 5)
-            node.correction += 60 * weights[hint] * node.hints[hint]
+        for index in range(len(inputs)):
+            node.inputs[index] = min(max(inputs[index] / 60, -5), 5)
+            node.correction += 60 * weights[index] * node.inputs[index]
 
 
 @compiled
@@ -75,17 +74,19 @@ def _half_width_s(estimate: float) -> float:
 
 @compiled
 def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: bool, events: Records) -> Rows:
-    """Write each run's forecast to `events`, one after another. Returns how long each is, or UNCHANGED."""
-    lengths = np.zeros(len(run_rows), np.int32)
-    written = 0
+    """Write each run's forecast to `events`, one after another.
+
+    Returns a row for each that is worth issuing: its index in `run_rows`, its status, and its start and end there.
+    """
+    spans = np.empty((len(run_rows), 4), np.int32)
+    count = written = 0
     for index, run_row in enumerate(run_rows):
         run = arrays.runs[run_row]
         run.forecast_at, run.due_at, run.stale = now, NEVER, False
-        if run.status > RUNNING:
-            continue
         # At a tick, whatever happened up to this instant has been reported.
-        draft = events[written : written + _draft(arrays, run, now + at_tick, corrects, events[written:])]
-        changed = not at_tick or _has_changed(arrays.nodes, draft, now)
+        length = _draft(arrays, run, now + at_tick, corrects, events[written:]) if run.status <= RUNNING else 0
+        draft = events[written : written + length]
+        changed = not at_tick or run.status > RUNNING or _has_changed(arrays.nodes, draft, now)
         for event in draft:
             node = arrays.nodes[event.position]
             event.position = node.position
@@ -93,15 +94,17 @@ def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: boo
                 node.predicted, node.lower, node.upper = event.predicted, event.lower, event.upper
             if run.due_at == NEVER and node.report_rate >= 0.3:
                 run.due_at = node.predicted
-        lengths[index] = len(draft) if changed else UNCHANGED
-        written += len(draft) if changed else 0
-    return lengths
+        if changed:
+            span = spans[count]
+            span[0], span[1], span[2], span[3] = index, run.status, written, written + length
+            count, written = count + 1, written + length
+    return spans[:count]
 
 
 @compiled
 def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Records) -> int:
     """Fill `events`, for now with each node's row in place of its position."""
-    nodes, places, network = arrays.nodes, arrays.places, arrays.network[0]
+    nodes, directions, network = arrays.nodes, arrays.directions, arrays.network[0]
     started = run.reached != NONE
     late = int(started and nodes[run.reached].delay >= LATE_TRAIN_S)
     widths = np.exp(network.log_width[:, late, :])
@@ -119,7 +122,7 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Reco
         steps += node.report_rate
         node.steps, node.horizon = np.ceil(steps), _horizon(node.scheduled - earliest + node.delay, started)
         floor = earliest
-        if node.kind in (DEPARTURE, ORIGIN) and places[node.place].early_rate < RARELY_EARLY:
+        if node.kind in (DEPARTURE, ORIGIN) and directions[node.direction].early_rate < RARELY_EARLY:
             floor = max(floor, node.scheduled // 60 * 60 if network.whole_minute_times > 0.95 else node.scheduled)
         delay = node.delay + shift
         event.predicted = max(_reportable(network, node, delay, floor), predicted)

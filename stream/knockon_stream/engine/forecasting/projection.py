@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from knockon_stream.engine.compiling import compiled
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.updates import announce
 from knockon_stream.engine.learning.usual import USUAL_TURN_S, usual_delay
 from knockon_stream.engine.records import (
@@ -24,7 +24,7 @@ SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 @compiled
 def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None:
     """Set the delay that usual running gives at every event ahead, and tell the trains behind if it has changed."""
-    runs, nodes, places, timings, services = arrays.runs, arrays.nodes, arrays.places, arrays.timings, arrays.services
+    runs, nodes, directions, timings, slots = arrays.runs, arrays.nodes, arrays.directions, arrays.timings, arrays.slots
     for run_row in run_rows:
         run = runs[run_row]
         if run.status > RUNNING:
@@ -38,13 +38,13 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
             node = nodes[row]
             row = node.next
             if node.previous != NONE:
-                previous, timing, service = nodes[node.previous], timings[node.timing], services[node.service]
+                previous, timing, slot = nodes[node.previous], timings[node.timing], slots[node.slot]
                 pushed = delay != if_missed
-                delay = usual_delay(node, previous, timing, service, delay)
-                if_missed = usual_delay(node, previous, timing, service, if_missed) if pushed else delay
+                delay = usual_delay(node, previous, timing, slot, delay)
+                if_missed = usual_delay(node, previous, timing, slot, if_missed) if pushed else delay
             if node.cancelled:
                 continue
-            node.report_rate = _report_rate(places[node.place], services[node.service])
+            node.report_rate = _report_rate(directions[node.direction], slots[node.slot])
             last_due = node.scheduled + if_missed
             if np.isnan(run.overdue) and node.report_rate >= 0.5:
                 run.overdue = now - last_due
@@ -64,21 +64,21 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
 @compiled
 def _starting_delay(arrays: Arrays, run: Any) -> float:
     origin = arrays.nodes[run.first]
-    place, service = arrays.places[origin.place], arrays.services[origin.service]
-    delay = service.usual_delay * service.count / (service.count + 2)
+    direction, slot = arrays.directions[origin.direction], arrays.slots[origin.slot]
+    delay = slot.usual_delay * slot.count / (slot.count + 2)
     run.inbound_trust = np.nan
     if origin.kind == ORIGIN and origin.awaited != NONE:
         pairing, inbound = arrays.pairings[run.pairing], arrays.nodes[origin.awaited]
-        at_station = 0.95 if run.same_block else (place.turn_hits + 0.9) / (place.turn_trials + 2)
+        at_station = 0.95 if run.same_block else (direction.turn_hits + 0.9) / (direction.turn_trials + 2)
         run.inbound_trust = (pairing.hits + 1.5 * at_station) / (pairing.count + 1.5)
         inbound_run = arrays.runs[inbound.run]
         if run.inbound_trust >= 0.5 and inbound_run.status != LOST and inbound_run.open:
-            turn_s = min(place.turn_s or USUAL_TURN_S, origin.scheduled - inbound.scheduled)
+            turn_s = min(direction.turn_s or USUAL_TURN_S, origin.scheduled - inbound.scheduled)
             delay = max(delay, inbound.scheduled + inbound.delay + turn_s - origin.scheduled)
     return delay
 
 
 @compiled
-def _report_rate(place: Any, service: Any) -> float:
-    at_place = (place.report_rate * place.chances + 0.9) / (place.chances + 1)
-    return min((service.report_rate * service.chances + at_place * 2) / (service.chances + 2), 0.99)
+def _report_rate(direction: Any, slot: Any) -> float:
+    in_direction = (direction.report_rate * direction.chances + 0.9) / (direction.chances + 1)
+    return min((slot.report_rate * slot.chances + in_direction * 2) / (slot.chances + 2), 0.99)

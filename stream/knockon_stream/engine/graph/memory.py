@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.recfunctions import require_fields
 
 from knockon_stream.engine import records
-from knockon_stream.engine.graph.places import Sides, place_keys
+from knockon_stream.engine.graph.directions import Sides, direction_keys
 from knockon_stream.engine.graph.timetable import Timetable
 from knockon_stream.engine.records import Records
-from knockon_stream.engine.tables import KeyedPool
+from knockon_stream.engine.tables import KeyedPool, key_of
 
 # Counted in days on which the engine ran, so that a pause forgets nothing.
 FORGET_AFTER_DAYS = 60
@@ -18,10 +18,11 @@ FORGET_PLANS_AFTER_DAYS = 15
 ESTABLISHED_REPORTS = 10
 
 _TABLES = {
-    "places": records.PLACE,
+    "stations": records.STATION,
+    "directions": records.DIRECTION,
     "links": records.LINK,
     "timings": records.TIMING,
-    "services": records.SERVICE,
+    "slots": records.SLOT,
     "pairings": records.PAIRING,
 }
 
@@ -34,13 +35,13 @@ class Memory:
         self.notes: dict[str, Any] = {}  # what each adviser has learnt, as plain JSON
         self.day = 0
         self._last_plans: dict[str, tuple[int, str]] = {}
-        self._routes: dict[tuple[str | int, ...], tuple[list[int], list[int]]] = {}
+        self._routes: dict[tuple[str | int, ...], tuple[list[int], ...]] = {}
 
-    def place_keys(self, timetable: Timetable) -> tuple[list[int], list[int]]:
-        """Each event's place, and the opposite one. A side never changes once known, so a route is worked out once."""
+    def route_keys(self, timetable: Timetable) -> tuple[list[int], ...]:
+        """The keys of each event's station, direction and opposite direction. A side never changes once known."""
         route: tuple[str | int, ...] = (*timetable.stations, *timetable.kinds)
         if (keys := self._routes.get(route)) is None:
-            keys = self._routes[route] = place_keys(timetable, self.sides)
+            keys = self._routes[route] = list(map(key_of, timetable.stations)), *direction_keys(timetable, self.sides)
         return keys
 
     def remember_plan(self, timetable: Timetable) -> None:
@@ -58,12 +59,15 @@ class Memory:
         oldest = self.day - FORGET_PLANS_AFTER_DAYS
         self._last_plans = {train: plan for train, plan in self._last_plans.items() if plan[0] >= oldest}
 
+    def forget_calibration(self) -> None:
+        self.network["log_width"] = self.network["calibrations"] = 0
+
     def adopt(self, other: "Memory") -> None:
         """Fill the gaps from another memory, and take its calibration. Established statistics stay as they are."""
         for name, table in self.tables.items():
             theirs = other.tables[name].rows
             theirs = theirs[theirs["key"] != 0]
-            rows = table.find(theirs["key"], self.day)
+            rows = table.find(theirs["key"].tolist(), self.day)
             thin = table.rows["count"][rows] < np.minimum(theirs["count"], ESTABLISHED_REPORTS)
             unseen = table.rows["count"][rows] == 0
             table.rows[rows[thin | unseen]] = theirs[thin | unseen]

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, NamedTuple, Self
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -48,6 +49,11 @@ class Run:
     reached: int = -1
     cancelled: bool = False
     deleted: bool = False  # cancelled, and to be hidden from passengers
+
+    ORDER: ClassVar = attrgetter("_order")
+
+    def __post_init__(self) -> None:
+        self._order = self.timetable.scheduled[0], self.timetable.train_id
 
     @property
     def carried_delay(self) -> int:

@@ -94,8 +94,15 @@ class Timetable:
     def __len__(self) -> int:
         return len(self.kinds)
 
+    @cached_property
+    def events(self) -> list[EventKind]:
+        return ["arrival" if kind <= TERMINUS else "departure" for kind in self.kinds]
+
     def event(self, position: int) -> EventKind:
-        return "arrival" if self.kinds[position] <= TERMINUS else "departure"
+        return self.events[position]
+
+    def passes(self, position: int) -> bool:
+        return self.kinds[position] == PASS
 
     def detail(self, position: int, name: str) -> Any:
         """A stop's `platform`, `assigned_stop_id`, `technical` or `transfer_seconds`; None if the plan gave none."""
@@ -141,8 +148,8 @@ class Timetable:
     @cached_property
     def _positions(self) -> dict[tuple[int | str, EventKind], list[int]]:
         found: dict[tuple[int | str, EventKind], list[int]] = {}
-        for position, (sequence, station) in enumerate(zip(self.stop_sequences, self.stations, strict=True)):
-            event = self.event(position)
+        stops = zip(self.stop_sequences, self.stations, self.events, strict=True)
+        for position, (sequence, station, event) in enumerate(stops):
             found[sequence, event] = [position]
             found.setdefault((station, event), []).append(position)
         return found

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from knockon_stream.engine.compiling import compiled
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.graph.timetable import Timetable
@@ -16,7 +16,6 @@ from knockon_stream.engine.records import (
     NONE,
     PLANNED,
     RUNNING,
-    Arrays,
     Records,
     Rows,
 )
@@ -30,24 +29,28 @@ _REPORT_FIELDS = [
 ]
 
 
-def record_report(graph: Graph, run: Run, position: int, time: int, now: int) -> int:
+def record_report(graph: Graph, run: Run, position: int, time: int, known_at: int | None) -> int:
     """Returns the node of the run's previous report, or NONE."""
     if position in run.actual:
-        run.superseded[position, run.actual[position]] = now
+        run.superseded[position, run.actual[position]] = graph.now or 0
+    if known_at is not None:
+        run.reported_at[position] = known_at
     run.actual[position] = time
     run.reached = max(run.reached, position)
-    return _record(graph.arrays.nodes, run.nodes[position], time)
+    return _record(graph.arrays.nodes, run.nodes.item(position), time)
 
 
-def record_cancellation(graph: Graph, run: Run, stop_sequences: list[int] | None, cancelled: bool) -> None:
-    positions = run.timetable.at_stops(stop_sequences)
+def record_cancellation(
+    graph: Graph, run: Run, positions: list[int], time: int, cancelled: bool, is_whole: bool
+) -> None:
+    run.cancellations |= dict.fromkeys(positions, (time, cancelled))
     if cancelled:
         _tell_followers(graph, run.nodes[positions])
     graph.cancel(run, positions, cancelled)
     if not cancelled:
         _tell_followers(graph, run.nodes[positions])
         link_those_waiting(graph, run)
-    if stop_sequences is None or not cancelled:
+    if is_whole or not cancelled:
         run.cancelled = cancelled
 
 
@@ -107,9 +110,9 @@ def _record(nodes: Records, row: int, time: int) -> int:
 
 
 @compiled
-def settle_status(arrays: Arrays, run_row: int, cancelled: bool) -> None:
+def settle_status(runs: Records, nodes: Records, run_row: int, cancelled: bool) -> None:
     """Work out a run's status afresh, after news of it. That also brings a lost run back."""
-    run, nodes = arrays.runs[run_row], arrays.nodes
+    run = runs[run_row]
     started = run.reached != NONE
     row = nodes[run.reached].next if started else run.first
     if started and nodes[run.reached].kind == ARRIVAL and nodes[row].next != NONE and nodes[row].kind == DEPARTURE:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
-from knockon_schemas.messages import MESSAGE, Cancellation, Event, Message, Plan, dump_message, known_at
+from knockon_schemas.messages import MESSAGE, Estimate, Message, dump_message, known_at
 from knockon_stream.engine.graph import RunKey
 from knockon_stream.engine.times import seconds
 
@@ -13,16 +13,14 @@ class Incoming(NamedTuple):
     message: Message
     place: str
     stamp: int
+    run_key: RunKey | None
 
     @classmethod
     def of(cls, message: Message, place: str) -> Self:
         time = known_at(message)
-        return cls(message, place, seconds(time) if time else 0)
-
-    @property
-    def run_key(self) -> RunKey | None:
-        message = self.message
-        return (message.service_date, message.train_id) if isinstance(message, Plan | Event | Cancellation) else None
+        train_id = getattr(message, "train_id", None)
+        run_key = None if train_id is None or type(message) is Estimate else (message.service_date, train_id)  # type: ignore[union-attr]
+        return cls(message, place, seconds(time) if time else 0, run_key)
 
     def state(self) -> list[str]:
         return [dump_message(self.message), self.place]

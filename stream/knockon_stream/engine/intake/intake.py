@@ -3,8 +3,9 @@
 A reason names no station or train, so that rejections can be counted by it. The rejected message says which they were.
 """
 
+from collections.abc import Iterator
 from datetime import date
-from typing import Any, Protocol
+from typing import Any
 
 from knockon_schemas import limits
 from knockon_schemas.messages import Cancellation, Clock, Demand, Event, Plan, dump_message
@@ -13,7 +14,7 @@ from knockon_stream.engine.graph import Graph, Run, RunKey, Timetable
 from knockon_stream.engine.intake.clock import ClockGate, is_close
 from knockon_stream.engine.intake.held import Incoming, WaitingRoom
 from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
-from knockon_stream.engine.outputs import Outputs
+from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, Repeated, Report, Step
 from knockon_stream.engine.records import NEVER
 from knockon_stream.engine.times import DAY, MINUTE, seconds
 
@@ -21,65 +22,47 @@ DOUBTED_FOR_S = 30 * MINUTE
 REMEMBER_RETIRED_S = DAY
 
 _UNCONFIRMED = "its time is far ahead of the other messages, and nothing confirmed it"
-
-
-class Steps(Protocol):
-    """What the engine does with the messages that go ahead."""
-
-    clock: int | None
-
-    def advance(self, to: int, inclusive: bool) -> None: ...
-    def on_plan(self, timetable: Timetable) -> None: ...
-    def on_report(self, run: Run, position: int, time: int) -> None: ...
-    def on_cancellation(self, run: Run, cancellation: Cancellation) -> None: ...
-    def on_demand(self, demand: Demand) -> None: ...
+_LONG_OVER = "the run is long over"
 
 
 class Intake:
-    """It writes to `outputs`, which the engine replaces for each message."""
+    """It only reads the graph, as that stands after the steps that it has handed on so far."""
 
-    def __init__(self, network: str, graph: Graph, steps: Steps, plan_wait_s: int) -> None:
+    def __init__(self, network: str, graph: Graph, plan_wait_s: int) -> None:
         self._network = network
         self._graph = graph
-        self._steps = steps
         self._plan_wait_s = plan_wait_s
         self._gate = ClockGate()
         self._planless = WaitingRoom()
         self._doubted = WaitingRoom()
         self._retired: dict[RunKey, int] = {}  # oldest first
-        self.outputs = Outputs()
 
     @property
     def waiting(self) -> int:
         return len(self._gate) + self._planless.size + self._doubted.size
 
-    def take(self, incoming: Incoming) -> None:
-        now = self._steps.clock
+    def take(self, incoming: Incoming) -> Iterator[Step]:
         if isinstance(incoming.message, Plan):
-            self._take_plan(incoming, Timetable.of(incoming.message))
-            return
-        if is_close(incoming.stamp, now) and not self._gate:
-            self._go_ahead(incoming)
-            return
-        ready, refuted = self._gate.admit(incoming, now, self._expected(incoming))
-        self._reject(refuted, "implausible_time", _UNCONFIRMED)
-        for admitted in ready:
-            self._go_ahead(admitted)
-        if ready:  # a jump may have skipped the ticks at which waits would have ended
-            self.expire(ready[-1].stamp)
+            return self._take_plan(incoming, Timetable.of(incoming.message))
+        if is_close(incoming.stamp, self._graph.now) and not self._gate:
+            return self._go_ahead(incoming)
+        return self._through_the_gate(incoming)
 
-    def expire(self, now: int) -> None:
-        self._reject(self._planless.expire(now), "no_plan", "no plan came for its train and service date")
-        self._reject(self._doubted.expire(now), "implausible_time", "its time does not fit its train's other reports")
+    def expire(self, now: int) -> list[Rejection]:
         while self._retired and self._retired[oldest := next(iter(self._retired))] < now - REMEMBER_RETIRED_S:
             del self._retired[oldest]
+        return [
+            *self._rejected(self._planless.expire(now), "no_plan", "no plan came for its train and service date"),
+            *self._rejected(
+                self._doubted.expire(now), "implausible_time", "its time does not fit its train's other reports"
+            ),
+        ]
 
     def retired(self, run: Run, now: int) -> None:
         self._retired[run.timetable.key] = now
 
-    def finish(self) -> None:
-        self._reject(self._gate.recall(None), "implausible_time", _UNCONFIRMED)
-        self.expire(NEVER)
+    def finish(self) -> list[Rejection]:
+        return [*self._rejected(self._gate.recall(None), "implausible_time", _UNCONFIRMED), *self.expire(NEVER)]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -95,9 +78,19 @@ class Intake:
         self._doubted.restore(state["doubted"])
         self._retired = {(date.fromordinal(day), train_id): when for day, train_id, when in state["retired"]}
 
-    def _go_ahead(self, incoming: Incoming) -> None:
-        self._steps.advance(incoming.stamp, isinstance(incoming.message, Clock))
-        self._dispatch(incoming)
+    def _through_the_gate(self, incoming: Incoming) -> Iterator[Step]:
+        ready, refuted = self._gate.admit(incoming, self._graph.now, self._expected(incoming))
+        yield from self._rejected(refuted, "implausible_time", _UNCONFIRMED)
+        for admitted in ready:
+            yield from self._go_ahead(admitted)
+        if ready:  # a jump may have skipped the ticks at which waits would have ended
+            yield from self.expire(ready[-1].stamp)
+
+    def _go_ahead(self, incoming: Incoming) -> Iterator[Step]:
+        is_clock = type(incoming.message) is Clock
+        if is_clock or incoming.stamp != self._graph.now:
+            yield Advance(incoming.stamp, is_clock)
+        yield from self._dispatch(incoming)
 
     def _expected(self, incoming: Incoming) -> int | None:
         message = incoming.message
@@ -111,22 +104,22 @@ class Intake:
         position = find_position(run, message)
         return None if position is None else run.timetable.scheduled[position] + run.carried_delay
 
-    def _take_plan(self, incoming: Incoming, timetable: Timetable) -> None:
+    def _take_plan(self, incoming: Incoming, timetable: Timetable) -> Iterator[Step]:
         known = self._graph.runs.get(timetable.key)
         if known and known.timetable == timetable:
-            self.outputs.repeated.append(incoming.message)
+            yield Repeated(incoming.message)
         elif self._is_over(timetable):
-            self._reject([incoming], "too_late", "the run is long over")
+            yield self._rejection(incoming, "too_late", _LONG_OVER)
         elif not known and len(self._graph.runs) >= limits.MAX_ACTIVE_RUNS:
-            self._reject([incoming], "limit", f"there are already {limits.MAX_ACTIVE_RUNS} active runs")
+            yield self._rejection(incoming, "limit", f"there are already {limits.MAX_ACTIVE_RUNS} active runs")
         else:
-            self.outputs.accepted.append(incoming.message)
-            self._plan(timetable)
+            yield Accepted(incoming.message)
+            yield from self._plan(timetable)
             for suspect in self._gate.recall(timetable.key):
-                self.take(suspect)
+                yield from self.take(suspect)
 
     def _is_over(self, timetable: Timetable) -> bool:
-        long_ago = (self._steps.clock or 0) - REMEMBER_RETIRED_S
+        long_ago = (self._graph.now or 0) - REMEMBER_RETIRED_S
         return timetable.key in self._retired or max(timetable.scheduled) < long_ago
 
     def _stand_in(self, event: Event) -> Timetable | None:
@@ -136,75 +129,68 @@ class Intake:
         has_room = len(self._graph.runs) < limits.MAX_ACTIVE_RUNS
         return timetable if timetable and has_room and not self._is_over(timetable) else None
 
-    def _plan(self, timetable: Timetable) -> None:
-        self._steps.on_plan(timetable)
+    def _plan(self, timetable: Timetable) -> Iterator[Step]:
+        yield timetable
         for waiting in self._planless.take(timetable.key):
-            self._dispatch(waiting)
+            yield from self._dispatch(waiting)
 
-    def _dispatch(self, incoming: Incoming) -> None:
+    def _dispatch(self, incoming: Incoming) -> Iterator[Step]:
         message = incoming.message
-        if not isinstance(message, Event | Cancellation):
-            self.outputs.accepted.append(message)
-            if isinstance(message, Demand):
-                self._steps.on_demand(message)
-        elif (run := self._graph.runs.get((message.service_date, message.train_id))) is None:
-            self._without_plan(incoming, message)
-        elif isinstance(message, Cancellation):
-            self._take_cancellation(incoming, message, run)
-        elif (position := find_position(run, message)) is None:
-            self._reject([incoming], "unknown_stop", f"the train's plan has no {message.event} at that stop")
-        else:
-            self._take_report(incoming, message, run, position)
+        if (key := incoming.run_key) is None:
+            return iter([Accepted(message), message] if isinstance(message, Demand) else [Accepted(message)])
+        if (run := self._graph.runs.get(key)) is None:
+            return self._without_plan(incoming)
+        if type(message) is Event:
+            return self._take_report(incoming, message, run)
+        assert isinstance(message, Cancellation)
+        return self._take_cancellation(incoming, message, run)
 
-    def _without_plan(self, incoming: Incoming, message: Event | Cancellation) -> None:
+    def _without_plan(self, incoming: Incoming) -> Iterator[Step]:
         if incoming.run_key in self._retired:
-            self._reject([incoming], "too_late", "the run is long over")
-        elif isinstance(message, Event) and (timetable := self._stand_in(message)):
-            self.outputs.accepted.append(timetable.as_plan(self._network))
-            self._plan(timetable)
-            self._dispatch(incoming)
+            yield self._rejection(incoming, "too_late", _LONG_OVER)
+        elif isinstance(incoming.message, Event) and (timetable := self._stand_in(incoming.message)):
+            yield Accepted(timetable.as_plan(self._network))
+            yield from self._plan(timetable)
+            yield from self._dispatch(incoming)
         elif self._planless.size >= limits.MAX_WAITING_MESSAGES:
-            self._reject([incoming], "limit", f"{limits.MAX_WAITING_MESSAGES} messages already wait for their plans")
+            reason = f"{limits.MAX_WAITING_MESSAGES} messages already wait for their plans"
+            yield self._rejection(incoming, "limit", reason)
         else:
-            self._planless.add(incoming, (self._steps.clock or 0) + self._plan_wait_s)
+            self._planless.add(incoming, (self._graph.now or 0) + self._plan_wait_s)
 
-    def _take_cancellation(self, incoming: Incoming, cancellation: Cancellation, run: Run) -> None:
+    def _take_cancellation(self, incoming: Incoming, cancellation: Cancellation, run: Run) -> Iterator[Step]:
         """For each stop the latest news stands, in whatever order it comes."""
         named, news = run.timetable.at_stops(cancellation.stop_sequences), (incoming.stamp, cancellation.cancelled)
         current = [at for at in named if run.cancellations.get(at, news)[0] <= incoming.stamp]
         if not named:
-            self._reject([incoming], "unknown_stop", "the train's plan has none of those stops")
+            yield self._rejection(incoming, "unknown_stop", "the train's plan has none of those stops")
         elif all(run.cancellations.get(at) == news for at in current):
-            self.outputs.repeated.append(cancellation)
+            yield Repeated(cancellation)
         else:
-            self.outputs.accepted.append(cancellation)
-            run.cancellations |= dict.fromkeys(current, news)
-            if current != named:
-                stops = [run.timetable.stop_sequences[at] for at in current]
-                cancellation = cancellation.model_copy(update={"stop_sequences": stops})
-            self._steps.on_cancellation(run, cancellation)
+            yield Accepted(cancellation)
+            yield CancellationNews(run, cancellation, current)
 
-    def _take_report(self, incoming: Incoming, event: Event, run: Run, position: int) -> None:
-        time = seconds(event.time)
-        if position <= run.reached and run.has_heard(position, time, incoming.stamp):
-            self.outputs.repeated.append(event)
-            return
-        if not EARLIEST_S <= time - run.timetable.scheduled[position] <= LATEST_S:
-            self._reject([incoming], "implausible_time", "its time is too far from the timetable to be of this run")
-            return
-        if self._doubted.size:
-            self._settle_doubt(run, position, time)
-        if (reason := contradiction(run, position, time)) is None:
-            self.outputs.accepted.append(event)
-            if event.reported_at:
-                run.reported_at[position] = incoming.stamp
-            self._steps.on_report(run, position, time)
-        elif position > run.reached:
-            self._doubted.add(incoming, (self._steps.clock or 0) + DOUBTED_FOR_S)
+    def _take_report(self, incoming: Incoming, event: Event, run: Run) -> Iterator[Step]:
+        position, time = find_position(run, event), seconds(event.time) if event.reported_at else incoming.stamp
+        if position is None:
+            yield self._rejection(incoming, "unknown_stop", f"the train's plan has no {event.event} at that stop")
+        elif position <= run.reached and run.has_heard(position, time, incoming.stamp):
+            yield Repeated(event)
+        elif not EARLIEST_S <= time - run.timetable.scheduled[position] <= LATEST_S:
+            reason = "its time is too far from the timetable to be of this run"
+            yield self._rejection(incoming, "implausible_time", reason)
         else:
-            self._reject([incoming], "implausible_time", reason)
+            if self._doubted.size:
+                yield from self._settle_doubt(run, position, time)
+            if (doubt := contradiction(run, position, time)) is None:
+                yield Accepted(event)
+                yield Report(run, position, time, incoming.stamp if event.reported_at else None)
+            elif position > run.reached:
+                self._doubted.add(incoming, (self._graph.now or 0) + DOUBTED_FOR_S)
+            else:
+                yield self._rejection(incoming, "implausible_time", doubt)
 
-    def _settle_doubt(self, run: Run, position: int, time: int) -> None:
+    def _settle_doubt(self, run: Run, position: int, time: int) -> Iterator[Step]:
         """A doubted report stands if its train's next one agrees with it."""
         scheduled = run.timetable.scheduled
         for doubted in self._doubted.take(run.timetable.key):
@@ -212,13 +198,15 @@ class Intake:
             assert isinstance(event, Event)
             at, its_time = find_position(run, event), seconds(event.time)
             if at is not None and at < position and agree(its_time - scheduled[at], time - scheduled[position]):
-                self.outputs.accepted.append(event)
-                self._steps.on_report(run, at, its_time)
+                yield Accepted(event)
+                yield Report(run, at, its_time)
             else:
-                self._reject([doubted], "implausible_time", "the train's next report does not agree with its time")
+                reason = "the train's next report does not agree with its time"
+                yield self._rejection(doubted, "implausible_time", reason)
 
-    def _reject(self, messages: list[Incoming], code: RejectionCode, reason: str) -> None:
-        self.outputs.rejected.extend(
-            Rejection(network=self._network, input=dump_message(message), place=place, code=code, reason=reason)
-            for message, place, _ in messages
-        )
+    def _rejected(self, messages: list[Incoming], code: RejectionCode, reason: str) -> list[Rejection]:
+        return [self._rejection(incoming, code, reason) for incoming in messages]
+
+    def _rejection(self, incoming: Incoming, code: RejectionCode, reason: str) -> Rejection:
+        text = dump_message(incoming.message)
+        return Rejection(network=self._network, input=text, place=incoming.place, code=code, reason=reason)

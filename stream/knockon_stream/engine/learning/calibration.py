@@ -4,25 +4,15 @@ Every few minutes the board is read. Each event keeps one reading for each horiz
 reported that reading counts for all of them. So a forecast matters in proportion to how long people could see it.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from knockon_stream.engine.compiling import compiled
-from knockon_stream.engine.records import HORIZONS, LATE_TRAIN_S, NONE, RUNNING, Arrays, Records
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.outputs import Accuracy
+from knockon_stream.engine.records import HORIZONS, LATE_TRAIN_S, NEAR_STEPS, NONE, RUNNING, Arrays, Records
 
 READ_EVERY_MINUTES = 2
 MISS_RATE = 0.2
-LESSON_STEPS = 15
 REMEMBERED_OUTCOMES = 5000
-
-
-class Accuracy(NamedTuple):
-    """How the recent forecasts at one horizon turned out, beside carrying the delay forward."""
-
-    horizon: str
-    outcomes: int
-    error_s: float
-    carried_error_s: float
-    coverage: float
 
 
 def accuracy(network: Records) -> list[Accuracy]:
@@ -51,7 +41,7 @@ def read_board(arrays: Arrays, now: int) -> None:
         while row != NONE:
             node = nodes[row]
             row = node.next
-            if node.cancelled or not node.predicted or (not started and node.steps > LESSON_STEPS):
+            if node.cancelled or not node.predicted or (not started and node.steps > NEAR_STEPS):
                 continue
             horizon, earliest = node.horizon, now - node.scheduled
             draw = ((node.scheduled * 31 + now // 60) * 2654435761 >> 11) & 0xFFFFF
@@ -62,12 +52,12 @@ def read_board(arrays: Arrays, now: int) -> None:
                 node.read_lower[horizon] = max(node.lower - node.scheduled, earliest)
                 node.read_upper[horizon] = max(node.upper - node.scheduled, earliest)
                 node.read_carried[horizon] = max(carried, earliest)
-            if node.steps <= LESSON_STEPS:
-                node.lessons = min(node.lessons + 1, 1000)
-                if draw % node.lessons == 0:
-                    node.lesson_centre, node.lesson_correction = node.centre, node.correction
-                    for hint in range(len(node.hints)):
-                        node.lesson_hints[hint] = node.hints[hint]
+            if node.steps <= NEAR_STEPS:
+                node.examples = min(node.examples + 1, 1000)
+                if draw % node.examples == 0:
+                    node.example_centre, node.example_correction = node.centre, node.correction
+                    for index in range(len(node.inputs)):
+                        node.example_inputs[index] = node.inputs[index]
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from river import drift, linear_model, optim, stats
 
-from knockon_stream.engine.records import HINTS
+from knockon_stream.engine.records import CORRECTOR_INPUTS
 
 LEARNING_RATE = 0.0003
 DRIFTING_RATE = 0.002
@@ -37,12 +37,12 @@ class Corrector:
 
     def weights(self) -> np.ndarray:
         weights = self._model.weights
-        return np.array([weights.get(hint, 0.0) for hint in range(HINTS)])
+        return np.array([weights.get(index, 0.0) for index in range(CORRECTOR_INPUTS)])
 
-    def learn(self, hints: list[float], error: float, correction: float) -> None:
+    def learn(self, inputs: list[float], error: float, correction: float) -> None:
         """`error` is the outcome less the uncorrected forecast, and `correction` what was proposed at the time."""
         self._benefit += (abs(error) - abs(error - correction) - self._benefit) / JUDGED_OVER_OUTCOMES
-        self._model.learn_one(dict(enumerate(hints)), error)
+        self._model.learn_one(dict(enumerate(inputs)), error)
         self._detector.update(min(max(error, -2.0), 2.0))
         if self._detector.drift_detected:
             self.drift_count += 1

@@ -1,12 +1,12 @@
 """How trains usually run from one event to the next.
 
 The gain has three layers: what the timetable implies (a dwell absorbs delay, and nobody leaves early), what trains of
-that lateness do on that link, and what this service does beyond that.
+that lateness do on that link, and what this slot does beyond that.
 """
 
 from typing import Any
 
-from knockon_stream.engine.compiling import compiled, compiled_with
+from knockon_stream.compiling import compiled, compiled_with
 from knockon_stream.engine.records import (
     ARRIVAL,
     DEPARTURE,
@@ -34,13 +34,19 @@ def knot_below(delay: float) -> tuple[int, float]:
 
 
 @compiled
+def dwell_slack_s(node: Any, previous: Any) -> int:
+    """The delay that a train can shed by cutting its dwell short; 0 unless `node` is the end of a dwell."""
+    is_dwell = node.kind == DEPARTURE and previous.kind == ARRIVAL
+    return max(node.scheduled - previous.scheduled - SHORTEST_DWELL_S, 0) if is_dwell else 0
+
+
+@compiled
 def _by_timetable(node: Any, previous: Any, delay: float) -> float:
     layover_s = max(node.scheduled - previous.scheduled - LONGEST_NON_STOP_S, 0)
     delay -= clip(delay, layover_s)
     if node.kind != DEPARTURE or node.cancelled:
         return delay
-    slack = max(node.scheduled - previous.scheduled - SHORTEST_DWELL_S, 0) if previous.kind == ARRIVAL else 0
-    return max(delay - slack, 0.0)
+    return max(delay - dwell_slack_s(node, previous), 0.0)
 
 
 @compiled
@@ -50,6 +56,6 @@ def _link_gain(timing: Any, delay: float) -> float:
 
 
 @compiled
-def usual_delay(node: Any, previous: Any, timing: Any, service: Any, delay: float) -> float:
+def usual_delay(node: Any, previous: Any, timing: Any, slot: Any, delay: float) -> float:
     """The delay at a node, given that at the one before."""
-    return _by_timetable(node, previous, delay) + _link_gain(timing, delay) + service.gain
+    return _by_timetable(node, previous, delay) + _link_gain(timing, delay) + slot.gain

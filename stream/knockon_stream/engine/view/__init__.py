@@ -1,5 +1,33 @@
-"""The engine's door: read-only copies of what it knows. Nothing outside the engine reads its record arrays."""
+"""The engine's door: typed, read-only copies of what it knows. Nothing outside the engine reads its record arrays."""
 
+from knockon_stream.engine.records import HORIZONS, LATE_S, NEAR_STEPS, NONE, TWIN_S, Records
+from knockon_stream.engine.view.board import BoardFeatures, read_board
+from knockon_stream.engine.view.copying import forecast_breakdown, network_state
+from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
+from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of
 from knockon_stream.engine.view.state import Call, Event, ForecastBreakdown, NetworkState, Train
 
-__all__ = ["Call", "Event", "ForecastBreakdown", "NetworkState", "Train"]
+__all__ = [
+    "HORIZONS",
+    "LATE_S",
+    "NEAR_STEPS",
+    "NONE",
+    "TWIN_S",
+    "BoardFeatures",
+    "Call",
+    "DelayGraph",
+    "Event",
+    "ForecastBreakdown",
+    "Link",
+    "NetworkState",
+    "Records",
+    "Train",
+    "evidence_on",
+    "forecast_breakdown",
+    "is_credible",
+    "network_state",
+    "planned_leader",
+    "read_board",
+    "serial_of",
+    "time_event_graph",
+]

@@ -1,4 +1,4 @@
-"""The one place where the web server reads an engine. Call these under its lock: they only copy."""
+"""Copies an engine's trains out of its arrays. A service calls these under the engine's lock."""
 
 from itertools import accumulate
 from typing import cast
@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 
 from knockon_schemas.outputs import DelayType, RunStatus
-from knockon_stream.engine import Engine
 from knockon_stream.engine.delay_types import DELAY_TYPES
+from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.graph import Run, RunKey
 from knockon_stream.engine.records import NONE, ORIGIN, PASS, RUNNING, STATUSES, Arrays, Records
 from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
@@ -85,11 +85,11 @@ def _events(arrays: Arrays, runs: list[Run]) -> Records:
     events["passes"] = kinds == PASS
     events["train"] = np.repeat(np.arange(len(runs)), [len(run.nodes) for run in runs]) if runs else 0
 
-    renumbered = np.full(len(arrays.nodes) + 1, NONE)  # the spare last place keeps NONE as NONE
+    renumbered = np.full(len(arrays.nodes) + 1, NONE)  # the spare last entry keeps NONE as NONE
     renumbered[rows] = np.arange(len(rows))
     # Every departure has a train that it may have to wait for. History says where it really does.
-    places = column("place")
-    crosses = arrays.places["waited"][places] > LIKELY * arrays.places["opposed"][places] + 1
+    directions = column("direction")
+    crosses = arrays.directions["waited"][directions] > LIKELY * arrays.directions["opposed"][directions] + 1
     believed = np.where(kinds == ORIGIN, arrays.runs["inbound_trust"][run_rows] >= LIKELY, crosses)
     events["leader"] = renumbered[column("leader")]
     events["awaited"] = np.where(believed, renumbered[column("awaited")], NONE)

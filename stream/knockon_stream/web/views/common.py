@@ -8,9 +8,8 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from knockon_stream.engine.delay_types import LATE_S
 from knockon_stream.engine.times import MINUTE, local
-from knockon_stream.engine.view import Event, Train
+from knockon_stream.engine.view import LATE_S, Event, Train
 
 MOST_ITEMS = 1000
 

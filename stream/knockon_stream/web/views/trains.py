@@ -9,7 +9,7 @@ from knockon_stream.engine.view import Train
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NetworkCache, NotFound
 from knockon_stream.web.drivers import drivers_of
-from knockon_stream.web.knock_ons import KnockOn, Way, already_held_by, chain_of
+from knockon_stream.web.knock_ons import KnockOn, Way
 from knockon_stream.web.lines import best_line
 from knockon_stream.web.views.common import Page, Paging, Run, Timing, folded, run_of, timing
 
@@ -154,10 +154,10 @@ def _story(analysis: Analysis, train: Train) -> Story:
         station, time = knock_on.train.plan.stations[knock_on.event.position], state.local(knock_on.event.time)
         return ExpectedKnockOn(**run_of(other), station=station, time=time, way=knock_on.way, added_s=knock_on.added_s)
 
-    held = [(other.spot(at), other.events[at].delay_s) for other, at in already_held_by(state, train)]
+    held = [(other.spot(at), other.events[at].delay_s) for other, at in analysis.delay_graph.held_by(train)]
     chain, has_delayed = (
         [Delayed(**spot._asdict() | {"time": state.local(spot.time)}, delay_s=delay_s) for spot, delay_s in links]
-        for links in (chain_of(state, train), held)
+        for links in (analysis.delay_graph.chain_to(train), held)
     )
     line = best_line(analysis.lines, set(train.plan.stations))
     return Story(

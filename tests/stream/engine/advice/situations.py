@@ -5,7 +5,7 @@ from datetime import timedelta
 from knockon_schemas import headway_plans, policy_results
 from knockon_schemas.messages import Clock, Demand
 from knockon_stream.models import Models
-from tests.stream.engine.railway import DAY, LINE, Desk, at, journey, plan
+from tests.stream.engine.railway import DAY, LINE, Recorder, at, journey, plan
 
 HOURS = list(range(6, 14))
 USUAL_ENTRIES, SPREAD = 1200, 120  # an hour, at each station
@@ -158,8 +158,8 @@ PLANNED = Models(
 
 
 def advised(kind, messages, **limits):
-    """A desk with only this adviser on, after the messages."""
-    return Desk(*messages, models=PLANNED, advice={"kinds": {kind}, kind: limits})
+    """A recorder with only this adviser on, after the messages."""
+    return Recorder(*messages, models=PLANNED, advice={"kinds": {kind}, kind: limits})
 
 
 def raised(kind, messages, **limits):

@@ -15,7 +15,7 @@ from knockon_stream.engine.advice import ADVISERS
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import current_models
 from tests.stream.engine.advice.situations import PLANNED, SITUATIONS, advised, frequent_service, until
-from tests.stream.engine.railway import Desk, clock, published
+from tests.stream.engine.railway import Recorder, clock, published
 
 NEXT_DAY = clock("30:00")
 every_kind = pytest.mark.parametrize("kind", [adviser.kind for adviser in ADVISERS])
@@ -23,26 +23,26 @@ every_kind = pytest.mark.parametrize("kind", [adviser.kind for adviser in ADVISE
 
 @every_kind
 def test_it_is_raised_once_and_withdrawn_once(kind):
-    desk = advised(kind, [*SITUATIONS[kind](), NEXT_DAY])
-    raised, withdrawn = desk.recommendations
+    recorder = advised(kind, [*SITUATIONS[kind](), NEXT_DAY])
+    raised, withdrawn = recorder.recommendations
     assert (raised.kind, raised.status, withdrawn.status) == (kind, "raised", "withdrawn")
     assert raised.id == withdrawn.id
     assert raised.issued_at < withdrawn.issued_at < raised.valid_until + timedelta(minutes=1)
     assert raised.expected_effect > 0
     assert all((raised.action, raised.reason, raised.effect_unit))
     assert Recommendation.model_validate(json.loads(raised.model_dump_json())) == raised
-    assert desk.engine.advice.standing() == []
+    assert recorder.engine.advice.standing() == []
 
 
 @every_kind
 def test_it_is_quiet_when_nothing_is_wrong(kind):
-    assert Desk(*SITUATIONS[kind](late=0), models=PLANNED).recommendations == []
+    assert Recorder(*SITUATIONS[kind](late=0), models=PLANNED).recommendations == []
 
 
 @every_kind
 def test_it_can_be_turned_off(kind):
-    desk = Desk(*SITUATIONS[kind](), models=PLANNED, advice={"kinds": SITUATIONS.keys() - {kind}})
-    assert kind not in {advice.kind for advice in desk.recommendations}
+    recorder = Recorder(*SITUATIONS[kind](), models=PLANNED, advice={"kinds": SITUATIONS.keys() - {kind}})
+    assert kind not in {advice.kind for advice in recorder.recommendations}
 
 
 @every_kind
@@ -71,13 +71,13 @@ def test_turning_it_off_withdraws_what_stands(kind):
 
 def test_what_is_missing_is_said_once(caplog):
     with caplog.at_level(logging.INFO, "knockon_stream"):
-        Desk(*frequent_service())
+        Recorder(*frequent_service())
     assert [message.split()[1] for message in caplog.messages] == ["headway_plan", "policy", "hold"]
 
 
 def test_stored_plans_without_counts_are_said_once(caplog):
     with caplog.at_level(logging.INFO, "knockon_stream"):
-        Desk(*until("12:00", frequent_service(late=0)), models=PLANNED)
+        Recorder(*until("12:00", frequent_service(late=0)), models=PLANNED)
     (message,) = caplog.messages
     assert "no `demand` count" in message
 
@@ -93,11 +93,13 @@ def test_an_undisturbed_simulated_day_raises_nothing(railway, models):
 
 def test_on_a_bad_day_no_advice_is_repeated_and_all_is_withdrawn(models):
     history = simulate(1, 5, Scenario(120, disturbance=4), date(2026, 3, 9)).history
-    desk = Desk(*to_messages(history), clock("30:00", date(2026, 3, 9)), models=current_models(models, "default"))
-    raised = [advice for advice in desk.recommendations if advice.status == "raised"]
+    recorder = Recorder(
+        *to_messages(history), clock("30:00", date(2026, 3, 9)), models=current_models(models, "default")
+    )
+    raised = [advice for advice in recorder.recommendations if advice.status == "raised"]
     assert "reorder" in {advice.kind for advice in raised}
     assert len({(advice.kind, advice.train_id or advice.id, advice.station) for advice in raised}) == len(raised)
-    assert sorted(advice.id for advice in desk.recommendations) == sorted(2 * [advice.id for advice in raised])
+    assert sorted(advice.id for advice in recorder.recommendations) == sorted(2 * [advice.id for advice in raised])
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_gaps_that_the_timetable_intends_are_left_alone():
 
 
 def test_it_is_withdrawn_if_the_train_behind_is_cancelled():
-    desk = advised("hold", until("08:13", frequent_service()))
-    assert len(desk.engine.advice.standing()) == 1
-    desk.send(cancel(plan("1C", "08:10"), "08:13:30"), clock("08:14"))
-    assert desk.engine.advice.standing() == []
+    recorder = advised("hold", until("08:13", frequent_service()))
+    assert len(recorder.engine.advice.standing()) == 1
+    recorder.send(cancel(plan("1C", "08:10"), "08:13:30"), clock("08:14"))
+    assert recorder.engine.advice.standing() == []

@@ -27,6 +27,6 @@ def test_a_day_no_worse_than_usual_raises_nothing():
 
 
 def test_it_is_withdrawn_when_new_models_drop_the_policy():
-    desk = advised("policy", losses_at_birch())
-    desk.engine.swap_models(Models("retrained"))
-    assert [advice.status for advice in desk.send(clock("13:05")).recommendations] == ["raised", "withdrawn"]
+    recorder = advised("policy", losses_at_birch())
+    recorder.engine.swap_models(Models("retrained"))
+    assert [advice.status for advice in recorder.send(clock("13:05")).recommendations] == ["raised", "withdrawn"]

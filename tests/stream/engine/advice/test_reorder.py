@@ -5,7 +5,7 @@ import pytest
 from knockon_stream.engine import Engine
 from knockon_stream.models import Models
 from tests.stream.engine.advice.situations import FAST, SLOW, advised, booked_overtake, morning, raised
-from tests.stream.engine.railway import DAY, Desk, by_time, changed, clock, journey, plan
+from tests.stream.engine.railway import DAY, Recorder, by_time, changed, clock, journey, plan
 
 
 def express(start):
@@ -46,12 +46,12 @@ def test_not_where_nothing_shows_that_trains_can_pass():
 
 @pytest.mark.parametrize(("days", "expected"), [(2, 0), (3, 1)])
 def test_a_loop_is_learnt_from_the_reports_and_kept_in_the_models(days, expected):
-    training = Desk(advice={"kinds": "none"})
+    training = Recorder(advice={"kinds": "none"})
     for day in (DAY - timedelta(days=back) for back in range(days, 0, -1)):
         passed, passing = plan("passed", "08:00", day=day), plan("passing", "08:04", day=day)
         held_at_birch = [*journey(passed)[:2], *journey(passed, late=8)[2:]]
         training.send(passed, passing, *by_time(held_at_birch, journey(passing)), clock("09:00", day))
-    desk = advised("reorder", [], least_saving_minutes=3)
-    desk.engine.swap_models(Models("trained", memory=Engine.restore(training.engine.snapshot()).graph.memory))
-    desk.send(*morning(STOPPER_IN_THE_WAY))
-    assert sum(advice.status == "raised" for advice in desk.recommendations) == expected
+    recorder = advised("reorder", [], least_saving_minutes=3)
+    recorder.engine.swap_models(Models("trained", memory=Engine.restore(training.engine.snapshot()).graph.memory))
+    recorder.send(*morning(STOPPER_IN_THE_WAY))
+    assert sum(advice.status == "raised" for advice in recorder.recommendations) == expected

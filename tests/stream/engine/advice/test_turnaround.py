@@ -19,25 +19,25 @@ def test_a_delay_that_the_layover_absorbs_raises_nothing():
 
 
 def test_it_is_withdrawn_on_recovery_and_not_raised_again():
-    desk = advised("turnaround", [OUT, BACK, clock("07:55"), leaves(OUT, 1, late=18), clock("08:19")])
-    assert [advice.status for advice in desk.recommendations] == ["raised"]
-    desk.send(arrives(OUT, 2, late=13), leaves(OUT, 2, late=12), arrives(OUT, 3, late=7), clock("08:27"))
-    assert [advice.status for advice in desk.recommendations] == ["raised", "withdrawn"]
-    desk.send(clock("08:35"), leaves(OUT, 3, late=22), clock("08:45"))
-    assert len(desk.recommendations) == 2
+    recorder = advised("turnaround", [OUT, BACK, clock("07:55"), leaves(OUT, 1, late=18), clock("08:19")])
+    assert [advice.status for advice in recorder.recommendations] == ["raised"]
+    recorder.send(arrives(OUT, 2, late=13), leaves(OUT, 2, late=12), arrives(OUT, 3, late=7), clock("08:27"))
+    assert [advice.status for advice in recorder.recommendations] == ["raised", "withdrawn"]
+    recorder.send(clock("08:35"), leaves(OUT, 3, late=22), clock("08:45"))
+    assert len(recorder.recommendations) == 2
 
 
 def test_it_is_withdrawn_if_the_departure_is_cancelled():
-    desk = advised("turnaround", [OUT, BACK, clock("07:55"), leaves(OUT, 1, late=25), clock("08:26")])
-    desk.send(cancel(BACK, "08:27"), clock("08:28"))
-    assert [advice.status for advice in desk.recommendations] == ["raised", "withdrawn"]
+    recorder = advised("turnaround", [OUT, BACK, clock("07:55"), leaves(OUT, 1, late=25), clock("08:26")])
+    recorder.send(cancel(BACK, "08:27"), clock("08:28"))
+    assert [advice.status for advice in recorder.recommendations] == ["raised", "withdrawn"]
 
 
 @pytest.mark.parametrize(("departure_late", "warned"), [(18, True), (0, False)])
 def test_a_guessed_pairing_is_believed_only_once_it_has_held(departure_late, warned):
-    desk, days = advised("turnaround", []), [DAY + timedelta(days=number) for number in range(4)]
+    recorder, days = advised("turnaround", []), [DAY + timedelta(days=number) for number in range(4)]
     for day in days:
         out, back = plan("out", "08:00", day=day), plan("back", "08:50", LINE[::-1], day=day)
-        desk.send(*morning([(out, 25), (back, departure_late)], day=day))
-    dates = {advice.service_date for advice in desk.recommendations}
+        recorder.send(*morning([(out, 25), (back, departure_late)], day=day))
+    dates = {advice.service_date for advice in recorder.recommendations}
     assert (days[0] in dates, days[-1] in dates) == (False, warned)

@@ -1,7 +1,7 @@
-"""Places: a station's arrivals from one side, or its departures to one side.
+"""Directions: a station's arrivals from one side, or its departures to one side.
 
 No feed says which way a train is going, so sides are worked out from the plans. Two trains use the same side of a
-station if the stations just beyond it overlap, which puts a fast train in the same place as the stopper it follows.
+station if the stations just beyond it overlap, which puts a fast train in the same queue as the stopper it follows.
 """
 
 from itertools import groupby
@@ -16,8 +16,8 @@ NEARBY_STATIONS = 12
 Sides = dict[str, dict[str, str]]
 
 
-def place_keys(timetable: Timetable, sides: Sides) -> tuple[list[int], list[int]]:
-    """For each event, the key of its place and that of the trains that use the same side the other way."""
+def direction_keys(timetable: Timetable, sides: Sides) -> tuple[list[int], list[int]]:
+    """For each event, the key of its direction and that of the trains that use the same side the other way."""
     visits = [(station, len(list(events))) for station, events in groupby(timetable.stations)]
     route = [station for station, _ in visits]
     reach = NEARBY_STATIONS if len(set(route)) == len(route) else 1  # on a loop, far ahead is also behind

@@ -82,11 +82,12 @@ class Advice:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Carry on from `state()`."""
+        """Carry on from `state()`. An adviser that is newer than the state starts afresh."""
         self._standing = [Recommendation.model_validate(advice) for advice in state["standing"]]
-        self._raised, self._hour = state["raised"], state["hour"]
+        self._raised, self._hour = {kind: state["raised"].get(kind, {}) for kind in self._all}, state["hour"]
         for kind, adviser in self._all.items():
-            adviser.restore(state["advisers"][kind])
+            if kind in state["advisers"]:
+                adviser.restore(state["advisers"][kind])
 
     def _raise(self, adviser: Adviser, proposal: Proposal, now: int) -> Recommendation:
         fields = proposal._asdict()

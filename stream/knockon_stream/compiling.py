@@ -1,10 +1,12 @@
-"""Compiles the engine's inner loops with numba, and keeps the result on disk.
+"""Compiles inner loops with numba, and keeps the result on disk.
 
 numba builds a function's callees and constants into it, but checks only the function's own file before it reuses what
-it kept. So each is kept under a name that holds a digest of all the engine's sources.
+it kept. So each is kept under a name that holds a digest of every source in its subpackage, such as the whole engine.
+A compiled function must use nothing of ours from outside that subpackage.
 """
 
 import hashlib
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -14,9 +16,6 @@ from typing import Any, TypeVar, cast
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_SOURCES = b"\0".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-SOURCES_DIGEST = hashlib.blake2b(_SOURCES, digest_size=6).hexdigest()
 
 
 def compiled(function: Function) -> Function:
@@ -29,15 +28,22 @@ def compiled_with(**options: Any) -> Callable[[Function], Function]:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    function.__qualname__ += f"_{SOURCES_DIGEST}"
+    digest = _digest_of(".".join(function.__module__.split(".")[:2]))
+    function.__qualname__ += f"_{digest}"
     dispatcher = njit(cache=True, **options)(function)
-    _delete_outdated(dispatcher.stats.cache_path)
+    _delete_outdated(dispatcher.stats.cache_path, digest)
     return cast(Function, dispatcher)
 
 
 @cache
-def _delete_outdated(folder: str) -> None:
+def _digest_of(subpackage: str) -> str:
+    sources = sorted(Path(sys.modules[subpackage].__path__[0]).rglob("*.py"))
+    return hashlib.blake2b(b"\0".join(path.read_bytes() for path in sources), digest_size=6).hexdigest()
+
+
+@cache
+def _delete_outdated(folder: str, digest: str) -> None:
     for path in Path(folder).glob("*.nb[ic]"):
-        if SOURCES_DIGEST not in path.name:
+        if digest not in path.name:
             with suppress(OSError):
                 path.unlink()

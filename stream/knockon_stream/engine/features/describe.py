@@ -1,0 +1,91 @@
+"""Walks along each run and has every group fill in its features. It only reads, and all that it reads is known now."""
+
+from typing import Any
+
+import numpy as np
+
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.features import (
+    calendar,
+    inbound,
+    leader,
+    links,
+    opposing,
+    path,
+    propagation,
+    recent,
+    service,
+    silence,
+    train,
+)
+from knockon_stream.engine.features.catalogue import DEFAULTS
+from knockon_stream.engine.records import DEPENDABLE, NONE, RUNNING, Arrays, Records, Rows
+from knockon_stream.engine.times import MINUTE
+
+# The further ahead an event, the less it changes from one report to the next, and the less often the trees see it.
+ALWAYS_MODELLED_STEPS, OFTEN_MODELLED_STEPS = 6, 17
+OFTEN_MODELLED_BEFORE_START_S = 35 * MINUTE
+NEAR_MOVE_S, NEAR_AGE_S = 10, MINUTE
+FAR_MOVE_S, FAR_AGE_S, NOT_STARTED_AGE_S = 90, 7 * MINUTE, 25 * MINUTE
+
+
+@compiled
+def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, rows: Records, targets: Rows) -> int:
+    """Write a row of features, and its node, for each event that the trees should look at. Returns how many.
+
+    The last of `rows` is spare: each run begins it from the defaults, and gathers there what it meets on the way.
+    """
+    runs, nodes, directions, slots = arrays.runs, arrays.nodes, arrays.directions, arrays.slots
+    count = 0
+    for run_row in run_rows:
+        run = runs[run_row]
+        if run.status > RUNNING:
+            continue
+        rows[-1] = DEFAULTS[0]
+        so_far = rows[-1]
+        train.of_run(so_far, run, nodes, slots)
+        silence.of_run(so_far, run, nodes, now)
+        propagation.of_run(so_far, run, nodes)
+        calendar.of_run(so_far, run, now)
+        inbound.of_run(so_far, run, runs, nodes, now)
+        recent.of_run(so_far, arrays.network[0])
+        leader.of_run(so_far, run, runs, nodes)
+
+        here = nodes[run.first if run.reached == NONE else run.reached]
+        following, steps = run.first if run.reached == NONE else here.next, np.float32(0)
+        while following != NONE:
+            target, node = following, nodes[following]
+            following = node.next
+            if node.cancelled:
+                continue
+            direction, slot = directions[node.direction], slots[node.slot]
+            if node.previous != NONE:
+                previous, link = nodes[node.previous], arrays.links[node.link]
+                path.on_the_way(so_far, node, previous)
+                links.on_the_way(so_far, node, previous, link)
+                service.on_the_way(so_far, slot)
+                recent.on_the_way(so_far, node, link, now)
+            ahead, gap_s = leader.on_the_way(so_far, node, runs, nodes)
+            opposing.on_the_way(so_far, node, direction, runs, nodes)
+            if node.report_rate < DEPENDABLE:
+                continue
+            steps += node.report_rate
+            if everything or _needs_modelling(run, node, steps, now):
+                rows[count], targets[count] = so_far, target
+                row = rows[count]
+                count += 1
+                path.at_event(row, run, node, here, steps, now)
+                links.at_event(row, node, direction, here, directions[here.direction])
+                service.at_event(row, run, node, slot, here, slots[here.slot])
+                recent.at_event(row, node, direction, now)
+                leader.at_event(row, node, ahead, gap_s, nodes, now)
+    return count
+
+
+@compiled
+def _needs_modelling(run: Any, node: Any, steps: float, now: int) -> bool:
+    started = run.reached != NONE
+    moved_s, age_s = abs(node.delay - node.modelled_from), now - node.modelled_at
+    if steps <= OFTEN_MODELLED_STEPS and (started or run.start - now <= OFTEN_MODELLED_BEFORE_START_S):
+        return steps <= ALWAYS_MODELLED_STEPS or moved_s > NEAR_MOVE_S or age_s >= NEAR_AGE_S
+    return moved_s > FAR_MOVE_S or age_s >= (FAR_AGE_S if started else NOT_STARTED_AGE_S)

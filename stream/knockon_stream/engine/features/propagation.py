@@ -1,0 +1,21 @@
+"""The delay type and propagation factors of Zhang et al. (2021)."""
+
+from typing import Any
+
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.features.feature import Feature
+from knockon_stream.engine.records import NONE, Records
+
+FEATURES = (
+    Feature("delay_type", "the type of its delay", is_category=True),
+    Feature("vertical_factor", "how new its delay is"),
+    Feature("horizontal_factor", "how much of its delay it had from other trains"),
+)
+
+
+@compiled
+def of_run(row: Any, run: Any, nodes: Records) -> None:
+    if run.reached != NONE:
+        last = nodes[run.reached]
+        row.delay_type = last.delay_type
+        row.vertical_factor, row.horizontal_factor = last.vertical_factor, last.horizontal_factor

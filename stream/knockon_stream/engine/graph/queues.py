@@ -1,0 +1,81 @@
+"""The order of the planned events at each station, and with it who leads and follows whom.
+
+Both are linked lists in the nodes themselves. `fingers` holds, for each station, any one event there to start from.
+"""
+
+from typing import Any
+
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.records import NONE, Records, Rows
+
+
+@compiled
+def book(nodes: Records, fingers: Rows, rows: Rows) -> None:
+    for row in rows:
+        node = nodes[row]
+        earlier, later = _neighbours(nodes, node, fingers[node.station])
+        node.earlier, node.later, fingers[node.station] = earlier, later, row
+        if earlier != NONE:
+            nodes[earlier].later = row
+        if later != NONE:
+            nodes[later].earlier = row
+        while earlier != NONE and nodes[earlier].direction != node.direction:
+            earlier = nodes[earlier].earlier
+        if earlier != NONE:
+            later = nodes[earlier].follower
+        while later != NONE and nodes[later].direction != node.direction:
+            later = nodes[later].later
+        _join(nodes, earlier, row)
+        _join(nodes, row, later)
+
+
+@compiled
+def unbook(nodes: Records, fingers: Rows, rows: Rows) -> None:
+    """Close the queues over these events."""
+    for row in rows:
+        node = nodes[row]
+        if node.cancelled:
+            continue
+        if node.earlier != NONE:
+            nodes[node.earlier].later = node.later
+        if node.later != NONE:
+            nodes[node.later].earlier = node.earlier
+        if fingers[node.station] == row:
+            fingers[node.station] = node.later if node.earlier == NONE else node.earlier
+        _join(nodes, node.leader, node.follower)
+        node.earlier = node.later = node.leader = node.follower = NONE
+
+
+@compiled
+def booked_opposite(nodes: Records, row: int, since: int, until: int) -> list[int]:
+    """Other trains' events that use the same side of the station the other way, in a span of time, latest first."""
+    node, found = nodes[row], []
+    while nodes[row].later != NONE and nodes[nodes[row].later].scheduled <= until:
+        row = nodes[row].later
+    while row != NONE and nodes[row].scheduled >= since:
+        other = nodes[row]
+        if other.direction_key == node.opposite_key and other.scheduled <= until and other.run != node.run:
+            found.append(row)
+        row = other.earlier
+    return found
+
+
+@compiled
+def _neighbours(nodes: Records, node: Any, start: int) -> tuple[int, int]:
+    """The events that a new one comes between. At equal times the earlier plan comes first."""
+    earlier, later = NONE, start
+    while later != NONE and (nodes[later].scheduled, nodes[later].serial) < (node.scheduled, node.serial):
+        earlier, later = later, nodes[later].later
+    if later != NONE:
+        earlier = nodes[later].earlier
+    while earlier != NONE and (nodes[earlier].scheduled, nodes[earlier].serial) > (node.scheduled, node.serial):
+        earlier, later = nodes[earlier].earlier, earlier
+    return earlier, later
+
+
+@compiled
+def _join(nodes: Records, leader: int, follower: int) -> None:
+    if leader != NONE:
+        nodes[leader].follower = follower
+    if follower != NONE:
+        nodes[follower].leader = leader
