@@ -11,7 +11,7 @@ import polars as pl
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from knockon_schemas.zones import day_start_s
-from knockon_stream.inputs.gtfs.timetable import clock_text
+from knockon_stream.inputs.gtfs.schedule import clock_text
 from knockon_stream.inputs.history import TIMES, canonical, zone_of
 from tests.local_server import local_server
 

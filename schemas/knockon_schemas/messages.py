@@ -98,8 +98,8 @@ class Plan(_Model):
     trip_id: OptionalName = Field(None, description="The GTFS trip, where it differs from `train_id`.")
     added: bool = Field(False, description="The GTFS timetable has no such trip, which GTFS Realtime output must say.")
     route_id: OptionalName = Field(None, description="The GTFS route, repeated in GTFS Realtime output.")
-    relationship: Literal["replacement", "duplicated"] | None = Field(
-        None, description="It has other stops than the GTFS trip `trip_id`, or is a copy of it at another time."
+    relationship: Literal["replacement", "duplicated", "new"] | None = Field(
+        None, description="It has other stops than the GTFS trip `trip_id`, copies it at another time, or is like none."
     )
     passengers: bool = Field(True, description="False for freight and empty trains, which no passenger board shows.")
     stops: list[Stop] = Field(min_length=1, max_length=limits.MAX_STOPS_PER_RUN)

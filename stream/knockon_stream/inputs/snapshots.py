@@ -55,7 +55,7 @@ class Changes:
             if replanned := told is None or told.plan != run.plan:
                 plans.append(Placed(run.place, run.plan))
             events += [(event.time, Placed(run.place, event)) for event in _events(run, told, now)]
-            if replanned or (told and told.cancelled != run.cancelled):
+            if replanned or (told and (told.cancelled, told.deleted) != (run.cancelled, run.deleted)):
                 cancellations += [Placed(run.place, message) for message in _cancellations(run, told, now)]
             if now is not None and (estimate := _estimate(run, None if replanned else told, now)):
                 estimates.append(Placed(run.place, estimate))
@@ -112,7 +112,15 @@ def _cancellations(run: RunState, told: RunState | None, now: datetime | None) -
             time=now or min(run.plan.times()),
         )
 
-    if told is not None and told.cancelled - run.cancelled:
-        yield message(told, told.cancelled, False)
+    if told is not None and told.cancelled:
+        if not _stations(told.plan, told.cancelled) <= _stations(run.plan, told.cancelled):
+            # The old numbers now mean other stops, so start afresh.
+            yield message(run, frozenset(stop.stop_sequence for stop in run.plan.stops), False)
+        elif told.cancelled - run.cancelled:
+            yield message(told, told.cancelled, False)
     if run.cancelled:
         yield message(run, run.cancelled, True)
+
+
+def _stations(plan: Plan, numbers: frozenset[int]) -> set[tuple[int, str]]:
+    return {(stop.stop_sequence, stop.station) for stop in plan.stops if stop.stop_sequence in numbers}

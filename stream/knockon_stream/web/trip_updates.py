@@ -1,17 +1,35 @@
 """The forecasts as a GTFS Realtime feed. A name such as E022 is a rule of MobilityData's validator."""
 
 import re
-from collections.abc import Iterator
+from datetime import UTC
+from itertools import accumulate
+from typing import NamedTuple
 
 from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage, TripDescriptor, TripUpdate
 
+from knockon_schemas.zones import day_start_s
+from knockon_stream.engine.graph import Timetable
+from knockon_stream.engine.times import local
 from knockon_stream.engine.view import Call, Event, Train
 from knockon_stream.web.analysis import Analysis
 
 MEDIA_TYPE = "application/x-protobuf"
 LISTED_AFTER_S = 300
 
+# How wide a time is said to be that only fills a gap. It is enough for no reader to take it for a report.
+GUESSED_WITHIN_S = 600
+
 _RUNS_BY_FREQUENCY = re.compile(r"@(\d\d:\d\d:\d\d)$")
+_EVENTS = ("arrival", "departure")
+_NEVER = 2**62
+
+StopTimeUpdate = TripUpdate.StopTimeUpdate
+
+
+class _Time(NamedTuple):
+    time: int
+    scheduled: int
+    uncertainty_s: int
 
 
 class TripUpdateFeed:
@@ -24,8 +42,11 @@ class TripUpdateFeed:
     def message(self, analysis: Analysis) -> bytes:
         state, message = analysis.state, FeedMessage()
         for train in state.trains:
+            name = f"{train.plan.service_date:%Y%m%d}:{train.plan.train_id}"
             if update := _trip_update(train, state.clock):
-                message.entity.add(id=f"{train.plan.service_date:%Y%m%d}:{train.plan.train_id}", trip_update=update)
+                message.entity.add(id=name, trip_update=update)
+                if train.plan.relationship == "duplicated" and train.plan.trip_id:
+                    message.entity.add(id=f"duplicated:{name}", trip_update=_as_duplicated(update, train.plan))
         # Several messages can share one instant, but new content needs a new timestamp (E017).
         entities = message.SerializePartialToString()
         self._timestamp = max(state.clock, self._timestamp + (entities != self._entities))
@@ -36,48 +57,123 @@ class TripUpdateFeed:
 
 def _trip_update(train: Train, now: int) -> TripUpdate | None:
     plan = train.plan
-    if train.status == "lost" or max(plan.scheduled[-1], train.records["time"].max()) < now - LISTED_AFTER_S:
+    is_over = max(plan.scheduled[-1], train.records["time"].max()) < now - LISTED_AFTER_S
+    if not plan.passengers or train.status == "lost" or is_over:
         return None
-    update = TripUpdate(timestamp=min(train.forecast_at or now, now))
-    update.trip.trip_id, update.trip.start_date = plan.trip_id or plan.train_id, f"{plan.service_date:%Y%m%d}"
-    if frequent := plan.trip_id and _RUNS_BY_FREQUENCY.search(plan.train_id):
-        update.trip.start_time = frequent[1]  # and it must not be called SCHEDULED (E013)
-    else:
-        update.trip.schedule_relationship = TripDescriptor.ADDED if plan.added else TripDescriptor.SCHEDULED
-    if train.status == "cancelled" and not train.actual:
-        update.trip.schedule_relationship = TripDescriptor.CANCELED
+    update = TripUpdate(trip=_trip(plan), timestamp=min(train.forecast_at or now, now))
+    if train.deleted or (train.status == "cancelled" and not train.actual):
+        update.trip.schedule_relationship = TripDescriptor.DELETED if train.deleted else TripDescriptor.CANCELED
         return None if plan.added else update  # only a trip of the timetable can be cancelled (E003)
-    _add_stops(update, _listed_calls(train, now), with_delays=not (frequent or plan.added))
+    calls = [call for call in train.calls if plan.serves_passengers(call.last.position)]
+    if plan.added or plan.relationship:
+        _add_whole_trip(update, train, calls)
+    else:
+        _add_news(update, train, calls, now)
     return update if update.stop_time_update else None
 
 
-def _listed_calls(train: Train, now: int) -> Iterator[Call]:
-    """A stop that an early train has left stays until it was due, or planners would fall back on the timetable."""
+def _trip(plan: Timetable) -> TripDescriptor:
+    trip = TripDescriptor(
+        trip_id=plan.trip_id or plan.train_id, route_id=plan.route_id, start_date=f"{plan.service_date:%Y%m%d}"
+    )
+    frequent = plan.trip_id and not plan.added and _RUNS_BY_FREQUENCY.search(plan.train_id)
+    if frequent:
+        trip.start_time = frequent[1]
+    if plan.relationship == "replacement":
+        trip.schedule_relationship = TripDescriptor.REPLACEMENT
+    elif plan.added or plan.relationship:
+        trip.schedule_relationship = TripDescriptor.NEW if plan.relationship == "new" else TripDescriptor.ADDED
+        trip.trip_id = plan.train_id if plan.relationship == "duplicated" else trip.trip_id
+        start_s = plan.scheduled[0] - day_start_s(plan.service_date, local(plan.scheduled[0], plan.zone).tzinfo or UTC)
+        if start_s >= 0:
+            trip.start_time = f"{start_s // 3600:02}:{start_s // 60 % 60:02}:{start_s % 60:02}"
+    elif not frequent:  # which must not be called SCHEDULED (E013)
+        trip.schedule_relationship = TripDescriptor.SCHEDULED
+    return trip
+
+
+def _as_duplicated(added: TripUpdate, plan: Timetable) -> TripUpdate:
+    """A copy goes out in both forms, as the standard's migration guide has it: many planners know only ADDED."""
+    trip = added.trip
+    return TripUpdate(
+        trip=TripDescriptor(trip_id=plan.trip_id, route_id=plan.route_id, schedule_relationship="DUPLICATED"),
+        trip_properties={"trip_id": trip.trip_id, "start_date": trip.start_date, "start_time": trip.start_time},
+        timestamp=added.timestamp,
+        stop_time_update=[_with_assignment(stop, plan) for stop in added.stop_time_update],
+    )
+
+
+def _with_assignment(listed: StopTimeUpdate, plan: Timetable) -> StopTimeUpdate:
+    stop = StopTimeUpdate()
+    stop.CopyFrom(listed)
+    if assigned := plan.detail(plan.at_stops([stop.stop_sequence])[0], "assigned_stop_id"):
+        stop.ClearField("stop_id")
+        stop.stop_time_properties.assigned_stop_id = assigned
+    return stop
+
+
+def _add_news(update: TripUpdate, train: Train, calls: list[Call], now: int) -> None:
+    """For a trip of the timetable: the stops from the last report on."""
     here = train.plan.stop_sequences[max(train.reached, 0)]
-    for call in train.calls:
-        if not call.last.passes and (call.stop_sequence >= here or call.last.scheduled >= now):
-            yield call
-
-
-def _add_stops(update: TripUpdate, calls: Iterator[Call], with_delays: bool) -> None:
     earliest, last_stop_id = 0, None
     for call in calls:
-        known = {name: event for name in ("arrival", "departure") if (event := getattr(call, name)) and event.time}
-        if not known and not call.last.cancelled:
+        # A stop that an early train has left stays until it was due, or planners would fall back on the timetable.
+        if call.stop_sequence < here and call.last.scheduled < now:
+            continue
+        known = {name: event for name in _EVENTS if (event := getattr(call, name)) and event.time}
+        assigned = train.plan.detail(call.last.position, "assigned_stop_id")
+        if not (known or call.last.cancelled or assigned):
             continue
         stop = update.stop_time_update.add(stop_sequence=call.stop_sequence)
-        if (stop_id := call.stop_id or call.station) != last_stop_id:  # E037
+        if assigned:
+            stop.stop_time_properties.assigned_stop_id = assigned
+        elif (stop_id := call.stop_id or call.station) != last_stop_id:  # E037
             stop.stop_id = last_stop_id = stop_id
-        stop.schedule_relationship = stop.SCHEDULED if known else stop.SKIPPED
+        stop.schedule_relationship = stop.SCHEDULED if known else stop.SKIPPED if call.last.cancelled else stop.NO_DATA
         for name, event in known.items():
-            earliest = max(event.time, earliest)
-            _set_time(getattr(stop, name), event, earliest, with_delays)
+            said = getattr(stop, name)
+            said.time = earliest = max(event.time, earliest)
+            said.uncertainty = _uncertainty_s(event)
+            if not update.trip.start_time:  # a trip that goes by frequency has no times to be late for
+                said.delay = earliest - event.scheduled
         earliest += 1  # whole-minute times can tie at successive stops (E022)
 
 
-def _set_time(stop_time: TripUpdate.StopTimeEvent, event: Event, time: int, with_delay: bool) -> None:
-    stop_time.time = time
-    if with_delay:
-        stop_time.delay = time - event.scheduled
-    # An uncertainty of 0 declares that it has happened.
-    stop_time.uncertainty = 0 if event.reported else max((event.upper - event.lower) // 2, 1)
+def _add_whole_trip(update: TripUpdate, train: Train, calls: list[Call]) -> None:
+    """A planner builds the trip from this alone, so it needs every stop, each with both its times and in order."""
+    if len(calls) < 2:
+        return
+    times, earliest = _all_times(train), 0
+    for call in calls:
+        stop_id = train.plan.detail(call.last.position, "assigned_stop_id") or call.stop_id or call.station
+        stop = update.stop_time_update.add(stop_sequence=call.stop_sequence, stop_id=stop_id)
+        is_served = any(event and (event.reported or not event.cancelled) for event in (call.arrival, call.departure))
+        stop.schedule_relationship = stop.SCHEDULED if is_served else stop.SKIPPED
+        for said, event in ((stop.arrival, call.arrival or call.last), (stop.departure, call.last)):
+            time, scheduled, said.uncertainty = times[event.position]
+            said.time = earliest = max(time, earliest)
+            if update.trip.schedule_relationship != TripDescriptor.ADDED:  # for which the standard forbids it
+                said.scheduled_time, said.delay = scheduled, earliest - scheduled
+        earliest += 1
+
+
+def _all_times(train: Train) -> list[_Time]:
+    """An event with neither report nor forecast takes the delay before it, but is no later than the next time known."""
+    events = train.events
+    next_known = list(accumulate((event.time or _NEVER for event in reversed(events)), min))[::-1]
+    scheduled = list(accumulate((event.scheduled for event in events), max))
+    delay_s = next((event.time - event.scheduled for event in events if event.time), 0)
+    times = []
+    for event, latest, due in zip(events, next_known, scheduled, strict=True):
+        if event.time:
+            delay_s = event.time - event.scheduled
+            times.append(_Time(event.time, due, _uncertainty_s(event)))
+        else:
+            room_s = len(events) - event.position  # for the second that parts each stop from the last
+            times.append(_Time(min(event.scheduled + delay_s, latest - room_s), due, GUESSED_WITHIN_S))
+    return times
+
+
+def _uncertainty_s(event: Event) -> int:
+    """The interval's full width. Only 0 declares that it has happened."""
+    return 0 if event.reported else max(event.upper - event.lower, 1)

@@ -9,8 +9,9 @@ from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.messages import Clock
 from knockon_stream.engine import Engine
 from knockon_stream.engine.view.copying import network_state
-from knockon_stream.inputs.gtfs import Timetable
-from knockon_stream.inputs.gtfs.trip_updates import TripUpdates, decode
+from knockon_stream.inputs.gtfs import Schedule
+from knockon_stream.inputs.gtfs.message import decode
+from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
 from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
@@ -27,7 +28,7 @@ class Relay:
 
     def __init__(self, gtfs):
         self.engine, self._feed, self._validator = Engine(), TripUpdateFeed(), Validator(gtfs.read_bytes())
-        self._updates, self._changes = TripUpdates(Timetable(str(gtfs)), "default"), Changes("default")
+        self._updates, self._changes = TripUpdates(Schedule(str(gtfs)), "default"), Changes("default")
 
     def hear(self, now, *updates):
         return self.relay(realtime(epoch(now), *updates))
@@ -61,7 +62,7 @@ def test_forecasts_carry_the_feeds_own_ids_and_our_intervals(relay):
     [train] = network_state(relay.engine).trains
     end, arrival = train.end, calls[-1].arrival
     assert (arrival.time, arrival.delay) == (end.time, end.time - epoch("08:30"))
-    assert arrival.uncertainty == (end.upper - end.lower) // 2 > 0
+    assert arrival.uncertainty == end.upper - end.lower > 0
 
 
 def test_skipped_stops_and_cancellations_come_and_go(relay):

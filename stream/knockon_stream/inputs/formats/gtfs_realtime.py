@@ -1,24 +1,22 @@
 """Saved GTFS Realtime messages, read against the timetable that `--gtfs` names."""
 
-import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
-from knockon_stream.inputs.gtfs.timetable import FILES, Timetable
-from knockon_stream.inputs.gtfs.trip_updates import TripUpdates, decode, time_of
+from knockon_stream.inputs.gtfs import Schedule, rules
+from knockon_stream.inputs.gtfs.files import FILES
+from knockon_stream.inputs.gtfs.message import decode, is_message
+from knockon_stream.inputs.gtfs.rules.stuck_header import Stamps
+from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.inputs.sources import Source
-
-# The header is the first field, and its own first field is a version such as 2.0.
-_START = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n[\x01-\x08]\d")
-
-
-def is_message(head: bytes) -> bool:
-    return _START.match(head) is not None
 
 
 def recognises(source: Source) -> bool:
@@ -28,7 +26,14 @@ def recognises(source: Source) -> bool:
 def follower(name: str, options: ReadOptions) -> TripUpdates:
     if options.gtfs is None:
         raise KnockonError(f"{name}: GTFS Realtime needs its timetable; give --gtfs ZIP")
-    return TripUpdates(Timetable(options.gtfs), options.network)
+    return TripUpdates(Schedule(options.gtfs), options.network)
+
+
+def stamps_of(name: str, message: FeedMessage) -> Stamps:
+    try:
+        return Stamps.of(message)
+    except ValueError as error:
+        raise KnockonError(f"{name}: in the header, {error}") from None
 
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
@@ -42,16 +47,28 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     if len(saved) < len(sources):
         yield Skipped("files of a GTFS timetable", len(sources) - len(saved))
     updates, changes = follower(saved[0].name, options), Changes(options.network)
-    timed = []
+    stamped: dict[Source, Stamps] = {}
     for source in saved:
         try:
-            if (time_s := time_of(source.name, decode(source.name, source.document()))) is None:
+            stamps = stamps_of(source.name, decode(source.name, source.document()))
+            if not (stamps.header_s or stamps.updates_s):
                 raise KnockonError(f"{source.name}: the message has no timestamp, so nothing in it is known to be past")
-            timed.append((time_s, source))
+            stamped[source] = stamps
         except KnockonError as error:
             reason = str(error).removeprefix(f"{source.name}: ")
             yield Rejection(network=options.network, input="", place=source.name, code="malformed", reason=reason)
-    for time_s, source in sorted(timed, key=lambda entry: entry[0]):
-        snapshot = updates.snapshot(source.name, decode(source.name, source.document()), time_s)
+    times_s = dict(zip(stamped, rules.SAVED_TIMES(list(stamped.values())), strict=True))
+    yield from _doubts(stamped, times_s)
+    for source in sorted(times_s, key=times_s.__getitem__):
+        snapshot = updates.snapshot(source.name, decode(source.name, source.document()), times_s[source])
         yield from snapshot.unused
         yield from changes.messages(snapshot)
+
+
+def _doubts(stamped: dict[Source, Stamps], times_s: dict[Source, int]) -> Iterator[Skipped]:
+    """Actual times are lost where a message is later than it is known to be, so say so."""
+    if ahead := sum(stamps.is_header_behind and times_s[s] == stamps.header_s for s, stamps in stamped.items()):
+        yield Skipped("timestamps of updates that are well ahead of their header's, in this many messages", ahead)
+    contents_at = Counter(time_s for time_s, _ in {(times_s[s], stamps.content) for s, stamps in stamped.items()})
+    if repeated := contents_at.total() - len(contents_at):
+        yield Skipped("timestamps that stand still while the messages change", repeated)

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from knockon_schemas.errors import KnockonError
-from knockon_stream.inputs.gtfs.timetable import Timetable, Trip, clock_text, shared_names
+from knockon_stream.inputs.gtfs.schedule import Schedule, Trip, clock_text, shared_names
 from knockon_stream.inputs.sources import Location
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ def weekly_timetable(location: Location, stations: Collection[str] = ()) -> pl.D
     Times are seconds from the start of the day on which a train leaves. Stations go by name, id or code, whichever
     matches most of `stations`.
     """
-    timetable = Timetable(location)
+    timetable = Schedule(location)
     trips = [trip for trip in timetable.trips.values() if trip.is_rail]
     week = _busiest_week(timetable, trips)
     days = {
@@ -45,12 +45,12 @@ def weekly_timetable(location: Location, stations: Collection[str] = ()) -> pl.D
             train_id = f"{name}@{clock_text(start_s)}" if trip.is_frequent else name
             runs.append((trip.trip_id, train_id, days[trip.service_id], start_s - trip.start_s))
     naming = max(
-        ("station", "station_id", "station_code"), key=lambda key: len(set(timetable.stops[key]) & set(stations))
+        ("station", "station_id", "station_code"), key=lambda key: len(set(timetable.stop_table[key]) & set(stations))
     )
     return (
         pl.DataFrame(runs, schema=["trip_id", "train_id", "days", "shift_s"], orient="row")
         .join(timetable.calls, on="trip_id")
-        .join(timetable.stops, on="stop_id", how="left")
+        .join(timetable.stop_table, on="stop_id", how="left")
         .select(
             "train_id",
             "days",
@@ -63,7 +63,7 @@ def weekly_timetable(location: Location, stations: Collection[str] = ()) -> pl.D
     )
 
 
-def _busiest_week(timetable: Timetable, trips: list[Trip]) -> dict[date, frozenset[str]]:
+def _busiest_week(timetable: Schedule, trips: list[Trip]) -> dict[date, frozenset[str]]:
     """The services on each of the seven days in a row that have the most trips."""
     if (span := timetable.span()) is None:
         return {}

@@ -1,0 +1,75 @@
+"""A GTFS Realtime message from its bytes, which are protobuf or JSON."""
+
+import json
+import re
+from functools import cache
+
+from google.protobuf import json_format
+from google.protobuf.descriptor import Descriptor, FieldDescriptor
+from google.protobuf.message import DecodeError
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
+from knockon_schemas.errors import KnockonError
+
+_HEAD_BYTES = 4096
+# The header is the first field, and its own first field is a version such as 2.0.
+_PROTOBUF = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n[\x01-\x08]\d")
+_JSON = re.compile(
+    rb'[\s\xef\xbb\xbf\xfe\xff]*\{.*"(gtfs_?realtime_?version"\s*:|trip_?update"\s*:|entity"\s*:\s*\[\s*\{)',
+    re.I | re.S,
+)
+_PLURALS = {"entities": "entity", "stoptimeupdates": "stoptimeupdate"}
+
+
+def is_message(head: bytes) -> bool:
+    return _PROTOBUF.match(head) is not None or _is_json(head)
+
+
+def decode(name: str, body: bytes) -> FeedMessage:
+    try:
+        message = _from_json(name, body) if _is_json(body) else FeedMessage.FromString(body)
+    except (DecodeError, UnicodeDecodeError):
+        message = FeedMessage()
+    if not message.HasField("header"):
+        raise KnockonError(f"{name}: not a GTFS Realtime message, or a damaged one")
+    return message
+
+
+def _is_json(head: bytes) -> bool:
+    return not _PROTOBUF.match(head) and _JSON.match(head[:_HEAD_BYTES].replace(b"\0", b"")) is not None
+
+
+def _from_json(name: str, body: bytes) -> FeedMessage:
+    try:
+        return json_format.ParseDict(_standard(json.loads(body), FeedMessage.DESCRIPTOR), FeedMessage())
+    except (ValueError, TypeError, OverflowError, RecursionError, json_format.ParseError) as error:
+        raise KnockonError(f"{name}: GTFS Realtime as JSON, but damaged: {str(error)[:300]}") from None
+
+
+def _standard(written: object, kind: Descriptor) -> dict[str, object]:
+    """Producers spell names in any case, write ids as numbers, and add fields of their own."""
+    if not isinstance(written, dict):
+        raise ValueError(f"a {kind.name} is not an object")
+    standard = {}
+    for key, value in written.items():
+        plain = key.replace("_", "").lower()
+        if (field := _fields(kind).get(_PLURALS.get(plain, plain))) and value is not None:
+            standard[field.name] = (
+                [_value(v, field) for v in value] if isinstance(value, list) else _value(value, field)
+            )
+    return standard
+
+
+def _value(written: object, field: FieldDescriptor) -> object:
+    if field.message_type:
+        return _standard(written, field.message_type)
+    if field.enum_type and isinstance(written, str):
+        return written.upper().replace("CANCELLED", "CANCELED")
+    return str(written) if field.type == field.TYPE_STRING and isinstance(written, int | float) else written
+
+
+@cache
+def _fields(kind: Descriptor) -> dict[str, FieldDescriptor]:
+    """Vehicles' positions and alerts are not read, so their faults do not matter."""
+    unread = {"vehicle", "alert", "shape", "stop", "trip_modifications"} if kind.name == "FeedEntity" else set()
+    return {field.name.replace("_", ""): field for field in kind.fields if field.name not in unread}

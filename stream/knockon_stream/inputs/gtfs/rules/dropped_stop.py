@@ -1,0 +1,38 @@
+"""Most producers drop a stop once the train has left it. Its last time counts if that was given just before."""
+
+from collections.abc import Mapping
+
+from knockon_stream.inputs.gtfs.record import Claim, TripRecord
+from knockon_stream.inputs.gtfs.rules.past_time import SURELY_PAST_S
+from knockon_stream.inputs.gtfs.schedule import Schedule
+from knockon_stream.inputs.snapshots import EventKey
+
+# The time must have been given at most this long before it was due, and be dropped at most this early or late.
+IMMINENT_S = 120
+EARLY_BY_S = 60
+LATE_BY_S = 180
+
+
+def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
+    if not (given := [event for event, claim in record.claims.items() if not claim.is_carried]):
+        return record
+    next_event = min(given)
+    skipped = {number for number, call in record.calls.items() if call.is_skipped}
+    dropped = {event: claim for event, claim in before.claims.items() if event < next_event and event[0] not in skipped}
+    return left_behind(record, dropped, record.update.given_s) if dropped else record
+
+
+def left_behind(record: TripRecord, dropped: Mapping[EventKey, Claim], now_s: int) -> TripRecord:
+    """A time that has yet to come stays in the claims until it has."""
+    believed = {
+        event: claim
+        for event, claim in dropped.items()
+        if claim.may_be_actual
+        and -SURELY_PAST_S < claim.time_s - claim.given_s <= IMMINENT_S
+        and -EARLY_BY_S <= now_s - claim.time_s <= LATE_BY_S
+    }
+    return record._replace(
+        actual_s={event: claim.time_s for event, claim in believed.items() if claim.time_s <= now_s}
+        | dict(record.actual_s),
+        claims=dict(record.claims) | {event: claim for event, claim in believed.items() if claim.time_s > now_s},
+    )
