@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from knockon_offline import evaluation
+from knockon_offline.punctuality import punctuality as study_punctuality
+from knockon_offline.punctuality.selection import Names, Selection
 from knockon_offline.replay import Engines, Replayed
 from knockon_offline.replay import replay as replay_messages
 from knockon_offline.training import Trained, train_on_inputs
@@ -15,7 +17,7 @@ from knockon_schemas.messages import parse_message
 from knockon_stream.inputs.read import Inputs, read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 
-__all__ = ["Forecaster", "KnockonError", "evaluate", "replay", "train"]
+__all__ = ["Forecaster", "KnockonError", "evaluate", "punctuality", "replay", "train"]
 
 Folder = str | PathLike[str]
 
@@ -33,6 +35,21 @@ def replay(inputs: Inputs, *, out: Folder, models: Folder | None = None, **readi
 def evaluate(inputs: Inputs, *, models: Folder | None = None, **reading: str) -> dict[str, Any]:
     """What `knockon evaluate --json` prints."""
     return evaluation.evaluate(inputs, _path(models), ReadOptions(**reading)).as_json()
+
+
+def punctuality(
+    inputs: Inputs,
+    *,
+    threshold: float = 5,
+    train: Names = None,
+    station: Names = None,
+    line: Names = None,
+    knock_on_days: int | None = None,
+    **reading: str,
+) -> dict[str, Any]:
+    """What `knockon punctuality --json` prints. `threshold` is in minutes; a filter is a name or a list of them."""
+    selection = Selection.of(train, station, line)
+    return study_punctuality(inputs, ReadOptions(**reading), selection, threshold, knock_on_days).as_json()
 
 
 class Forecaster:

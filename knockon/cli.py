@@ -4,16 +4,18 @@ import gc
 import importlib
 import logging
 import sys
+from typing import Annotated
 
 import typer
 
+from knockon.plain_help import PlainHelp
 from knockon_schemas.errors import KnockonError
 
 # In the order of `--help`. Each is a function in the module of the same name.
 COMMANDS = (
     *("demo", "simulate", "convert", "train", "replay", "evaluate"),
     *("serve", "publish", "retrain", "rollback"),
-    *("policies", "headways", "paths", "trial"),
+    *("punctuality", "policies", "headways", "paths", "trial"),
 )
 
 app = typer.Typer(
@@ -24,7 +26,24 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    app.command()(getattr(importlib.import_module(f"knockon.commands.{name}"), name))
+    app.command(cls=PlainHelp)(getattr(importlib.import_module(f"knockon.commands.{name}"), name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"knockon {version('knockon')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the program's own flags from here."""
 
 
 def main() -> None:
