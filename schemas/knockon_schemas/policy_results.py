@@ -17,6 +17,20 @@ Price = Annotated[float, Field(gt=0, le=1e15)]
 Figure = Annotated[float, AfterValidator(lambda value: round(float(f"{value:.10g}"), 12) + 0.0)]
 
 
+# The costs that each policy's ratio is proportional to, or nearly. Every benefit also rests on the two below.
+_PRICED_BY = {
+    "add_trains": ("train_unit", "running_km"),
+    "platform_layout": ("platform",),
+    "double_track": ("double_track_km",),
+    "acceleration": ("running_km",),
+    "timetable": ("timetable",),
+    "fewer_stops": ("stop",),
+    "junction_priority": ("junction",),
+    "level_crossings": ("gate_crossing", "bridge_crossing"),
+}
+_VALUED_BY = ("value_of_time", "passengers")
+
+
 class _Model(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -69,6 +83,23 @@ class PolicySettings(_Model):
     costs: Costs = Costs()
     given: list[str] = Field(default=[], description="The costs that the user set.")
     sections: list[Section] = []
+
+    def default_costs(self, policy: str) -> list[str]:
+        """The costs behind a policy's ratio that are not the user's own."""
+        return [name for name in (*_PRICED_BY.get(policy, ()), *_VALUED_BY) if name not in self.given]
+
+    def whose_costs(self, policy: str) -> str:
+        """The words that go with any ratio of the policy: "at your costs", or whose they are.
+
+        >>> PolicySettings(given=["platform", "value_of_time"]).whose_costs("platform_layout")
+        'at your costs, but with the default passengers'
+        """
+        defaults = self.default_costs(policy)
+        if not defaults:
+            return "at your costs"
+        if len(defaults) < len(PolicySettings().default_costs(policy)):
+            return f"at your costs, but with the default {', '.join(defaults)}"
+        return "at the default costs, which are one Thai line's and our assumptions, not yours"
 
 
 class DelayCluster(_Model):

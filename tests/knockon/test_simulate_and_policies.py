@@ -58,7 +58,13 @@ def test_the_extras_feed_the_other_planners(sim):
 
 def test_policies_prints_tables_and_writes_a_report(sim, tmp_path):
     printed = knockon("policies", sim / "history.parquet", "--report", tmp_path / "policies.html")
-    for expected in ("Policies, best first", "needs tracks in --sections", "our assumption", "associations"):
+    for expected in (
+        "Policies, best first",
+        "needs tracks in --sections",
+        "our assumption",
+        "associations",
+        "not yours",
+    ):
         assert expected in printed
         assert expected in (tmp_path / "policies.html").read_text(encoding="utf-8")
 
@@ -68,6 +74,8 @@ def test_policies_prints_json_and_stores_it(sim, tmp_path):
     printed = json.loads(knockon("policies", *arguments, "--json", "--models", tmp_path, "--network", "coast"))
     assert len(printed["policies"]) == 8
     assert printed["costs"]["value_of_time"] == {"value": 4, "source": "yours"}
+    defaults = {policy["policy"]: policy["default_costs"] for policy in printed["policies"]}
+    assert defaults["double_track"] == ["double_track_km", "passengers"]
     content = ModelStore(tmp_path, "coast").read(POLICIES_FILE)
     stored = PolicyResults.from_bytes(content)
     assert [policy.ratio for policy in stored.policies] == [policy["ratio"] for policy in printed["policies"]]

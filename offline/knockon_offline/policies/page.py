@@ -33,16 +33,16 @@ def _ranking(page: Page, results: PolicyResults) -> None:
             f"{results.settings.costs.currency} a year for it": f"{results.programme.best.cost:,.0f}",
         }
     )
-    page.paragraph(summary.headline(recommended[0]) if recommended else "This history supports no policy.")
+    page.paragraph(summary.headline(recommended[0], results) if recommended else "This history supports no policy.")
     page.paragraph(" ".join(results.notes))
     if results.policies:
         note = "Grey policies are not recommended. Whiskers span the 95% interval; the dotted line is break-even."
-        page.figure(_ratios(results), "Benefit over cost", note)
+        page.figure(_ratios(results), "Benefit over cost", f"{note} {summary.whose_costs(results)}")
         page.table(summary.ranking(results))
     if results.not_assessed:
         page.table(summary.not_assessed(results))
     if recommended:
-        page.figure(_places(results), "The best places")
+        page.figure(_places(results), "The best places", summary.whose_costs(results))
         page.table(summary.best_places(results), folded=True)
 
 

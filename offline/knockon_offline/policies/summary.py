@@ -9,7 +9,10 @@ _PLACES_NAMED = 3
 
 def as_json(results: PolicyResults) -> dict[str, object]:
     costs = results.settings.costs.model_dump()
-    return results.model_dump(mode="json", exclude={"settings"}) | {
+    found = results.model_dump(mode="json", exclude={"settings"})
+    for policy in found["policies"]:
+        policy["default_costs"] = results.settings.default_costs(policy["policy"])
+    return found | {
         "costs": {name: {"value": value, "source": source_of(name, results.settings)} for name, value in costs.items()}
     }
 
@@ -22,6 +25,15 @@ def tables(results: PolicyResults) -> list[Table]:
 
 def span(results: PolicyResults) -> str:
     return f"{results.runs:,} runs and {results.legs:,} legs, from {results.first_day} to {results.last_day}"
+
+
+def whose_costs(results: PolicyResults) -> str:
+    """It stands under every table and chart of ratios."""
+    settings, policies = results.settings, [policy.policy for policy in results.policies]
+    if len(wordings := set(map(settings.whose_costs, policies))) == 1:
+        return f"Ratios are {wordings.pop()}."
+    defaults = dict.fromkeys(name for policy in policies for name in settings.default_costs(policy))
+    return f"Ratios are at your costs, but with the default {', '.join(defaults)}."
 
 
 def ranking(results: PolicyResults) -> Table:
@@ -37,7 +49,7 @@ def ranking(results: PolicyResults) -> Table:
         for policy in results.policies
     ]
     columns = ("Policy", "Benefit", "Cost", "Ratio", "95% interval", "Verdict")
-    note = f"{results.settings.costs.currency} a year, with capital spread over its life."
+    note = f"{results.settings.costs.currency} a year, with capital spread over its life. {whose_costs(results)}"
     return Table("Policies, best first", columns, rows, note)
 
 
@@ -57,7 +69,7 @@ def best_places(results: PolicyResults, for_each: int | None = None) -> Table:
         for position, place in enumerate(policy.places[:for_each])
     ]
     left_out = sum(len(policy.places) for policy in results.policies) - len(rows)
-    note = f"And {left_out} more places: see --report or --json." if left_out else ""
+    note = whose_costs(results) + (f" And {left_out} more places: see --report or --json." if left_out else "")
     return Table("Where they pay", ("Policy", "Place", "Ratio", "Against delays of (min)"), rows, note)
 
 
@@ -120,12 +132,13 @@ def cluster_name(cluster: DelayCluster) -> str:
     return f"{low}+" if cluster.to_minutes is None else f"{low}-{cluster.to_minutes:.0f}"
 
 
-def headline(policy: Policy) -> str:
+def headline(policy: Policy, results: PolicyResults) -> str:
     more = len(policy.places) - _PLACES_NAMED
     places = ", ".join(place.name for place in policy.places[:_PLACES_NAMED]) + (
         f" and {more} more" if more > 0 else ""
     )
-    return f"Best value: {policy.title.lower()} ({places}). Its benefit is {_ratio(policy.ratio)} times its cost."
+    ratio = f"{_ratio(policy.ratio)} times its cost {results.settings.whose_costs(policy.policy)}"
+    return f"Best value: {policy.title.lower()} ({places}). Its benefit is {ratio}."
 
 
 def _ratio(ratio: float) -> str:

@@ -3,8 +3,10 @@ from functools import cache
 import polars as pl
 import pytest
 
-from knockon_offline.policies import policy_file, study
+from knockon_offline.policies import policy_file, study, summary
+from knockon_offline.policies.catalogue import catalogue
 from knockon_offline.policies.propagation import potthoff_factor
+from knockon_offline.policies.settings import PRICES
 from knockon_offline.simulator import Metro, Scenario, run_day, simulate
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.policy_results import Costs, PolicyResults, PolicySettings
@@ -36,6 +38,32 @@ def test_a_single_track_bottleneck_comes_out_on_top():
     assert (best.policy, best.verdict) == ("double_track", "recommended")
     assert {station for place in best.places for station in place.stations} == SINGLE_LINE
     assert best.ratio_low > policy(studied(), "double_track").ratio_high
+
+
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        (["currency", "discount_rate"], "Ratios are at the default costs, which are one Thai line's"),
+        ([name for name in Costs.model_fields if name != "platform"], "your costs, but with the default platform."),
+        (list(Costs.model_fields), "Ratios are at your costs."),
+    ],
+)
+def test_ratios_say_whose_costs_they_rest_on(given, said):
+    results = studied().model_copy(update={"settings": PolicySettings(given=given)})
+    assert said in summary.ranking(results).note
+    assert said in summary.best_places(results).note
+
+
+def test_each_policy_names_exactly_the_prices_that_it_costs():
+    def formulas(**costs):
+        measures = {entry.name: entry.measures for entry in catalogue(Costs(**costs))}
+        return {name: [(str(each.capital), str(each.per_leg)) for each in measures[name]] for name in measures}
+
+    usual = formulas()
+    for price in set(PRICES) - {"value_of_time"}:
+        dearer = formulas(**{price: 7})
+        moved = {name for name in usual if dearer[name] != usual[name]}
+        assert moved == {name for name in usual if price in PolicySettings().default_costs(name)}
 
 
 def test_overrunning_dwells_come_out_on_top():

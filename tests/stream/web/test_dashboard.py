@@ -6,7 +6,9 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from knockon_stream.store import ModelStore
 from tests.offline.browser import chromium, dashboard
+from tests.stream.engine.advice.situations import PLANNED, losses_at_birch
 from tests.stream.engine.railway import arrives, changed, leaves, plan
 from tests.stream.web.site import queue_of_trains, site
 
@@ -99,6 +101,15 @@ def test_the_keyboard_alone_finds_a_board_and_keeps_its_place(browser):
         expect(tab.locator(".board tbody")).to_contain_text("08:18")
         tab.keyboard.press("Enter")
         expect(tab.locator("h1")).to_have_text("1A to Cedar")
+
+
+def test_an_investment_has_no_countdown_and_its_ratio_says_whose_costs(browser, tmp_path):
+    ModelStore(tmp_path, "default").publish(PLANNED.planning)
+    with site(*losses_at_birch(), models=tmp_path) as running, dashboard(browser, running.url) as tab:
+        open_tab(tab, "Advice")
+        card = tab.get_by_role("listitem").filter(has_text="double the track")
+        expect(card.locator(".left")).to_have_text("for the long term")
+        expect(card.locator(".facts b")).to_contain_text("2.5 benefit-cost ratio at the default costs")
 
 
 def test_it_waits_for_a_network_and_can_change_to_another(browser):

@@ -115,6 +115,7 @@ class PolicyAdviser(Adviser):
         clusters = [self._results.clusters[cluster] for cluster in place.clusters]
         least, most = clusters[0].from_minutes, clusters[-1].to_minutes
         late = f"{least:.0f} min or more" if most is None else f"{least:.0f} to {most:.0f} min"
+        costs = self._results.settings.whose_costs(policy.policy)
         midnight = local(now, zone).replace(hour=0, minute=0, second=0) + timedelta(days=1)
         return Proposal(
             subject=f"{day}/{policy.policy}",
@@ -123,13 +124,14 @@ class PolicyAdviser(Adviser):
             action=f"Put to the planners: {policy.title[:1].lower()}{policy.title[1:]} {where}",
             reason=(
                 f"{count} trains have lost {minutes(lost_s)} {where} today and ended {late} late, against "
-                f"{usual:.1f} in a usual whole day. There this policy repays its cost {place.ratio:.1f} times."
+                f"{usual:.1f} in a usual whole day. Its benefit there is {place.ratio:.1f} times its cost {costs}."
             ),
             expected_effect=round(place.ratio, 2),
             effect_unit="benefit-cost ratio",
             details={
                 "policy": policy.policy,
                 "place": place.name,
+                "costs": costs,
                 "delays_today": count,
                 "minutes_lost_today": round(lost_s / MINUTE, 1),
                 "usual_delays_a_day": round(usual, 2),

@@ -4,9 +4,12 @@ import { h } from "../dom.js";
 import { ADVICE_KINDS, clock, minutes, number } from "../words.js";
 import { empty, stationLink, trainLink } from "./basics.js";
 
-export const effect = (advice) => `${number(advice.expected_effect)} ${advice.effect_unit}`;
+/** A ratio never stands without whose costs it rests on. */
+export const effect = (advice) =>
+  [number(advice.expected_effect), advice.effect_unit, advice.details.costs].filter(Boolean).join(" ");
 
 export function timeLeft(advice, network) {
+  if (advice.kind === "policy") return "for the long term";
   const seconds = (Date.parse(advice.valid_until) - Date.parse(network.clock)) / 1000;
   if (seconds < 60) return "act now";
   return seconds < 3600 ? `${minutes(seconds)} left` : `until ${clock(advice.valid_until)}`;
