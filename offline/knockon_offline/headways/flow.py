@@ -7,10 +7,10 @@ trains would meet along the line, so they are the same whatever the plan, and on
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from knockon_offline.headways.line import Floats
 from knockon_offline.headways.simulation import STRANDED_WAIT_MINUTES, Counts
+from knockon_stream.compiling import compiled_with
 
 _SLICE_MINUTES = 10
 
@@ -38,7 +38,7 @@ class Flow(NamedTuple):
         return float((self.served @ headways / 2 + queueing) / self.served.sum())
 
 
-@njit(cache=True, fastmath=True)
+@compiled_with(fastmath=True)
 def _queueing_minutes(flow: Flow, room_by_hour: Floats) -> float:
     """The waiting that full trains add to half a headway."""
     directions, slices, stops, _ = flow.trips.shape

@@ -7,10 +7,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from knockon_offline.headways.line import Floats
+from knockon_stream.compiling import compiled
 
 Counts = NDArray[np.int64]
 
@@ -82,7 +82,7 @@ def run_day(passengers: Passengers, departure_minutes: Floats, capacity: int) ->
     return day
 
 
-@njit(cache=True)
+@compiled
 def _serve_platforms(passengers: Passengers, day: Day, capacity: int) -> None:
     """First come, first served. Taking the stops in order gives each train's room before it is needed."""
     directions, trains, stops = day.departure_minutes.shape

@@ -1,12 +1,12 @@
 """What sharing saves. On each section a group needs one slot for every window that its trains fall in."""
 
 import numpy as np
-from numba import njit
 
 from knockon_offline.paths.corridor import ABSENT, DAY_SECONDS, Integers
+from knockon_stream.compiling import compiled, compiled_with
 
 
-@njit(cache=True)
+@compiled
 def slots_freed(time_of_day: Integers, group: Integers, window_seconds: int) -> int:
     """Trains minus slots, summed over sections. `time_of_day` is by train and section."""
     seconds = np.empty(len(group), dtype=np.int64)
@@ -22,7 +22,7 @@ def slots_freed(time_of_day: Integers, group: Integers, window_seconds: int) -> 
     return freed
 
 
-@njit(cache=True, inline="always")
+@compiled_with(inline="always")
 def _slots_needed(seconds: Integers, count: int, window_seconds: int) -> int:
     """The fewest windows that cover the first `count` times on the clock's face. Sorts them in place."""
     for unsorted in range(1, count):
