@@ -51,6 +51,13 @@ class Corridor:
         """Whether the two ever enter a section within half a day of each other, and so want the same day's path."""
         return any(self.starting_days(train, later) & self.starts_on[other] for later in self.days_behind(train, other))
 
+    def meet(self, train: int, other: int, window_seconds: int) -> bool:
+        """The paper's narrower conflict: the two enter a section on the same day and at almost the same time."""
+        apart = (self.enters[train] - self.enters[other])[self.uses[train] & self.uses[other]]
+        days = (apart + DAY_SECONDS // 2) // DAY_SECONDS
+        close = days[np.abs(apart - days * DAY_SECONDS) < window_seconds]
+        return any(self.starting_days(train, later) & self.starts_on[other] for later in set(close.tolist()))
+
     def starting_days(self, train: int, days_later: int) -> int:
         """`starts_on`, moved round the week."""
         moved = self.starts_on[train] << days_later % 7

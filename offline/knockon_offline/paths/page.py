@@ -35,7 +35,8 @@ def report(plans: Sequence[CorridorPlan], result: summary.Record) -> Page:
         page.figure(_before_and_after(plans), "Time and distance, before and after", note)
     page.table(summary.routes_table(result))
     if "comparison" in result:
-        page.table(summary.comparison_table(result["comparison"]))
+        for table in summary.comparison_tables(result["comparison"]):
+            page.table(table)
     if result["groups"]:
         page.table(summary.groups_table(result["groups"]))
     if result["retimings"]:

@@ -5,6 +5,9 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
+
+import numpy as np
 
 from knockon_offline.paths import clustering
 from knockon_offline.paths.complementing import Grouping
@@ -12,6 +15,7 @@ from knockon_offline.paths.corridor import Corridor, Group
 from knockon_offline.paths.retiming import Retiming, retimings
 from knockon_offline.paths.sharing import SharedPath
 from knockon_offline.paths.similarity import Matrices, matrices
+from knockon_offline.paths.slots import slots_freed
 
 log = logging.getLogger(__name__)
 
@@ -68,13 +72,28 @@ def totals(plans: Sequence[CorridorPlan]) -> dict[str, int]:
     }
 
 
+def totals_on_the_papers_terms(plans: Sequence[CorridorPlan]) -> dict[str, int]:
+    """The same groups, of which only those conflict whose trains meet within the window on one day."""
+    conflicting = grouped = freed = 0
+    for plan in plans:
+        corridor, window_seconds = plan.corridor, 60 * plan.settings.window_minutes
+        for path in plan.paths:
+            if any(corridor.meet(train, other, window_seconds) for train, other in combinations(path.trains, 2)):
+                conflicting += 1
+            else:
+                grouped += len(path.trains)
+                freed += slots_freed(corridor.time_of_day, np.array(path.trains), window_seconds)
+    return {"paper_conflicting_groups": conflicting, "paper_trains_grouped": grouped, "paper_slots_freed": freed}
+
+
 def compare_methods(corridors: Sequence[Corridor], settings: PathSettings) -> dict[str, dict[str, float]]:
-    """The paper's table 9: each method's totals, and the processor time that it took."""
+    """The paper's table 9: each method's totals, on our terms and on the paper's, and its processor time."""
     comparison = {}
     for method in METHODS:
         started = time.process_time()
         plans = plan_paths(corridors, replace(settings, method=method))
-        comparison[method] = totals(plans) | {"cpu_seconds": round(time.process_time() - started, 1)}
+        cpu_seconds = round(time.process_time() - started, 1)
+        comparison[method] = totals(plans) | {"cpu_seconds": cpu_seconds} | totals_on_the_papers_terms(plans)
     return comparison
 
 

@@ -79,7 +79,7 @@ def tables(result: Record) -> list[Table]:
             top = records[:_ROWS_ON_A_TERMINAL]
             more = f" (the first {len(top)} of {len(records):,}; --json and --report have all)"
             shown.append(table(top, more if len(top) < len(records) else ""))
-    return [*shown, comparison_table(result["comparison"])] if "comparison" in result else shown
+    return [*shown, *comparison_tables(result["comparison"])] if "comparison" in result else shown
 
 
 def routes_table(result: Record) -> Table:
@@ -134,7 +134,21 @@ def retimings_table(retimings: Sequence[Record], title_suffix: str = "") -> Tabl
     )
 
 
-def comparison_table(comparison: Comparison) -> Table:
-    rows = [[method, *figures.values()] for method, figures in comparison.items()]
-    note = "Trains grouped and slots freed count only the groups that have no conflict."
-    return Table("The methods compared", ["Method", *_TOTALS, "CPU seconds"], rows, note)
+def comparison_tables(comparison: Comparison) -> list[Table]:
+    def rows(*keys: str) -> list[list[object]]:
+        return [[method, *(figures[key] for key in keys)] for method, figures in comparison.items()]
+
+    return [
+        Table(
+            "The methods compared",
+            ["Method", *_TOTALS, "CPU seconds"],
+            rows("trains", "groups", "conflicting_groups", "trains_grouped", "slots", "slots_freed", "cpu_seconds"),
+            "A group conflicts if two of its trains enter a section within half a day. It then counts for nothing.",
+        ),
+        Table(
+            "The same groups on the paper's terms",
+            ["Method", "In conflict", "Trains grouped", "Slots freed"],
+            rows("paper_conflicting_groups", "paper_trains_grouped", "paper_slots_freed"),
+            "Here two trains conflict only within one window on the same day. The paper compares trains grouped.",
+        ),
+    ]

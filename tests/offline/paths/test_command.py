@@ -23,6 +23,16 @@ def test_the_json_has_the_groups_and_the_comparison(tmp_path):
     assert tuple(result["comparison"]) == METHODS
 
 
+def test_on_the_papers_terms_only_trains_at_almost_the_same_time_conflict(tmp_path):
+    def average(*trains):
+        figures = json.loads(paths(*write_inputs(tmp_path, *trains), "--json", "--compare"))["comparison"]["average"]
+        return [figures[terms + key] for terms in ("", "paper_") for key in ("conflicting_groups", "slots_freed")]
+
+    between = train("2", "Wed", "23:55")
+    assert average(train("1", "Mon", "23:45"), between, train("3", "Tue", "00:05")) == [1, 0, 0, 3]
+    assert average(train("1", "Mon", "23:52"), between, train("3", "Tue", "00:05")) == [1, 0, 1, 0]
+
+
 def test_a_narrower_window_keeps_trains_apart(tmp_path):
     assert json.loads(paths(*write_inputs(tmp_path, *TRAINS), "--json", "--window", 5))["groups"] == []
 
