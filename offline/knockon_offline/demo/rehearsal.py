@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+import polars as pl
+
 from knockon_offline.demo.railway import Railway
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine
-from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.times import HOUR, MINUTE
 from knockon_stream.engine.view import network_state
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
@@ -20,12 +22,14 @@ LOOK_EVERY_S = 3 * MINUTE
 LOOKS_IN_A_SPELL = 4
 STEPS_IN_A_STORY = 4
 SETTLING = timedelta(hours=3)  # until then the day has few trains, causes and scored forecasts
+BUSY_SHARE = 0.7  # of the reports in the day's busiest hour
 
 
 class Look(NamedTuple):
     time: datetime
     story: Story | None
     trains_running: int
+    in_busy_hour: bool
 
     @property
     def steps_told(self) -> int:
@@ -47,26 +51,35 @@ class Rehearsal:
         return Analysis(state, [], self._tally) if state else None
 
     def _run(self, railway: Railway) -> Iterator[Look]:
-        next_look = 0
+        next_look, busy = 0, busy_hours(railway.first_day)
         for message in to_messages(railway.first_day, railway.network):
             outputs = self._engine.process(message)
             self._tally.hear(outputs.delays)
             self.raised += [advice for advice in outputs.recommendations if advice.status == "raised"]
             if (self._engine.clock or 0) > next_look and (analysis := self.analysis()):
-                next_look = analysis.state.clock + LOOK_EVERY_S
-                yield Look(analysis.state.local(analysis.state.clock), headline(analysis).story, len(analysis.running))
+                now, story = analysis.state.clock, headline(analysis).story
+                next_look = now + LOOK_EVERY_S
+                yield Look(analysis.state.local(now), story, len(analysis.running), now // HOUR in busy)
+
+
+def busy_hours(day: pl.DataFrame) -> set[int]:
+    """In hours since 1970."""
+    reports = pl.concat([day["actual_arrival"], day["actual_departure"]]).drop_nulls()
+    hours = (reports.dt.epoch("s") // HOUR).alias("hour").value_counts()
+    return set(hours.filter(pl.col("count") >= BUSY_SHARE * pl.col("count").max())["hour"])
 
 
 def busy_moment(looks: Iterable[Look]) -> Look | None:
-    """The start of the first spell with a whole story throughout or, failing that, of the best and busiest."""
+    """Where a spell starts in a busy hour: the first with a whole story throughout or, failing that, the best."""
     spell: deque[Look] = deque(maxlen=LOOKS_IN_A_SPELL)
-    best, best_merit, settled_at = None, (False, -1, 0, 0), None
+    best, best_merit, settled_at = None, (False, False, -1, 0, 0), None
     for look in looks:
         spell.append(look)
         settled_at = settled_at or look.time + SETTLING
         first, steps = spell[0], sum(each.steps_told for each in spell)
-        if (merit := (first.time >= settled_at, first.steps_told, steps, first.trains_running)) > best_merit:
+        settled = first.time >= settled_at
+        if (merit := (first.in_busy_hour, settled, first.steps_told, steps, first.trains_running)) > best_merit:
             best, best_merit = first, merit
-        if first.time >= settled_at and steps == STEPS_IN_A_STORY * LOOKS_IN_A_SPELL:
+        if first.in_busy_hour and settled and steps == STEPS_IN_A_STORY * LOOKS_IN_A_SPELL:
             break
     return best
