@@ -1,38 +1,40 @@
-"""Make every published figure: `python -m benchmarks DATA [NAME...]`. Each benchmark prints one JSON object."""
+"""Make every published figure: `python -m benchmarks [DATA] [NAME...]`. Each benchmark prints one JSON object."""
 
 import argparse
 import importlib
 import json
-import pkgutil
 import subprocess
 import sys
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-NAMES = sorted(
-    module.name
-    for module in pkgutil.iter_modules([str(FOLDER)])
-    if "\ndef measure(" in (FOLDER / f"{module.name}.py").read_text(encoding="utf-8")
-)
+SOURCES = {path.stem: path.read_text(encoding="utf-8") for path in sorted(FOLDER.glob("*.py"))}
+NAMES = [name for name, source in SOURCES.items() if "\ndef measure(" in source]
+WITHOUT_DATA = [name for name in NAMES if "\ndef measure(data: Path | None)" in SOURCES[name]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data, with the scorers in the folder above it")
+    parser.add_argument("data", nargs="?", metavar="DATA", help="real data, with the scorers in the folder above it")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(NAMES):
+    data, names = arguments.data, arguments.names
+    if data in NAMES:
+        data, names = None, [data, *names]
+    if unknown := set(names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
-    if not arguments.data.is_dir():
-        parser.error(f"{arguments.data} is not a folder")
-    if len(arguments.names) == 1:
-        name = arguments.names[0]
-        figures = importlib.import_module(f"benchmarks.{name}").measure(arguments.data.resolve())
+    if data and not Path(data).is_dir():
+        parser.error(f"{data} is neither a folder nor a benchmark")
+    if not data and (needy := set(names) - set(WITHOUT_DATA)):
+        parser.error(f"DATA is needed for {', '.join(sorted(needy))}; only {', '.join(WITHOUT_DATA)} run without it")
+    if len(names) == 1:
+        name = names[0]
+        figures = importlib.import_module(f"benchmarks.{name}").measure(Path(data).resolve() if data else None)
         print(json.dumps({name: figures}, indent=1, default=str))
         return
     # A process for each, so that one's memory and threads do not count against the next.
-    for name in arguments.names or NAMES:
-        subprocess.run([sys.executable, "-m", "benchmarks", str(arguments.data), name], check=True)
+    for name in names or (NAMES if data else WITHOUT_DATA):
+        subprocess.run([sys.executable, "-m", "benchmarks", *([data] if data else []), name], check=True)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,16 @@
-"""The headway planner on Bengaluru's Purple Line: its speed, and its search against the swarm and a flat headway."""
+"""The headway planner's speed, and its search against theory, the swarm and a flat headway.
 
+It runs on the simulated metro, and on Bengaluru's Purple Line if that is at hand.
+"""
+
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks._data import on_real_data
 from knockon_offline.headways import plan_headways, read_demand, read_line
 from knockon_offline.headways.demand import DemandProfile
 from knockon_offline.headways.flow import Flow
@@ -14,6 +19,8 @@ from knockon_offline.headways.planning import DayStudy, simulate
 from knockon_offline.headways.problem import Problem
 from knockon_offline.headways.search import best_headways
 from knockon_offline.headways.simulation import draw_passengers, run_day, timetable
+from knockon_offline.simulator import Metro
+from knockon_offline.simulator.extras import demand_table, stations_table
 from knockon_schemas.headway_plans import HeadwaySettings
 
 SETTINGS = HeadwaySettings(min_headway_minutes=3, max_headway_minutes=15, capacity=1800)
@@ -21,16 +28,25 @@ SWARM_SEEDS = range(5)
 FRESH_SEEDS = range(1000, 1005)  # four simulated days each
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path | None) -> dict:
+    with tempfile.TemporaryDirectory() as folder:
+        stations_table().write_csv(stations := Path(folder, "stations.csv"))
+        demand_table(14).write_parquet(demand := Path(folder, "demand.parquet"))
+        metro = _on_a_line(stations, demand, SETTINGS.model_copy(update={"capacity": Metro().capacity}))
+    return {
+        "simulated": {"light_demand": _against_theory(), **metro},
+        "bengaluru": on_real_data(data, _on_a_line, "demand/bengaluru-stations.csv", "demand/bengaluru-demand.parquet"),
+    }
+
+
+def _on_a_line(stations: Path, demand: Path, settings: HeadwaySettings = SETTINGS) -> dict:
     started = time.perf_counter()
-    line = read_line(data / "demand" / "bengaluru-stations.csv")
-    demand = read_demand(data / "demand" / "bengaluru-demand.parquet", line)
-    weekdays = plan_headways(line, demand, SETTINGS).days["weekday"]
+    line = read_line(stations)
+    weekdays = plan_headways(line, read_demand(demand, line), settings).days["weekday"]
     return {
         "all_fronts_seconds": round(time.perf_counter() - started, 1),
         **_one_day(weekdays),
         "by_weight": _against_rivals(weekdays),
-        "light_demand": _against_theory(),
     }
 
 
@@ -45,7 +61,7 @@ def _one_day(study: DayStudy) -> dict:
     for seed in range(15):
         started = time.perf_counter()
         passengers = draw_passengers(trips, np.random.default_rng(seed))
-        day = run_day(passengers, timetable(headways, study.problem.stop_minutes, 0), SETTINGS.capacity)
+        day = run_day(passengers, timetable(headways, study.problem.stop_minutes, 0), study.problem.settings.capacity)
         seconds.append(time.perf_counter() - started)
         unaccounted += abs(int(len(passengers.arrival_minutes) - day.alighted.sum() - day.stranded.sum()))
     return {"simulated_day_ms": round(1000 * float(np.median(seconds)), 1), "passengers_unaccounted_for": unaccounted}
@@ -71,7 +87,7 @@ def _against_rivals(study: DayStudy) -> dict:
             "pso_best": min(objectives[2:]),
             "train_hours": plan.train_hours,
             "wait_minutes": waits[0],
-            "flow_model_wait_minutes": flow.mean_wait_minutes(found, SETTINGS.capacity),
+            "flow_model_wait_minutes": flow.mean_wait_minutes(found, problem.settings.capacity),
             "flat_wait_minutes": waits[1],
         }
         rows[f"{weight:g}"] = {name: round(float(value), 4) for name, value in row.items()}

@@ -1,4 +1,4 @@
-"""The policy planner against the simulator's planted causes, and on the three real histories."""
+"""The policy planner against the simulator's planted causes, and on the real histories that are at hand."""
 
 import time
 from collections import Counter
@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks._data import on_real_data
 from knockon_offline.policies import study
 from knockon_offline.policies.legs import legs_of
 from knockon_offline.simulator import Scenario, Simulation, simulate
 from knockon_schemas.policy_results import PolicySettings
 
+RAILWAYS = ("weymouth", "norwich", "ireland")
 SEEDS, DAYS = range(20), 7
 PLANTED = {
     "nothing": (Scenario(), None),
@@ -21,8 +23,8 @@ PLANTED = {
 }
 
 
-def measure(data: Path) -> dict:
-    real = {name: _real(data / "history" / f"{name}-train.parquet") for name in ("weymouth", "norwich", "ireland")}
+def measure(data: Path | None) -> dict:
+    real = {name: on_real_data(data, _real, f"history/{name}-train.parquet") for name in RAILWAYS}
     return {"simulated": {name: _planted(*case) for name, case in PLANTED.items()}, "real": real}
 
 
