@@ -2,19 +2,29 @@
 
 import os
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
 from time import monotonic
+from urllib.parse import urlsplit
 
 import httpx
 
+from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 
 KEY_VARIABLE = "KNOCKON_FEED_HEADER"
-# Digitraffic refuses clients that do not take gzip, and asks each to name itself in Digitraffic-User.
-_HEADERS = {"User-Agent": "knockon", "Digitraffic-User": "knockon", "Accept-Encoding": "gzip"}
+# Digitraffic refuses clients that do not take gzip. It and Entur ask each to name itself in a header of their own.
+_HEADERS = {
+    **dict.fromkeys(("User-Agent", "Digitraffic-User", "ET-Client-Name"), "knockon"),
+    "Accept-Encoding": "gzip",
+}
+_CHUNK_BYTES = 1024**2
+# Beside httpx's own: a bad proxy or certificate setting, a port or host name out of range, and a damaged body.
+_FAILURES = (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError, ImportError, OverflowError, zlib.error)
 _SILENCE_S = 30
 _MAX_REDIRECTS = 5
 # Loading the certificates takes longer than most polls.
@@ -27,6 +37,14 @@ class FetchError(KnockonError):
     def __init__(self, message: str, retry_after_s: float = 0) -> None:
         super().__init__(message)
         self.retry_after_s = retry_after_s
+
+
+def is_url(text: str) -> bool:
+    try:
+        parts = urlsplit(text)
+    except ValueError:
+        return False
+    return parts.scheme in ("http", "https")
 
 
 def without_secrets(url: str) -> str:
@@ -44,37 +62,77 @@ def key_header() -> dict[str, str]:
 
 
 def download(url: str, key: dict[str, str] | None = None, deadline_s: float = 3600) -> Iterator[bytes]:
-    """The body in pieces. The `key` header goes to the URL's own host, and does not follow a redirect elsewhere."""
-    name, started = without_secrets(url), monotonic()
+    """The body in pieces of a bounded size, however tightly it was packed."""
+    name, ends_s = without_secrets(url), monotonic() + deadline_s
+
+    def in_time(chunks: Iterable[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            if monotonic() > ends_s:
+                raise FetchError(f"{name}: the answer took more than {deadline_s:.0f} s")
+            yield chunk
+
     try:
-        home = httpx.URL(url)
-
-        def sign(request: httpx.Request) -> None:
-            upgraded = request.url.scheme == "https" and request.url.port is None
-            same = (request.url.scheme, request.url.port) == (home.scheme, home.port)
-            if request.url.host != home.host or not (same or upgraded):
-                for header in key or {}:
-                    request.headers.pop(header, None)
-
-        client = httpx.Client(
-            verify=_certificates(),
-            timeout=_SILENCE_S,
-            follow_redirects=True,
-            max_redirects=_MAX_REDIRECTS,
-            event_hooks={"request": [sign]},
-        )
-        client.headers.update(_HEADERS)
-        with client, client.stream("GET", home, headers=key) as response:
+        client = httpx.Client(verify=_certificates(), timeout=_SILENCE_S, headers=_HEADERS)
+        with client, closing(_response(client, url, key or {})) as response:
             if not response.is_success:
                 hint = f"; if a feed needs a key, set {KEY_VARIABLE}" if response.status_code in (401, 403) else ""
                 message = f"{name}: the server answered {response.status_code} {response.reason_phrase}{hint}"
                 raise FetchError(message, _retry_after_s(response.headers.get("Retry-After", "")))
-            for chunk in response.iter_bytes():
-                if monotonic() - started > deadline_s:
-                    raise FetchError(f"{name}: the answer took more than {deadline_s:.0f} s")
-                yield chunk
-    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+            chunks = in_time(response.iter_raw())
+            packings = set(response.headers.get("Content-Encoding", "").lower().replace(",", " ").split())
+            yield from _inflated(chunks) if packings & {"gzip", "x-gzip", "deflate"} else chunks
+    except _FAILURES as error:
         raise FetchError(f"{name}: {str(error) or type(error).__name__}") from None
+
+
+def document(url: str, key: dict[str, str], deadline_s: float) -> bytes:
+    """A feed's whole answer. Some are gzip files with no header that says so."""
+    name = without_secrets(url)
+    body = _joined(name, download(url, key, deadline_s))
+    try:
+        return _joined(name, _inflated([body])) if body.startswith(b"\x1f\x8b") else body
+    except zlib.error as error:
+        raise FetchError(f"{name}: {error}") from None
+
+
+def _response(client: httpx.Client, url: str, key: dict[str, str]) -> httpx.Response:
+    """The `key` header does not follow a redirect to another host. httpx would read each redirect's body, unbounded."""
+    request = client.build_request("GET", url, headers=key)
+    home = request.url
+    for _ in range(_MAX_REDIRECTS + 1):
+        upgraded = request.url.scheme == "https" and request.url.port is None
+        same = (request.url.scheme, request.url.port) == (home.scheme, home.port)
+        if request.url.host != home.host or not (same or upgraded):
+            for header in key:
+                request.headers.pop(header, None)
+        response = client.send(request, stream=True)
+        if response.next_request is None:
+            return response
+        response.close()
+        request = response.next_request
+    raise FetchError(f"{without_secrets(url)}: more than {_MAX_REDIRECTS} redirects")
+
+
+def _inflated(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)  # gzip or zlib, by its header
+    for chunk in chunks:
+        while chunk:
+            if inflater.eof:  # several may be joined end to end
+                inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
+            yield inflater.decompress(chunk, _CHUNK_BYTES)
+            chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+    yield inflater.flush()
+    if not inflater.eof:
+        raise zlib.error("the compressed answer is cut short")
+
+
+def _joined(name: str, chunks: Iterable[bytes]) -> bytes:
+    body = bytearray()
+    for chunk in chunks:
+        body += chunk
+        if len(body) > limits.MAX_DOCUMENT_BYTES:
+            raise FetchError(f"{name}: the answer is larger than {limits.MAX_DOCUMENT_BYTES:,} bytes")
+    return bytes(body)
 
 
 def _retry_after_s(header: str) -> float:

@@ -6,6 +6,7 @@ import json
 from datetime import datetime
 
 from google.transit.gtfs_realtime_pb2 import FeedMessage
+from hypothesis import strategies as st
 
 from knockon_stream.inputs.read import read_history
 from knockon_stream.inputs.read_options import ReadOptions
@@ -100,3 +101,16 @@ def finnish_train(*rows, number=71, **fields):
 
 def finnish(*trains):
     return json.dumps(trains).encode()
+
+
+damage = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), st.binary(max_size=3) | st.sampled_from(
+    [b",", b'"', b"\n", b"9", b"-", b":", b"99999999999999999999", b"null", b"[" * 300, b"\xff"]
+)), min_size=1, max_size=3)  # fmt: skip
+
+
+def damaged(content, damage):
+    content = bytearray(content)
+    for where, length, patch in damage:
+        start = int(where * len(content))
+        content[start : start + length] = patch
+    return bytes(content)

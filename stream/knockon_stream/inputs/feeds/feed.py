@@ -1,20 +1,19 @@
-"""A live Digitraffic or GTFS Realtime feed as messages: when to ask, what is new, and whether to believe it."""
+"""A live feed of any kind as messages: when to ask, what is new, and whether to believe it."""
 
 import logging
 import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import Literal
 
-from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs import http
-from knockon_stream.inputs.feeds.digitraffic import DigitrafficReader
-from knockon_stream.inputs.feeds.gtfs_realtime import GtfsRealtimeReader
-from knockon_stream.inputs.feeds.reader import STALE_AFTER_S, FeedReader
+from knockon_stream.inputs.feeds import kinds
+from knockon_stream.inputs.feeds.reader import STALE_AFTER_S, FeedReader, Instalment
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.reading import Skipped
 from knockon_stream.inputs.snapshots import Changes, Snapshot
@@ -23,12 +22,14 @@ log = logging.getLogger(__name__)
 
 LONGEST_BACK_OFF_S = 300
 LONGEST_RETRY_AFTER_S = 6 * 3600
+_SHORTEST_BACK_OFF_S = 1
 _ANSWER_WITHIN_S = 60
+_BETWEEN_INSTALMENTS_S = 1
 
 
 @dataclass(frozen=True)
 class FeedHealth:
-    """`age_s` is that of the latest news, `runs` counts the last whole answer's, and `errors` all failed polls."""
+    """`age_s` is that of the latest news, `runs` counts those being followed, and `errors` all failed polls."""
 
     status: Literal["starting", "ok", "failing", "stale", "empty"]
     problem: str | None
@@ -38,7 +39,7 @@ class FeedHealth:
 
 
 class Feed:
-    """Call `poll`, wait `seconds_until_next_poll`, and repeat. The feed is GTFS Realtime if `options.gtfs` is set.
+    """Call `poll`, wait `seconds_until_next_poll`, and repeat. The first usable answer settles the kind.
 
     Each answer ends in a `clock` message. None comes while the feed fails or stands still, so an outage neither
     passes for trains on time nor makes them all overdue.
@@ -48,14 +49,13 @@ class Feed:
         self, url: str, options: ReadOptions = DEFAULTS, poll_seconds: float = 30, now: Callable[[], float] = time.time
     ) -> None:
         self.name = http.without_secrets(url)
-        if not url.lower().startswith(("http://", "https://")):
+        if not http.is_url(url):
             raise KnockonError(f"--feed: {self.name!r} is not an http or https URL")
         self.skipped: Counter[str] = Counter()
-        self._poll_seconds, self._now = poll_seconds, now
+        self._url, self._options, self._poll_seconds, self._now = url, options, poll_seconds, now
         self._key = http.key_header()
-        self._reader: FeedReader = (
-            GtfsRealtimeReader(url, options, now()) if options.gtfs else DigitrafficReader(url, options.network)
-        )
+        kind = kinds.asked_for(url, options)
+        self._reader: FeedReader | None = kind.reader(url, options, now()) if kind else None
         self._changes = Changes(options.network)
         self._rejected: set[tuple[str, str]] = set()
         self._due_s = now()
@@ -69,7 +69,8 @@ class Feed:
 
     @property
     def health(self) -> FeedHealth:
-        news_s, runs = self._reader.news_s or self._first_answer_s, self._reader.runs
+        reader = self._reader
+        news_s, runs = (reader.news_s or self._first_answer_s, reader.runs) if reader else (None, 0)
         age_s = None if news_s is None else max(0.0, self._now() - news_s)
         figures = age_s, runs, self._errors
         if self._error is not None:
@@ -87,32 +88,37 @@ class Feed:
     def poll(self) -> list[tuple[str, Message] | Rejection]:
         """Ask once, and return what is new, each message with its place. A failure only shows in `health`."""
         try:
-            snapshot = self._reader.snapshot(self.name, self._fetch(), self._now())
+            return self._poll()
         except KnockonError as error:
             self._back_off(error)
-            return []
+        except Exception as error:  # an answer that no reader foresaw must not stop the service
+            log.exception("%s: the answer could not be read", self.name)
+            self._back_off(KnockonError(f"{self.name}: the answer could not be read ({type(error).__name__})"))
+        return []
+
+    def _poll(self) -> list[tuple[str, Message] | Rejection]:
+        body = http.document(self._reader.url(self._now()) if self._reader else self._url, self._key, _ANSWER_WITHIN_S)
+        reader = self._reader or kinds.of_answer(self.name, body).reader(self._url, self._options, self._now())
+        snapshot = reader.snapshot(self.name, body, self._now())
+        if not snapshot.runs and not reader.runs:
+            snapshot.time = None
+        news: list[tuple[str, Message] | Rejection] = [
+            *self._newly_rejected(snapshot),
+            *self._changes.messages(snapshot),
+        ]
         if self._error is not None:
             log.info("%s answers again", self.name)
-        self._error, self._errors_in_a_row = None, 0
+        self._reader, self._error, self._errors_in_a_row = reader, None, 0
         self._first_answer_s = self._first_answer_s or self._now()
-        self._due_s = self._now() + max(self._poll_seconds, self._reader.shortest_wait_s)
-        if not snapshot.runs and not self._reader.runs:
-            snapshot.time = None
-        return [*self._newly_rejected(snapshot), *self._changes.messages(snapshot)]
-
-    def _fetch(self) -> bytes:
-        body = bytearray()
-        for chunk in http.download(self._reader.url(self._now()), self._key, _ANSWER_WITHIN_S):
-            body += chunk
-            if len(body) > limits.MAX_DOCUMENT_BYTES:
-                raise KnockonError(f"{self.name}: the answer is larger than {limits.MAX_DOCUMENT_BYTES:,} bytes")
-        return bytes(body)
+        wait_s = min(self._poll_seconds, _BETWEEN_INSTALMENTS_S if isinstance(snapshot, Instalment) else inf)
+        self._due_s = self._now() + max(wait_s, reader.shortest_wait_s)
+        return news
 
     def _back_off(self, error: KnockonError) -> None:
         self._error = str(error)
         self._errors += 1
         self._errors_in_a_row += 1
-        usual_s = max(self._poll_seconds, self._reader.shortest_wait_s)
+        usual_s = max(self._poll_seconds, self._reader.shortest_wait_s if self._reader else _SHORTEST_BACK_OFF_S)
         wait_s = max(usual_s, min(usual_s * 2 ** min(self._errors_in_a_row, 20), LONGEST_BACK_OFF_S))
         if isinstance(error, http.FetchError):
             wait_s = max(wait_s, min(error.retry_after_s, LONGEST_RETRY_AFTER_S))
@@ -122,7 +128,10 @@ class Feed:
     def _newly_rejected(self, snapshot: Snapshot) -> list[Rejection]:
         """A feed repeats its faults in every answer. Pass each on once, and log each reason for skipping once."""
         rejected = [unused for unused in snapshot.unused if isinstance(unused, Rejection)]
-        skipped = Counter(unused.what for unused in snapshot.unused if isinstance(unused, Skipped))
+        skipped: Counter[str] = Counter()
+        for unused in snapshot.unused:
+            if isinstance(unused, Skipped):
+                skipped[unused.what] += unused.number
         for what in skipped.keys() - self.skipped.keys():
             log.warning("%s: skipping %s: %d in this answer", self.name, what, skipped[what])
         self.skipped += skipped

@@ -3,27 +3,50 @@
 import json
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from typing import Literal
+from typing import Annotated, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import polars as pl
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
-from pydantic_core import from_json
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
+from knockon_schemas.history_table import RUN
 from knockon_schemas.messages import EventKind, Plan, Stop, Time, describe
 from knockon_schemas.outputs import Rejection
 from knockon_schemas.zones import instant
-from knockon_stream.inputs.history import RUN, to_table
+from knockon_stream.inputs.json_documents import decoded
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.reading import Part, Skipped
-from knockon_stream.inputs.snapshots import Changes, EventKey, RunState, Snapshot
+from knockon_stream.inputs.run_states import still_ahead, table_of
+from knockon_stream.inputs.snapshots import EventKey, RunState
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import text
 
 ZONE = ZoneInfo("Europe/Helsinki")
+OLDER_VERSIONS = "older versions of a train"
+
+_PASSENGER_CATEGORIES = ("Commuter", "Long-distance")
+# Empty stock is in those categories too. Digitraffic leaves these types out of its own passenger timetable.
+_EMPTY_TYPES = ("V", "HV", "MV")
+
+
+class Versioned(NamedTuple):
+    """`position` is the train's in the list, from 1."""
+
+    run: RunState
+    version: int
+    position: int
+
+
+def _local(time: datetime) -> datetime:
+    if (local := instant(time.timestamp(), ZONE)).year not in limits.YEARS:
+        raise ValueError(f"the year must be from {limits.YEARS[0]} to {limits.YEARS[-1]}")
+    return local
+
+
+_LocalTime = Annotated[Time, AfterValidator(_local)]
 
 
 class _Model(BaseModel):
@@ -31,20 +54,22 @@ class _Model(BaseModel):
 
 
 class _Row(_Model):
-    """`liveEstimateTime` is Digitraffic's own forecast, and is not read."""
-
     station_short_code: str
     type: Literal["ARRIVAL", "DEPARTURE"]
     train_stopping: bool = True
+    commercial_stop: bool | None = None
+    commercial_track: str | int | None = None
     cancelled: bool = False
-    scheduled_time: Time
-    actual_time: Time | None = None
+    scheduled_time: _LocalTime
+    live_estimate_time: _LocalTime | None = None
+    actual_time: _LocalTime | None = None
 
 
 class _Train(_Model):
     train_number: int
     departure_date: date
     train_type: str | None = None
+    train_category: str | None = None
     commuter_line: str | None = Field(None, alias="commuterLineID")
     cancelled: bool = False
     deleted: bool = False
@@ -60,61 +85,60 @@ def recognises(source: Source) -> bool:
 
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
-    """Saved answers as history. Of a train that is in several, the highest version stands."""
+    """Saved answers as history. Of a train that is in several, the highest version stands.
+
+    An answer does not say when it was given, so its estimates cannot be used without looking ahead.
+    """
     tables = []
-    for position, source in enumerate(sources):
+    latest: dict[tuple[date, str], int] = {}
+    count = 0
+    for index, source in enumerate(sources):
         try:
             document = source.document().decode(text.encoding_of(source, options.encoding), "replace")
-            snapshot, versions = parse(source.name, document, options.network)
+            trains, rejected = parse(source.name, document.encode(), options.network)
         except KnockonError as error:
             if len(sources) == 1:
                 raise
             yield Rejection(network=options.network, input="", place=source.name, code="malformed", reason=str(error))
             continue
-        yield from snapshot.unused
-        trains = pl.DataFrame(
-            [
-                (run.plan.service_date, run.plan.train_id, run.place, version)
-                for run, version in zip(snapshot.runs, versions, strict=True)
-            ],
-            schema={"service_date": pl.Date, "train_id": pl.String, "place": pl.String, "version": pl.Int64},
-            orient="row",
-        ).unique(RUN, keep="last")
-        if snapshot.runs:
-            table = to_table(message for _, message in Changes(options.network).messages(snapshot))
-            row = pl.col("place").str.extract(r"(\d+)$").cast(pl.Int64)
-            tables.append(table.join(trains, on=RUN).with_columns(file=pl.lit(source.name), row=row, position=position))
-    if tables:
+        yield from rejected
+        count += len(trains)
+        newer = []
+        for run, version, position in trains:
+            key = run.plan.service_date, run.plan.train_id
+            if version >= latest.get(key, 0):
+                latest[key] = version
+                newer.append((position, run))
+        tables.append(table_of(source.name, newer, ZONE.key).with_columns(source=index))
+    if count > len(latest):
+        yield Skipped(OLDER_VERSIONS, count - len(latest))
+    if latest:
         table = pl.concat(tables)
-        latest = pl.col("position") == pl.col("position").sort_by("version", "position").last().over(RUN)
-        if older := table.filter(~latest).n_unique([*RUN, "position"]):
-            yield Skipped("older versions of a train", older)
-        yield table.filter(latest).drop("place", "version", "position")
+        is_latest = pl.struct("source", "row") == pl.struct("source", "row").last().over(RUN)
+        yield table.filter(is_latest).drop("source")
 
 
-def parse(name: str, document: bytes | str, network: str) -> tuple[Snapshot, list[int]]:
-    """One answer, and the version of each of its runs. A train's place is its position in the list."""
-    try:
-        trains = from_json(document)
-    except ValueError as error:
-        raise KnockonError(f"{name}: damaged JSON: {error}") from None
-    if isinstance(trains, dict) and "trainNumber" in trains:
-        trains = [trains]
-    if not isinstance(trains, list):
+def parse(name: str, document: bytes, network: str) -> tuple[list[Versioned], list[Rejection]]:
+    """One answer. A train's place is its position in the list."""
+    entries = decoded(name, document)
+    if isinstance(entries, dict) and "trainNumber" in entries:
+        entries = [entries]
+    if not isinstance(entries, list):
         raise KnockonError(f"{name}: not a Digitraffic list of trains")
-    snapshot, versions = Snapshot(name), []
-    for position, entry in enumerate(trains, 1):
+    if len(entries) > limits.MAX_ACTIVE_RUNS:
+        raise KnockonError(f"{name}: more than the limit of {limits.MAX_ACTIVE_RUNS:,} trains; split it")
+    trains, rejected = [], []
+    for position, entry in enumerate(entries, 1):
         place = f"{name}:{position}"
         try:
             train = _Train.model_validate(entry)
-            snapshot.runs.append(_state(place, train, network))
-            versions.append(train.version)
+            trains.append(Versioned(_state(place, train, network), train.version, position))
         except ValidationError as error:
             written = json.dumps(entry)[: limits.MAX_MESSAGE_BYTES]
-            snapshot.unused.append(
+            rejected.append(
                 Rejection(network=network, input=written, place=place, code="malformed", reason=describe(error))
             )
-    return snapshot, versions
+    return trains, rejected
 
 
 def _visits(rows: list[_Row]) -> list[list[_Row]]:
@@ -132,6 +156,7 @@ def _visits(rows: list[_Row]) -> list[list[_Row]]:
 def _state(place: str, train: _Train, network: str) -> RunState:
     stops, cancelled = [], set()
     actual: dict[EventKey, datetime] = {}
+    expected: dict[EventKey, datetime] = {}
     for number, rows in enumerate(_visits(train.time_table_rows), 1):
         if train.cancelled or train.deleted or all(row.cancelled for row in rows):
             cancelled.add(number)
@@ -141,10 +166,19 @@ def _state(place: str, train: _Train, network: str) -> RunState:
         due: dict[str, datetime] = {}
         for row in rows[-1:] if passes else rows:
             event: EventKind = "arrival" if row.type == "ARRIVAL" else "departure"
-            due[event] = instant(row.scheduled_time.timestamp(), ZONE)
+            due[event] = row.scheduled_time
             if row.actual_time is not None:
-                actual[number, event] = instant(row.actual_time.timestamp(), ZONE)
-        stops.append(Stop(stop_sequence=number, station=rows[0].station_short_code, passes=passes, **due))
+                actual[number, event] = row.actual_time
+            elif row.live_estimate_time is not None:
+                expected[number, event] = row.live_estimate_time
+        stop = {
+            "stop_sequence": number,
+            "station": rows[0].station_short_code,
+            "passes": passes,
+            "technical": not passes and all(row.commercial_stop is False for row in rows),
+            "platform": rows[-1].commercial_track or rows[0].commercial_track or None,
+        }
+        stops.append(Stop.model_validate(stop | due))
     plan = Plan(
         network=network,
         service_date=train.departure_date,
@@ -152,6 +186,7 @@ def _state(place: str, train: _Train, network: str) -> RunState:
         line=train.commuter_line or f"{stops[0].station}-{stops[-1].station}",
         train_class=train.train_type or None,
         timezone=ZONE.key,
+        passengers=train.train_category in (None, *_PASSENGER_CATEGORIES) and train.train_type not in _EMPTY_TYPES,
         stops=stops,
     )
-    return RunState(place, plan, actual, frozenset(cancelled))
+    return RunState(place, plan, actual, frozenset(cancelled), still_ahead(expected, actual))

@@ -21,6 +21,7 @@ from knockon_stream.inputs.snapshots import RunState, Snapshot
 
 _KEPT_AFTER_ITS_END = timedelta(hours=12)
 _NAMES_KEPT = timedelta(days=2)
+_CLOCKS_MAY_DIFFER = timedelta(minutes=5)
 _HALF_A_DAY = timedelta(hours=12)
 
 
@@ -46,8 +47,8 @@ class Follower:
         """How many journeys were not due to end before `time`."""
         return sum(each.ends >= time for days in self._followed.values() for each in days.values())
 
-    def snapshot(self, delivery: Delivery, latest_s: float | None = None) -> Snapshot:
-        """The runs that the delivery changes. One that is damaged, or dated after `latest_s`, changes nothing."""
+    def snapshot(self, delivery: Delivery, received: datetime | None = None) -> Snapshot:
+        """The runs that the delivery changes. A damaged one, or one dated well after `received`, changes nothing."""
         snapshot, updates = Snapshot(delivery.name), []
         for position, element in enumerate(delivery.journeys(), 1):
             if position > 2 * limits.MAX_ACTIVE_RUNS:
@@ -61,8 +62,8 @@ class Follower:
             except ValueError as error:
                 written = etree.tostring(element, encoding="unicode", with_tail=False)
                 snapshot.unused.append(self._rejection(place, written, str(error)))
-        now = snapshot.time = delivery.time
-        if now and latest_s is not None and now.timestamp() > latest_s:
+        now = snapshot.time = delivery.time or received
+        if now and received and now > received + _CLOCKS_MAY_DIFFER:
             raise KnockonError(f"{delivery.name}: the feed's timestamp, {now.isoformat()}, is in the future")
         if now:
             self._forget(now)

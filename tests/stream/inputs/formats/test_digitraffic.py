@@ -1,3 +1,5 @@
+import pytest
+
 from knockon_stream.inputs.read import read_history
 from tests.stream.inputs.samples import delays_s, finnish, history_of, saved
 from tests.stream.inputs.samples import finnish_row as row
@@ -42,3 +44,19 @@ def test_a_recorded_answer(data):
     assert history.table.filter(train_id="276", station="SPJ")["actual_departure"][0].isoformat() == (
         "2025-02-16T20:00:00+02:00"
     )
+
+
+@pytest.mark.parametrize(
+    ("category", "kind", "passengers"),
+    [("Long-distance", "IC", True), ("Commuter", "HL", True), ("Commuter", "HV", False), ("Cargo", "T", False)],
+)
+def test_freight_empty_trains_and_technical_stops_are_marked(category, kind, passengers, tmp_path):
+    rows = (
+        row("HKI", "DEPARTURE", "06:00", commercialStop=True, commercialTrack="9"),
+        row("ILA", "ARRIVAL", "06:05", commercialStop=False, commercialTrack=""),
+        row("ILA", "DEPARTURE", "06:09", commercialStop=False, commercialTrack=""),
+        row("TKL", "ARRIVAL", "06:20"),
+    )
+    table = history_of(tmp_path, finnish(train(*rows, trainCategory=category, trainType=kind))).table
+    assert table.select("technical", "platform").rows() == [(False, "9"), (True, None), (False, None)]
+    assert table["passengers"].to_list() == [passengers] * 3

@@ -10,7 +10,6 @@ import polars as pl
 import pytest
 import xlsxwriter
 from hypothesis import example, given, settings
-from hypothesis import strategies as st
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import dump_message, parse_message
@@ -23,7 +22,7 @@ from knockon_stream.inputs.sources import Source
 from tests.gtfs_feed import zipped
 from tests.local_server import local_server
 from tests.stream.inputs import samples, siri_samples
-from tests.stream.inputs.samples import saved
+from tests.stream.inputs.samples import damage, damaged, saved
 
 TABLE = "date,train,station,scheduled_departure,actual_departure\n2026-03-02,71,A,08:00,08:02\n2026-03-02,71,B,08:10,\n"
 RUN = {"service_date": "2026-03-02", "train_id": "71"}
@@ -114,21 +113,12 @@ def test_packing_and_repeating_change_nothing(name, tmp_path, options):
             assert read_history(way, options).table.equals(expected), way
 
 
-damage = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), st.binary(max_size=3) | st.sampled_from(
-    [b",", b'"', b"\n", b"9", b"-", b":", b"99999999999999999999", b"null", b"[" * 300, b"\xff"]
-)), min_size=1, max_size=3)  # fmt: skip
-
-
 @every_format
 @settings(max_examples=25)
 @given(damage=damage)
 @example(damage=[(0.5, 10**6, b"")])
 def test_a_damaged_file_gives_valid_messages_or_a_refusal_that_names_it(name, tmp_path, options, damage):
-    content = bytearray(SAMPLES[name][1])
-    for where, length, patch in damage:
-        start = int(where * len(content))
-        content[start : start + length] = patch
-    path = saved(tmp_path, bytes(content))
+    path = saved(tmp_path, damaged(SAMPLES[name][1], damage))
     try:
         history = read_history(path, options)
     except KnockonError as refusal:
