@@ -29,6 +29,7 @@ from knockon_stream.inputs.gtfs.rules import (
     retimed_copy,
     service_day,
     skipped_stop,
+    stop_said_twice,
     stuck_header,
     timetable_as_filler,
     two_updates,
@@ -44,6 +45,7 @@ IS_OUTAGE = outage.apply
 
 # Each update goes through these until one gives it a key, or raises `Unmatched`.
 WHICH_RUN: tuple[Callable[[Update, Known], Update], ...] = (
+    stop_said_twice.apply,
     foreign_trip_id.apply,
     missing_route.apply,
     bus.apply,

@@ -89,7 +89,9 @@ class _Fit:
         except Unmatched:
             return stated
         # A delay alone may be an early warning for tomorrow, or old news of yesterday.
-        may_be_misdated = self._update.due_s or (best < stated and self.start_s >= DAY_S)
+        is_past_midnight = self.start_s - self._trip.start_s + self._timetabled_s[0] >= DAY_S
+        is_at_that_stop = self.start_s >= DAY_S or (is_past_midnight and self._misfit_s(best)[1] < NEAR_S)
+        may_be_misdated = self._update.due_s or (best < stated and is_at_that_stop)
         is_impossible = best < stated and self._update.due_s  # no train is a day early
         return best if is_impossible or (may_be_misdated and self._misfit_s(best)[0] < NEAR_S) else stated
 

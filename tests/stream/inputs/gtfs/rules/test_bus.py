@@ -26,3 +26,9 @@ def test_it_is_counted_and_not_followed(feed, trip):
 def test_a_timetable_of_buses_alone_is_followed(tmp_path):
     feed = Listener(schedule_of(tmp_path, routes="route_id,route_type\nR,3\nBUS,3\n"))
     assert feed.hear("08:10", update(leaves(1, "08:05"), trip_id="bus")) == [(1, "departure", "08:05:00")]
+
+
+def test_a_train_that_a_bus_replaces_is_cancelled(feed):
+    feed.hear("07:40", update(leaves(10, "08:00")))
+    by_bus = update(*listed("A1 08:00, B 08:25, D 08:55"), schedule_relationship="REPLACEMENT", route_id="BUS")
+    assert (feed.hear("08:30", by_bus), feed.cancelled) == ([], [("101", True, None)])

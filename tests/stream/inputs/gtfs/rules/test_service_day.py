@@ -59,3 +59,10 @@ def test_calendars_and_their_exceptions_date_a_trip(feed, day, runs):
     feed.hear(epoch("08:00", f"2026-03-{day}"), update(start_date=""))
     assert [plan.service_date.day for plan in feed.plans] == [int(day)] * runs
     assert len(feed.unused) == (not runs)
+
+
+@pytest.mark.parametrize(("stop", "day"), [(3, "2026-03-02"), (1, "2026-03-03")])
+def test_a_delay_dated_today_is_last_nights_if_its_stop_is_due_about_now(feed, stop, day):
+    late = {"stop_sequence": stop, "departure": {"delay": 300}}
+    feed.hear(epoch("04:05", "2026-03-03"), update(late, trip_id="night", start_date="20260303"))
+    assert str(feed.plans[0].service_date) == day
