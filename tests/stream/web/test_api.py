@@ -118,6 +118,17 @@ def test_a_board_shows_cancellations_and_a_run_that_ends_short():
         assert board("Cedar") == [("Elm", True), ("Elm", True)]
 
 
+def test_a_board_has_platforms_and_only_what_a_passenger_can_board():
+    def at_birch(run, **details):
+        return changed(run, stops=[changed(stop, **details) if stop.station == "Birch" else stop for stop in run.stops])
+
+    moved, technical = at_birch(plan("1A"), platform="2b"), at_birch(plan("2B", "08:05"), technical=True)
+    freight, deleted = changed(plan("3C", "08:10"), passengers=False), plan("4D", "08:15")
+    with site(moved, technical, freight, deleted, changed(cancel(deleted, "07:55"), deleted=True)) as running:
+        entries = running.get("board", station="Birch")["items"]
+        assert [(entry["train_id"], entry["platform"]) for entry in entries] == [("1A", "2b")]
+
+
 def test_the_diagram_places_each_train_between_its_stations(queue):
     line = queue.get("line", through="Cedar")
     assert [stop["name"] for stop in line["stops"]] == list(LINE)

@@ -89,6 +89,7 @@ def test_a_view_has_its_own_url_and_a_wrong_one_says_so(browser, awkward):
 
 def test_the_keyboard_alone_finds_a_board_and_keeps_its_place(browser):
     run = plan(stations=("Alder", "Zürich", "Cedar"))
+    run = changed(run, stops=[changed(stop, platform="7b") for stop in run.stops])
     with site(run, leaves(run, 1, 2)) as running, dashboard(browser, running.url) as tab:
         expect(tab.locator(".step-now")).to_contain_text("1A is 2 min late")
         tab.keyboard.press("/")
@@ -99,6 +100,7 @@ def test_the_keyboard_alone_finds_a_board_and_keeps_its_place(browser):
             tab.keyboard.press("Tab")
         running.send(arrives(run, 2, 9))
         expect(tab.locator(".board tbody")).to_contain_text("08:18")
+        expect(tab.get_by_role("cell", name="7b")).to_be_visible()
         tab.keyboard.press("Enter")
         expect(tab.locator("h1")).to_have_text("1A to Cedar")
 

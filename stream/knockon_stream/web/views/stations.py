@@ -26,6 +26,7 @@ class BoardEntry(Run):
     status: RunStatus
     last_station: str | None = Field(description="Where it last reported.")
     timing: Timing
+    platform: str | None = None
 
 
 def station_list(analysis: Analysis, search: str, paging: Paging) -> Page[Station]:
@@ -43,7 +44,7 @@ def board(analysis: Analysis, station: str, kind: EventKind, paging: Paging) -> 
         (train, event)
         for train in state.by_station.get(station, [])
         for event in _calls_at(train, station, kind)
-        if _is_awaited(train, event, state.clock)
+        if not train.deleted and _is_awaited(train, event, state.clock)
     ]
     return paging.of(sorted(due, key=lambda item: item[1].time or item[1].scheduled), lambda item: _entry(*item))
 
@@ -57,7 +58,7 @@ def _calls_at(train: Train, station: str, kind: EventKind) -> Iterator[Event]:
     for call in train.calls[1:] if kind == "arrival" else train.calls[:-1]:
         # Others give only a departure where the dwell is short.
         event = (call.arrival or call.last) if kind == "arrival" else (call.departure or call.last)
-        if call.station == station and not call.last.passes:
+        if call.station == station and train.plan.serves_passengers(call.last.position):
             ends_here = train.plan.stop_sequences[train.end.position] == call.stop_sequence
             yield event._replace(cancelled=True, time=0) if ends_here and kind == "departure" else event
 
@@ -79,4 +80,5 @@ def _entry(train: Train, event: Event) -> BoardEntry:
         status=train.status,
         last_station=plan.stations[train.reached] if train.actual else None,
         timing=timing(event, plan.zone),
+        platform=plan.detail(event.position, "platform"),
     )

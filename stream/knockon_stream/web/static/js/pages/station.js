@@ -34,19 +34,20 @@ export function render(views, params) {
     ),
     card(
       { kind: "flush board" },
-      board.items.length ? table(columns(view), board.items, rowAttributes) : empty(`No ${view} are planned for now.`),
+      board.items.length ? table(columns(view, board), board.items, rowAttributes) : empty(`No ${view} are planned for now.`),
     ),
     pager(board, "station", params),
   ];
 }
 
-function columns(view) {
+function columns(view, board) {
   const expected = ({ timing }) => timing.predicted && [clock(timing.predicted), h("small.narrow", range(timing))];
   return [
     ["Due", ({ timing }) => clock(timing.scheduled), "due"],
     view === "arrivals"
       ? ["From", (entry) => place(entry, entry.origin), "strong"]
       : ["To", (entry) => place(entry, entry.destination), "strong"],
+    ...(board.items.some((entry) => entry.platform) ? [["Plat.", (entry) => entry.platform, "strong"]] : []),
     ["Train", trainLink, "wide"],
     [
       "Last report",
