@@ -49,9 +49,14 @@ class Agency:
         origin_s = day_start_s(self.day, ZoneInfo(self.zone))
         stops = [stop for run in self.runs for stop in run]
         tables = {
-            "agency": [{"agency_name": "Simulated railway", "agency_timezone": self.zone}],
+            "agency": [
+                {"agency_name": "Simulated railway", "agency_url": "https://example.org", "agency_timezone": self.zone}
+            ],
             "calendar_dates": [{"service_id": "day", "date": f"{self.day:%Y%m%d}", "exception_type": 1}],
-            "stops": [{"stop_id": stop_id(stop["station"]), "stop_name": stop["station"]} for stop in stops],
+            "stops": [
+                {"stop_id": stop_id(name), "stop_name": name, "stop_lat": 47 + number / 50, "stop_lon": 8}
+                for number, name in enumerate(sorted({stop["station"] for stop in stops}))
+            ],
             "routes": [{"route_id": s["line"], "route_short_name": s["line"], "route_type": 2} for s in stops],
             "trips": [
                 {

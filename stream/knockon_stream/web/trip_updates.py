@@ -63,7 +63,8 @@ def _trip_update(train: Train, now: int) -> TripUpdate | None:
     update = TripUpdate(trip=_trip(plan), timestamp=min(train.forecast_at or now, now))
     if train.deleted or (train.status == "cancelled" and not train.actual):
         update.trip.schedule_relationship = TripDescriptor.DELETED if train.deleted else TripDescriptor.CANCELED
-        return None if plan.added else update  # only a trip of the timetable can be cancelled (E003)
+        is_extra = plan.added or plan.relationship in ("duplicated", "new")
+        return None if is_extra else update  # only a trip of the timetable can be cancelled (E003)
     calls = [call for call in train.calls if plan.serves_passengers(call.last.position)]
     if plan.added or plan.relationship:
         _add_whole_trip(update, train, calls)

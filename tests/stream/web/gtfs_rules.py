@@ -1,7 +1,8 @@
 """The rules of MobilityData's GTFS Realtime validator that concern trip updates, under its own numbers.
 
 Left out: W002 and W005 (vehicle ids, which knockon does not know), E047 and W003 (they need a feed of vehicle
-positions), and E050, W007 and W008 (they go by the wall clock).
+positions), and E050, W007 and W008 (they go by the wall clock). NEW, REPLACEMENT and DELETED are newer than those
+rules, and are judged as the standard defines them.
 """
 
 import csv
@@ -14,6 +15,7 @@ from itertools import pairwise
 from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor, TripUpdate
 
 Call = TripUpdate.StopTimeUpdate
+CANCELLED, ADDED = (TripDescriptor.CANCELED, TripDescriptor.DELETED), (TripDescriptor.ADDED, TripDescriptor.NEW)
 POSIX_TIMES = range(1_104_537_600, 4_102_444_800)  # from 2005 to 2100
 
 
@@ -66,13 +68,13 @@ class Validator:
         return {
             "E001": update.timestamp and update.timestamp not in POSIX_TIMES,
             "E012": update.timestamp > header.timestamp,
-            "E041": not update.stop_time_update and update.trip.schedule_relationship != TripDescriptor.CANCELED,
+            "E041": not update.stop_time_update and update.trip.schedule_relationship not in CANCELLED,
             "W001": not update.timestamp,
         }
 
     def _trip(self, trip):
         planned, frequency = self._trips.get(trip.trip_id), self._frequencies.get(trip.trip_id)
-        added, exact = trip.schedule_relationship == TripDescriptor.ADDED, (frequency or {}).get("exact_times") == "1"
+        added, exact = trip.schedule_relationship in ADDED, (frequency or {}).get("exact_times") == "1"
         start_s, related = _seconds(trip.start_time), trip.HasField("schedule_relationship")
         first = self._calls[trip.trip_id].get(min(self._calls[trip.trip_id], default=None))
         return {
@@ -103,7 +105,8 @@ class Validator:
         }
 
     def _call(self, call, trip):
-        calls, events, numbered = self._calls[trip.trip_id], _events(call), call.HasField("stop_sequence")
+        calls = {} if trip.schedule_relationship == TripDescriptor.REPLACEMENT else self._calls[trip.trip_id]
+        events, numbered = _events(call), call.HasField("stop_sequence")
         planned, visits = calls.get(call.stop_sequence), Counter(row["stop_id"] for row in calls.values())
         untimed = [name for name in ("arrival", "departure") if call.HasField(name) and not getattr(call, name).time]
         return {

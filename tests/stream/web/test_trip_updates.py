@@ -6,43 +6,13 @@ import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor
 
 from knockon_offline.simulator import Scenario, simulate
-from knockon_schemas.messages import Clock
-from knockon_stream.engine import Engine
 from knockon_stream.engine.view.copying import network_state
-from knockon_stream.inputs.gtfs import Schedule
-from knockon_stream.inputs.gtfs.message import decode
-from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
-from knockon_stream.inputs.snapshots import Changes
-from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.causes import CauseTally
-from knockon_stream.web.trip_updates import TripUpdateFeed
 from tests.gtfs_feed import Agency, zipped
 from tests.local_server import local_server
 from tests.serving import Process
-from tests.stream.inputs.samples import GTFS, epoch, realtime, saved, update
+from tests.stream.inputs.samples import epoch, saved, update
 from tests.stream.web.gtfs_rules import Call, Validator, parsed
-
-
-class Relay:
-    """An agency's messages go in, and ours come out. None of ours may break a rule."""
-
-    def __init__(self, gtfs):
-        self.engine, self._feed, self._validator = Engine(), TripUpdateFeed(), Validator(gtfs.read_bytes())
-        self._updates, self._changes = TripUpdates(Schedule(str(gtfs)), "default"), Changes("default")
-
-    def hear(self, now, *updates):
-        return self.relay(realtime(epoch(now), *updates))
-
-    def relay(self, content):
-        """Our updates by trip id."""
-        theirs = decode("feed", content)
-        now_s = theirs.header.timestamp
-        for _, message in self._changes.messages(self._updates.snapshot("feed", theirs, now_s)):
-            self.engine.process(message)
-        self.engine.process(Clock(time=now_s))
-        ours = parsed(self._feed.message(Analysis(network_state(self.engine), [], CauseTally())))
-        assert self._validator.broken(ours) == set()
-        return {entity.trip_update.trip.trip_id: entity.trip_update for entity in ours.entity}
+from tests.stream.web.relay import GTFS, SITUATIONS, Relay
 
 
 @pytest.fixture
@@ -84,13 +54,30 @@ def test_a_loop_a_frequency_and_a_run_past_midnight(relay):
     assert night.stop_time_update[-1].arrival.time > epoch("04:00", "2026-03-03")
 
 
-def test_trips_that_the_timetable_lacks_are_called_added(relay):
-    calls = [{"stop_id": stop, "departure": {"time": epoch(time)}} for stop, time in (("A1", "10:00"), ("B", "10:10"))]
-    copy = {"trip_id": "again", "start_date": "20260302", "start_time": "10:05:00"}
-    duplicated = {**update(schedule_relationship="DUPLICATED"), "trip_properties": copy}
-    ours = relay.hear("09:55", update(*calls, trip_id="extra", schedule_relationship="ADDED"), duplicated)
-    assert [ours[trip].trip.schedule_relationship for trip in ("extra", "again")] == [TripDescriptor.ADDED] * 2
-    assert "extra" not in relay.hear("09:56", update(trip_id="extra", schedule_relationship="CANCELED"))
+@pytest.mark.parametrize("name", SITUATIONS)
+def test_the_sources_relationship_route_and_platforms_are_passed_on(relay, name):
+    situation = SITUATIONS[name]
+    ours = relay.play(situation)
+    relationship = TripDescriptor.ScheduleRelationship.Name(ours.trip.schedule_relationship)
+    assert (relationship, ours.trip.route_id) == (situation.relationship, "R")
+    calls, stops = ours.stop_time_update, situation.stops.split()
+    named = [
+        "-" * (call.schedule_relationship == Call.SKIPPED)
+        + (call.stop_time_properties.assigned_stop_id or call.stop_id)
+        for call in calls
+    ]
+    if relationship == "SCHEDULED":
+        assert set(stops) - {"A1", "B", "C", "D"} <= set(named) <= set(stops)
+    elif relationship not in ("CANCELED", "DELETED"):
+        assert named == stops and all(0 < call.arrival.time <= call.departure.time for call in calls)
+
+
+def test_a_copy_goes_out_in_both_forms_and_a_cancelled_one_in_neither(relay):
+    copy = relay.play(SITUATIONS["duplicated"])
+    added = relay.ours.entity[0].trip_update.trip
+    assert (copy.trip.trip_id, copy.trip_properties.start_time) == ("day", "18:00:00")
+    assert (added.trip_id, added.schedule_relationship) == ("again", TripDescriptor.ADDED)
+    assert relay.hear("17:51", update(trip_id="again", schedule_relationship="CANCELED")) == {}
 
 
 def test_news_within_one_second_gets_a_new_timestamp(relay):

@@ -14,7 +14,8 @@ def apply(record: TripRecord, schedule: Schedule) -> TripRecord | None:
         return None
     name = record.plan.train_id
     try:
-        plan = schedule.plan(trip, key.service_date, key.start_s or trip.start_s, record.plan.network)
+        start_s = trip.start_s if key.start_s is None else key.start_s
+        plan = schedule.plan(trip, key.service_date, start_s, record.plan.network)
     except ValueError:
         return None  # its next update is rejected, with the reason
     plan = plan.model_copy(update={"train_id": name, "trip_id": None if name == trip.trip_id else trip.trip_id})
