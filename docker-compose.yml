@@ -36,6 +36,14 @@ services:
     <<: *knockon
     restart: unless-stopped
     command: [knockon, serve]
+    environment:
+      KNOCKON_KAFKA: kafka:19092
+      KNOCKON_API_TOKEN: ${KNOCKON_API_TOKEN:-} # Prometheus then needs it too: see deploy/prometheus/prometheus.yml
+      KNOCKON_WEBHOOK_URL: ${KNOCKON_WEBHOOK_URL:-}
+      KNOCKON_WEBHOOK_SECRET: ${KNOCKON_WEBHOOK_SECRET:-}
+      KNOCKON_WEBHOOK_KINDS: ${KNOCKON_WEBHOOK_KINDS:-}
+      KNOCKON_WEBHOOK_LINES: ${KNOCKON_WEBHOOK_LINES:-}
+      KNOCKON_WEBHOOK_STATIONS: ${KNOCKON_WEBHOOK_STATIONS:-}
     ports: ["127.0.0.1:8000:8000"] # remove this to run several
     stop_grace_period: 30s
     healthcheck:
@@ -53,6 +61,10 @@ services:
     <<: *knockon
     restart: unless-stopped
     command: [knockon-nightly]
+    environment:
+      RETRAIN_AT: ${RETRAIN_AT:-03:30}
+      TZ: ${TZ:-UTC}
+    cpu_shares: 128 # niceness counts only within a container
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -12,7 +12,7 @@ RUN pip install --no-cache-dir -c /src/constraints.txt /src && rm -rf /src
 COPY deploy/nightly.sh /usr/local/bin/knockon-nightly
 COPY deploy/simulated-feed.sh /usr/local/bin/knockon-simulated-feed
 
-RUN useradd --uid 10001 --create-home knockon && install -d -o knockon -g knockon /data
+RUN useradd --uid 10001 --create-home knockon && install -d -o knockon -g knockon /data /data/models
 USER 10001
 WORKDIR /data
 VOLUME /data

@@ -11,5 +11,5 @@ while :; do
     fi
     echo "Next retraining: $(date -d "@$next")" >&2
     sleep $((next - now))
-    nice knockon retrain || echo "Retraining failed; the service keeps its models" >&2
+    knockon retrain || echo "Retraining failed; the service keeps its models" >&2
 done

@@ -1,14 +1,15 @@
-"""A real Kafka broker for tests and benchmarks, and plain clients to look at it with."""
+"""Real Kafka brokers for tests and benchmarks, and plain clients to look at them with."""
 
 import shutil
 import socket
 import subprocess
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
-from deploy.kafka.broker import JARS, free_port, prepare
+from deploy.kafka.broker import JARS, free_port, new_cluster_id, prepare
 from tests.serving import OUTPUTS, wait_until
+from tests.slow_link import SlowLink
 
 
 def missing_parts():
@@ -74,10 +75,10 @@ class Cluster:
 class LocalBroker(Cluster):
     """A broker of our own, which can be stopped and started again."""
 
-    def __init__(self, folder, extra=None):
-        self._port, self._log = free_port(), folder / "broker.log"
+    def __init__(self, folder, extra=None, port=None, cluster_id=""):
+        self.folder, self._port, self._log = folder, port or free_port(), folder / "broker.log"
         super().__init__(f"127.0.0.1:{self._port}")
-        self._command = prepare(folder, self._port, extra)
+        self._command = prepare(folder, self._port, extra, cluster_id)
         self._process = None
 
     def __enter__(self):
@@ -106,6 +107,58 @@ class LocalBroker(Cluster):
         assert self._process.poll() is None, self._log.read_text()
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self._port)) == 0
+
+
+class TwoBrokers(Cluster):
+    """Brokers 1 and 2, of which the `second` may be killed. `slow_address` reaches both through the `link`.
+
+    `coordinators` are the brokers that hold the groups' offsets and the transactions, the leader first.
+    """
+
+    def __init__(self, folder, coordinators=(1,)):
+        self._folder, self._coordinators = folder, list(coordinators)
+        self._controller, self._id = f"127.0.0.1:{free_port()}", new_cluster_id()
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            self.link = stack.enter_context(SlowLink())
+            first, self.slow_address = self._node(1, "broker,controller", f",CONTROLLER://{self._controller}")
+            self.address = stack.enter_context(first).address
+            self.second = stack.enter_context(self._node(2, "broker")[0])
+            self.wait_for_brokers(2)
+            self._place(dict.fromkeys(("__consumer_offsets", "__transaction_state"), (self._coordinators,)))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def wait_for_brokers(self, count):
+        with self.admin() as admin:
+            wait_until(lambda: len(admin.describe_cluster()["brokers"]) == count, f"{count} brokers")
+
+    def create_all(self, prefix, events, outputs):
+        """Make the service's topics. Each partition is given as the brokers that hold it, the leader first."""
+        self._place({f"{prefix}.events": events} | {f"{prefix}.{name}": outputs for name in OUTPUTS})
+
+    def _place(self, topics):
+        configs = {"max.message.bytes": str(8 * 1024**2)}
+        wanted = {name: {"assignments": dict(enumerate(held)), "configs": configs} for name, held in topics.items()}
+        with self.admin() as admin:
+            admin.create_topics(wanted, wait_for_metadata=True)
+
+    def _node(self, number, roles, more_listeners=""):
+        port, behind_link = free_port(), free_port()
+        direct, slow_address = f"CLIENT://127.0.0.1:{port}", f"127.0.0.1:{self.link.forward_to(behind_link)}"
+        properties = {
+            "node.id": str(number),
+            "process.roles": roles,
+            "controller.quorum.voters": f"1@{self._controller}",
+            "listeners": f"{direct},SLOW://127.0.0.1:{behind_link}{more_listeners}",
+            "advertised.listeners": f"{direct},SLOW://{slow_address}",
+            "listener.security.protocol.map": ",SLOW:PLAINTEXT",
+        }
+        return LocalBroker(self._folder / str(number), properties, port, self._id), slow_address
 
 
 def _partitions(consumer, topic):

@@ -9,18 +9,20 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import httpx
 import polars as pl
 from prometheus_client.parser import text_string_to_metric_families
 
-from knockon_schemas.messages import dump_message, parse_message
+from knockon_schemas.messages import Event, Plan, Stop, dump_message, parse_message
 from knockon_stream.engine import Engine, EngineSettings
 from knockon_stream.models import load_models
 from knockon_stream.service import Service, load_settings
 from knockon_stream.service.file_runtime import run_file
+from knockon_stream.service.kafka.runtime import run_kafka
 from knockon_stream.store import ModelStore
 
 OUTPUTS = ("forecasts", "delays", "recommendations", "rejected")
@@ -46,6 +48,7 @@ class Process:
 
     def __init__(self, *arguments, stdin=subprocess.DEVNULL, **settings):
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        self._login = ("", settings["api_token"]) if "api_token" in settings else None
         command = [*KNOCKON, *map(str, arguments)]
         self.popen = subprocess.Popen(command, env=environment(port=0, **settings), stdin=stdin, stderr=self._log)
 
@@ -79,7 +82,7 @@ class Process:
         return self.wait_for_log(r"Listening on (\S+)\n")[1]
 
     def get(self, route):
-        return httpx.get(self.url + route, timeout=60, trust_env=False)
+        return httpx.get(self.url + route, auth=self._login, timeout=60, trust_env=False)
 
     def wait_until_ready(self):
         self.wait_for(lambda: self.get("/readyz").is_success, "readiness")
@@ -148,6 +151,21 @@ def pieces(lines, count):
     return [lines[start : start + size] for start in range(0, len(lines), size)]
 
 
+def long_run(stop_count):
+    """The plan and every report of a train that falls a minute further behind at each stop."""
+    start, run = datetime(2026, 6, 1, 6, tzinfo=UTC), {"service_date": date(2026, 6, 1), "train_id": "long"}
+    stops, events = [], []
+    for number in range(stop_count):
+        times = {
+            "arrival": start + timedelta(minutes=3 * number),
+            "departure": start + timedelta(minutes=3 * number + 1),
+        }
+        stops.append(Stop(stop_sequence=number, station=f"Halt {number}", **times))
+        for kind, scheduled in times.items():
+            events.append(Event(**run, stop_sequence=number, event=kind, time=scheduled + timedelta(minutes=number)))
+    return [dump_message(message) for message in (Plan(**run, stops=stops), *events[1:-1])]
+
+
 def in_network(lines, network):
     return [dump_message(parse_message(line).model_copy(update={"network": network})) for line in lines]
 
@@ -175,17 +193,30 @@ def append(path, lines):
         file.write("".join(f"{line}\n" for line in lines))
 
 
-@contextmanager
 def serving(events, **settings):
     """A service that follows a file on a thread of this process."""
+    return _on_a_thread(partial(run_file, events=str(events)), settings)
+
+
+def serving_kafka(**settings):
+    return _on_a_thread(run_kafka, settings)
+
+
+@contextmanager
+def _on_a_thread(runtime, settings):
     service = Service(load_settings(port=0, **settings))
     with service.running(), ThreadPoolExecutor() as pool:
-        run = pool.submit(run_file, service, str(events))
+        run = pool.submit(runtime, service)
         try:
             yield service
         finally:
             service.stop.set()
             run.result()
+
+
+def committed_messages(service):
+    """Since this service, which runs on a thread, was started."""
+    return service.metrics.registry.get_sample_value("knockon_latency_seconds_count")
 
 
 def difference_from_replay(found, events, models, out):

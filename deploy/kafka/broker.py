@@ -27,7 +27,11 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def prepare(folder: Path, port: int, extra: Mapping[str, str] | None = None) -> list[str]:
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+def prepare(folder: Path, port: int, extra: Mapping[str, str] | None = None, cluster_id: str = "") -> list[str]:
     """Configure a node that keeps its data in `folder`, and return the command that runs it.
 
     An `extra` property that starts with a comma is added to the usual one's list.
@@ -59,7 +63,7 @@ def prepare(folder: Path, port: int, extra: Mapping[str, str] | None = None) -> 
     config = folder / "server.properties"
     config.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
     if not (folder / "data" / "meta.properties").exists():
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        cluster_id = cluster_id or new_cluster_id()
         format_ = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", f"--config={config}"]
         subprocess.run([*JAVA, *format_], check=True, stdout=subprocess.DEVNULL)
     return [*JAVA, "kafka.Kafka", str(config)]

@@ -9,14 +9,14 @@ groups:
           summary: No knockon instance answers, so no forecasts are being made.
 
       - alert: KnockonCannotWork
-        expr: knockon_problem{kind=~"stuck|disk|broker|feed"} == 1
+        expr: knockon_problem{kind=~"stuck|disk|broker|partition|feed"} == 1
         for: 2m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has a problem: {{ $labels.kind }}. Its /healthz gives the cause."
 
       - alert: KnockonNeedsAttention
-        expr: knockon_problem{kind=~"starting|models|history"} == 1
+        expr: knockon_problem{kind=~"starting|models|history|connections|webhook"} == 1
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -49,6 +49,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: More than one message in twenty is rejected. The topic knockon.rejected gives the reasons.
+
+      - alert: KnockonEngineFailed
+        expr: increase(knockon_engine_errors_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.instance }}, the engine failed on a message and undid it. Report the log's traceback."
+
+      - alert: KnockonWebhooksLost
+        expr: sum by (instance) (increase(knockon_webhooks_total{outcome=~"expired|dropped"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has given up webhooks that their receiver did not take."
 
   - name: knockon-forecasts
     rules:

@@ -125,6 +125,33 @@ tests:
             exp_annotations:
               summary: "On n, the 80% intervals hold far more or fewer outcomes than they should."
 
+  - name: the engine fails once
+    interval: 1m
+    input_series:
+      - {series: 'knockon_engine_errors_total{instance="a"}', values: 0x10 1x10}
+    alert_rule_test:
+      - {alertname: KnockonEngineFailed, eval_time: 10m}
+      - alertname: KnockonEngineFailed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "On a, the engine failed on a message and undid it. Report the log's traceback."
+
+  - name: webhooks fail, and then one expires
+    interval: 1m
+    input_series:
+      - {series: 'knockon_webhooks_total{instance="a", outcome="failed"}', values: 0+5x20}
+      - {series: 'knockon_webhooks_total{instance="a", outcome="expired"}', values: 0x10 1x10}
+    alert_rule_test:
+      - {alertname: KnockonWebhooksLost, eval_time: 10m}
+      - alertname: KnockonWebhooksLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a has given up webhooks that their receiver did not take."
+
   - name: drift lasts
     interval: 1m
     input_series:

@@ -25,9 +25,11 @@ def serve(
 
     Each flag is also an environment variable, such as KNOCKON_KAFKA. docs/service.md lists the other settings.
     """
+    from knockon_stream import web
     from knockon_stream.service import run
 
     run.serve(
+        add_routes=web.mount,
         kafka=kafka,
         events=events,
         feed=feed,

@@ -16,6 +16,7 @@ from knockon_offline import headways
 from knockon_offline.evaluation import board_error
 from knockon_offline.policies import policy_file
 from knockon_offline.training import fit, train
+from knockon_offline.training.cores import on_spare_cores
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE
 from knockon_schemas.history_table import completed
@@ -54,7 +55,7 @@ def retrain(settings: Settings) -> Iterator[Verdict]:
     if not state.is_dir():
         raise KnockonError(f"{state}: no such folder. Give the --state folder of `knockon serve`.")
     try:
-        with FileLock(state / "retrain.lock", timeout=0):
+        with FileLock(state / "retrain.lock", timeout=0), on_spare_cores():
             for network in archived_networks(state):
                 try:
                     yield _retrain_network(state, ModelStore(models, network), settings)

@@ -9,8 +9,10 @@ from knockon_stream.models import Models
 
 log = logging.getLogger(__name__)
 
-# Kept since the last snapshot, counting a plan by its stops. More would cost memory, and fewer would cost time.
-MOST_KEPT_EVENTS = 50_000
+# Events kept between snapshots, counting a plan by its stops. A larger engine keeps more, because its snapshot takes
+# longer: this holds the cost near a hundredth of the time.
+FEWEST_KEPT_EVENTS, MOST_KEPT_EVENTS = 10_000, 120_000
+SNAPSHOT_BYTES_PER_KEPT_EVENT = 64
 
 
 class GuardedEngine:
@@ -24,9 +26,7 @@ class GuardedEngine:
         """`settings` are those that the engine was made with, and `snapshot` the one that it was restored from."""
         self.engine = engine
         self._settings = settings
-        self._snapshot = snapshot or engine.snapshot()
-        self._since: list[tuple[Message, str]] = []
-        self._kept_events = 0
+        self._start_from(snapshot or engine.snapshot())
 
     def process(self, message: Message, place: str = "") -> Outputs:
         try:
@@ -40,8 +40,8 @@ class GuardedEngine:
             rejection = Rejection(network=message.network, input=text, place=place, code="engine_error", reason=reason)
             return Outputs(rejected=[rejection])
         self._since.append((message, place))
-        self._kept_events += _events_in(message)
-        if self._kept_events >= MOST_KEPT_EVENTS:
+        self._room -= events_in(message)
+        if self._room <= 0:
             self.snapshot()
         return outputs
 
@@ -51,8 +51,13 @@ class GuardedEngine:
 
     def snapshot(self) -> bytes:
         """The engine's snapshot, from which any later rebuilding starts."""
-        self._snapshot, self._since, self._kept_events = self.engine.snapshot(), [], 0
+        self._start_from(self.engine.snapshot())
         return self._snapshot
+
+    def _start_from(self, snapshot: bytes) -> None:
+        self._snapshot = snapshot
+        self._since: list[tuple[Message, str]] = []
+        self._room = min(max(len(snapshot) // SNAPSHOT_BYTES_PER_KEPT_EVENT, FEWEST_KEPT_EVENTS), MOST_KEPT_EVENTS)
 
     def _rebuild(self) -> None:
         self.engine = Engine.restore(self._snapshot, self.engine.models, self._settings)
@@ -62,7 +67,8 @@ class GuardedEngine:
             self.snapshot()
 
 
-def _events_in(message: Message) -> int:
+def events_in(message: Message) -> int:
+    """A measure of the memory that a message takes."""
     if message.type == "plan":
         return len(message.stops)
     return len(message.events) if message.type == "estimate" else 1

@@ -1,9 +1,11 @@
 import io
+import os
 import subprocess
 from datetime import date, timedelta
 
 import polars as pl
 import pytest
+from threadpoolctl import threadpool_info
 
 from knockon_offline import retraining
 from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, simulate
@@ -49,6 +51,8 @@ def retrain(folders, **settings):
 def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(folders, tmp_path, monkeypatch):
     events, store = tmp_path / "events.jsonl", ModelStore(folders["models"], "default")
 
+    folders["models"].mkdir()
+
     def live_through(history):
         append(events, map(dump_message, to_messages(history)))
         serve(events=str(events), once=True, out=tmp_path / "out", **folders)
@@ -86,6 +90,14 @@ def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(fold
 
     assert (roll_back(), store.current()) == ("default: back from v0003 to v0002\n", "v0002")
     assert "differ only in headway plans or policies" in roll_back()
+
+
+def test_it_leaves_a_core_to_the_service(folders, monkeypatch):
+    archive(folders["state"], days(0, 1))
+    monkeypatch.setattr(retraining, "_hold_trial", lambda *_: threadpool_info())
+    pools = retrain(folders)
+    assert "openmp" in {pool["user_api"] for pool in pools}
+    assert max(pool["num_threads"] for pool in pools) <= max(os.cpu_count() - 1, 1)
 
 
 def test_a_day_under_way_is_not_whole():

@@ -4,6 +4,7 @@ Only committed messages are written, and each has a fixed place in a fixed file.
 bytes to the same places again, which fills in what a crash left out and doubles nothing.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -66,6 +67,13 @@ class ArchiveWriter:
             write_at(path, position, b"".join(lines))
             self._unsynced.update((path, path.parent))
             del self._unwritten[network, day, first_offset]
+
+    def start_new_files(self, offset: int) -> None:
+        """When the offsets from `offset` on are to be used again: write over nothing that the first use left."""
+        self._open.clear()
+        for path in self._state.glob(f"archive/*/*/{self._partition}-{'[0-9]' * 15}.jsonl"):
+            if int(path.stem.rpartition("-")[2]) >= offset:
+                path.rename(path.with_stem(f"{path.stem}-truncated-{time.time_ns()}"))
 
     def sync(self) -> None:
         for path in self._unsynced:

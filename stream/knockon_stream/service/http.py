@@ -1,5 +1,6 @@
 """The monitoring routes, and a web server on a thread of its own."""
 
+import ipaddress
 import logging
 import socket
 import threading
@@ -11,9 +12,10 @@ from typing import Literal
 import uvicorn
 from fastapi import FastAPI, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
-from pydantic import BaseModel
+from pydantic import BaseModel, SecretStr
 
 from knockon_schemas.errors import KnockonError
+from knockon_stream.service.api_token import RequireToken
 from knockon_stream.service.health import UNHEALTHY, UNREADY, Health, Problem
 
 log = logging.getLogger(__name__)
@@ -55,8 +57,13 @@ def monitoring_app(health: Health, registry: CollectorRegistry) -> FastAPI:
     return app
 
 
+def warn_if_open(address: str, token: SecretStr | None) -> None:
+    if token is None and not ipaddress.ip_address(address).is_loopback:
+        log.warning("Warning: anyone who can reach the port on %s can read everything. Set KNOCKON_API_TOKEN.", address)
+
+
 @contextmanager
-def listening(app: FastAPI, host: str, port: int) -> Iterator[str]:
+def listening(app: FastAPI, host: str, port: int, token: SecretStr | None) -> Iterator[str]:
     """Serve `app` until the block ends, and yield its URL. Port 0 takes any free one."""
     ipv6 = ":" in host
     try:
@@ -64,7 +71,9 @@ def listening(app: FastAPI, host: str, port: int) -> Iterator[str]:
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0]
         raise KnockonError(f"cannot listen on {host} port {port}: {cause}. Choose another with --port.") from error
-    config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=SHUTDOWN_SECONDS)
+    warn_if_open(listener.getsockname()[0], token)
+    served = RequireToken(app, token.get_secret_value()) if token else app
+    config = uvicorn.Config(served, log_config=None, access_log=False, timeout_graceful_shutdown=SHUTDOWN_SECONDS)
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
     url = f"http://{f'[{host}]' if ipv6 else host}:{listener.getsockname()[1]}"

@@ -4,22 +4,16 @@ import logging
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Event, Plan, Stop
 from knockon_stream.engine import Engine
-from knockon_stream.models import Models, current_models, load_models
+from knockon_stream.models import CARD_FILE, Models, current_models, load_models
 from knockon_stream.service.health import Health
 from knockon_stream.store import ModelStore, networks_in
 
 log = logging.getLogger(__name__)
-
-
-class Refusal(NamedTuple):
-    version: str | None
-    changed_at_ns: int
-    reason: str
 
 
 class ModelLibrary:
@@ -28,7 +22,30 @@ class ModelLibrary:
     def __init__(self, folder: Path | None, health: Health) -> None:
         self._folder = folder
         self._health = health
-        self._refused: dict[str, Refusal] = {}
+        self._refused: dict[str, tuple[str | None, int]] = {}  # by network: the version, and when its files changed
+
+    def check_folder(self, may_be_missing: bool) -> None:
+        folder = self._folder
+        if folder and may_be_missing and not folder.exists():
+            log.warning("Warning: %s: no such models folder. Carrying on without models, as before.", folder)
+        elif folder and not folder.is_dir():
+            raise KnockonError(
+                f"{folder}: no such models folder. Make models with `knockon train`, or make the folder and leave it "
+                "empty to start without any."
+            )
+        if folder and not networks_in(folder) and any((folder / name).exists() for name in ("current.json", CARD_FILE)):
+            raise KnockonError(f"{folder}: this is one network's or one version's folder; give the models folder above")
+
+    def only_others(self, network: str) -> str | None:
+        """What to say if the folder has other networks' models and no place for this one's."""
+        if self._folder is None or (own := ModelStore(self._folder, network).folder).is_dir():
+            return None
+        if not (others := networks_in(self._folder)):
+            return None
+        return (
+            f"{self._folder}: no models for the network {network!r}; it has {', '.join(others)}: choose one with "
+            f"--network, or make the empty folder {own} to start without models."
+        )
 
     def warm_up(self) -> None:
         """Forecast a made-up train, so that no real one waits for the engine's loops to be compiled."""
@@ -46,7 +63,7 @@ class ModelLibrary:
         for number, time in enumerate(times):
             engine.process(Event(**run, stop_sequence=number, event="departure", time=time + timedelta(minutes=5)))
 
-    def recorded(self, network: str, version: str | None) -> Models | None:
+    def load_version(self, network: str, version: str | None) -> Models | None:
         """The version that a snapshot or a swap names. Recovery goes on without one that has been lost."""
         if version is None:
             return None
@@ -58,22 +75,22 @@ class ModelLibrary:
             self._health.report("history", f"{network}: recovering without models {version}, so not exactly: {error}")
             return None
 
-    def offered(self, network: str, in_use: str | None) -> Models | None:
+    def load_if_changed(self, network: str, in_use: str | None) -> Models | None:
         """The network's current version, if it is sound and is not the one in use."""
         if self._folder is None:
             return None
         store = ModelStore(self._folder, network)
-        version, changed_at_ns, models = None, 0, None
+        version, changed_at_ns, models, problem = None, 0, None, None
         try:
             version = store.current()
             if version is not None and version != in_use:
                 changed_at_ns = max((file.stat().st_ctime_ns for file in store.path(version).glob("*")), default=0)
-                if self._refused.get(network, ())[:2] == (version, changed_at_ns):
+                if self._refused.get(network) == (version, changed_at_ns):
                     return None
                 models = load_models(store.path(version))
             self._refused.pop(network, None)
         except (KnockonError, OSError) as error:
-            reason = f"{network}: refused the new models and carrying on with {in_use or 'none'}: {error}"
-            self._refused[network] = Refusal(version, changed_at_ns, reason)
-        self._health.report("models", "; ".join(refusal.reason for refusal in self._refused.values()) or None)
+            problem = f"{network}: refused the new models and carrying on with {in_use or 'none'}: {error}"
+            self._refused[network] = version, changed_at_ns
+        self._health.report("models", problem, about=f"the new models of {network}")
         return models

@@ -51,9 +51,11 @@ class Metrics(Collector):
         self.snapshot_bytes = by_partition("snapshot_bytes", "Size of the last snapshot written.")
         self._messages = counter("messages", "Messages that reached an engine.", "network", "type")
         self._rejections = counter("rejections", "Inputs that were not used.", "reason")
+        self._engine_errors = counter("engine_errors", "Messages that made the engine fail, and were undone.")
         self._forecasts = counter("forecasts", "Forecasts issued, each for one train.", "network")
         self._delays = counter("delays", "Reported events, by the type of their delay.", "network", "type")
         self._advice = counter("recommendations", "Recommendations sent.", "network", "kind", "status")
+        self._connections = counter("connection_chances", "Chances issued for watched connections.", "network")
         self._latency = Histogram(
             "knockon_latency_seconds",
             "From a message's arrival to the commit of its outputs.",
@@ -80,10 +82,13 @@ class Metrics(Collector):
         for _, result in batch.results:
             for rejection in result.rejected:
                 self._rejections.labels(rejection.code).inc()
+                if rejection.code == "engine_error":
+                    self._engine_errors.inc()
             for advice in result.recommendations:
                 self._advice.labels(advice.network, advice.kind, advice.status).inc()
         for network, results in batch.outputs.items():
             self._forecasts.labels(network).inc(sum(len(result.forecasts) for result in results))
+            self._connections.labels(network).inc(sum(len(result.connections) for result in results))
             for delay_type, count in Tally(delay.delay_type for result in results for delay in result.delays).items():
                 self._delays.labels(network, delay_type).inc(count)
 

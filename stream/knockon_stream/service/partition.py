@@ -2,8 +2,9 @@
 
 import logging
 import threading
+import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from knockon_schemas import limits
@@ -12,12 +13,16 @@ from knockon_schemas.files import folder_name
 from knockon_schemas.messages import DEFAULT_NETWORK, InvalidMessage, Message, parse_message
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine import Engine
+from knockon_stream.engine.view.copying import network_state
+from knockon_stream.guarded_engine import GuardedEngine
 from knockon_stream.models import Models
 from knockon_stream.service.archive import ArchiveWriter
-from knockon_stream.service.batch import Batch, Record
+from knockon_stream.service.batch import MOST_BATCH_SECONDS, Batch, Record
 from knockon_stream.service.library import ModelLibrary
 from knockon_stream.service.settings import Settings
 from knockon_stream.service.state import DAMAGE, Checkpoint, Manifest, PartitionFolder, Snapshot, Swap
+from knockon_stream.service.webhooks import Outbox, Sender
+from knockon_stream.station_check import StationCheck
 
 log = logging.getLogger(__name__)
 
@@ -30,20 +35,34 @@ class Partition:
     """Feed it the records from `offset` on. Those before `committed.offset` are a recovery, and give no output."""
 
     def __init__(
-        self, name: str, state: Path, library: ModelLibrary, settings: Settings, lock: threading.RLock
+        self,
+        name: str,
+        state: Path,
+        library: ModelLibrary,
+        settings: Settings,
+        lock: threading.RLock,
+        webhooks: Sender | None,
+        on_new_network: Callable[[str], None],
     ) -> None:
         self.name = name
         self.folder = PartitionFolder(state, name)
         self.archive = ArchiveWriter(state, name)
-        self.engines: dict[str, Engine] = {}
-        self.models: dict[str, Models | None] = {}
+        self.outbox = Outbox(self.folder.path, webhooks, settings) if webhooks else None
+        self.station_checks: dict[str, StationCheck] = {}
         self.offset = 0
         self.committed = Checkpoint(0)
-        self.keyed = False  # whether a record's key must be its network
+        self.requires_key = False  # whether a record's key must be its network
         self._state, self._library, self._settings, self._lock = state, library, settings, lock
+        self._on_new_network = on_new_network
+        self._engines: dict[str, GuardedEngine] = {}
         self._swaps: list[Swap] = []
         self._swaps_to_repeat: deque[Swap] = deque()
         self._swaps_written = 0
+
+    @property
+    def engines(self) -> dict[str, Engine]:
+        """By network, for reading."""
+        return {network: guarded.engine for network, guarded in self._engines.items()}
 
     @property
     def recovering(self) -> bool:
@@ -82,22 +101,39 @@ class Partition:
         self._repeat_swaps(offset)
         self.offset = offset
 
-    def process(self, records: Iterable[Record]) -> Batch:
-        batch, silent = Batch(), Batch()
+    def reuse_offsets_from(self, offset: int) -> None:
+        """The input has been cut short, and new records take the offsets of lost ones. The engines forget nothing.
+
+        Commit `committed` afterwards. Until then a crash only means doing this again.
+        """
+        self.offset = min(self.offset, offset)
+        self._swaps_to_repeat.clear()
+        self.mark_committed(Checkpoint(offset, self.folder.write_swaps(self._swaps)))
+        self.archive.start_new_files(self.offset)
+        self.write_snapshot(prune=False)
+        self.folder.keep_only(self.offset)
+        if self.outbox:
+            self.outbox.open(offset)
+
+    def process(self, records: Iterable[Record], most_bytes: int) -> Batch:
+        """Take records until their outputs reach `most_bytes` or the time is up, and leave the rest."""
+        batch, deadline = Batch(), time.monotonic() + MOST_BATCH_SECONDS
         for record in records:
             self._repeat_swaps(record.offset)
-            self._process(record, batch if record.offset >= self.committed.offset else silent)
+            self._process(record, batch if record.offset >= self.committed.offset else Batch())
             self.offset = record.offset + 1
+            if batch.size_bytes >= most_bytes or time.monotonic() > deadline:
+                break
         self._repeat_swaps(self.offset)
         return batch
 
     def take_up_new_models(self) -> None:
-        for network in self.engines:
-            if models := self._library.offered(network, self._version(network)):
+        for network in self._engines:
+            if models := self._library.load_if_changed(network, self._version(network)):
                 self._swap(Swap(self.offset, network, models.version), models)
                 log.info("%s: models %s take over at offset %d", network, models.version, self.offset)
 
-    def prepare(self) -> Checkpoint:
+    def next_checkpoint(self) -> Checkpoint:
         """The checkpoint for the next commit, with the list of swaps that it names safely on disk."""
         if len(self._swaps) == self._swaps_written and self.committed.swap_list:
             return Checkpoint(self.offset, self.committed.swap_list)
@@ -106,16 +142,23 @@ class Partition:
     def mark_committed(self, checkpoint: Checkpoint) -> None:
         self.committed, self._swaps_written = checkpoint, len(self._swaps)
 
-    def write_snapshot(self) -> int:
-        """Only for a partition with nothing uncommitted. Returns the size in bytes."""
+    def write_archive_and_outbox(self) -> None:
+        """Only for a partition with nothing uncommitted."""
         self.archive.write()
+        if self.outbox:
+            self.outbox.write()
+
+    def write_snapshot(self, prune: bool = True) -> int:
+        """Only for a partition with nothing uncommitted. Returns the size in bytes."""
+        self.write_archive_and_outbox()
         self.archive.sync()
-        versions = {network: self._version(network) for network in self.engines}
+        versions = {network: self._version(network) for network in self._engines}
         manifest = Manifest(offset=self.offset, versions=versions, swaps=self._swaps, archive=self.archive.files())
         with self._lock:
-            engines = {network: engine.snapshot() for network, engine in self.engines.items()}
+            engines = {network: guarded.snapshot() for network, guarded in self._engines.items()}
         size_bytes = self.folder.write_snapshot(Snapshot(manifest, engines))
-        self.folder.prune(self._settings.keep_snapshots, self._swaps_written)
+        if prune:
+            self.folder.prune(self._settings.keep_snapshots, self._swaps_written)
         return size_bytes
 
     def _process(self, record: Record, batch: Batch) -> None:
@@ -133,67 +176,75 @@ class Partition:
         network = message.network
         if refusal := self._refusal(message, record.key):
             return batch.reject(_rejection(record, network, *refusal))
-        if network not in self.engines:
-            models = self._library.offered(network, None)
+        if network not in self._engines:
+            self._on_new_network(network)
+            models = self._library.load_if_changed(network, None)
             self._swap(Swap(record.offset, network, models.version if models else None), models)
             log.info("%s: starting on %s", network, f"models {models.version}" if models else "no models")
         batch.messages[network, message.type] += 1
         if message.type != "clock":
             batch.last_heard[network] = record.arrived_at
-        try:
-            with self._lock:
-                outputs = self.engines[network].process(message, record.place)
-        except MemoryError:
-            raise
-        except Exception as error:  # a restart would only meet the same message again, for ever
-            log.exception("%s: the engine failed on this message; please report it as a bug", record.place)
-            return batch.reject(_rejection(record, network, "malformed", f"the engine failed: {error!r}"))
-        batch.results.append((network, outputs))
+        self.station_checks[network].see(message)
+        with self._lock:
+            outputs = self._engines[network].process(message, record.place)
+        batch.add(network, outputs)
         for accepted in outputs.accepted:
             self.archive.add(accepted, record.offset)
+        if self.outbox:
+            for advice in outputs.recommendations:
+                self.outbox.add(advice, record.offset)
         return None
 
     def _refusal(self, message: Message, key: bytes | None) -> tuple[RejectionCode, str] | None:
-        if self.keyed and key != message.network.encode():
+        if self.requires_key and key != message.network.encode():
             return "wrong_key", f"the topic has several partitions, so the key must be the network, {message.network!r}"
-        if message.network not in self.engines:
-            if len(self.engines) >= limits.MAX_NETWORKS:
+        if message.network not in self._engines:
+            if len(self._engines) >= limits.MAX_NETWORKS:
                 return "limit", f"there are {limits.MAX_NETWORKS} networks already, which is the limit"
             if len(folder_name(message.network).encode()) > MAX_FILE_NAME_BYTES:
                 return "limit", "the network's name is too long to name a folder"
         return None
 
     def _version(self, network: str) -> str | None:
-        models = self.models[network]
+        models = self._engines[network].engine.models
         return models.version if models else None
 
     def _repeat_swaps(self, offset: int) -> None:
         while self._swaps_to_repeat and self._swaps_to_repeat[0].offset <= offset:
             swap = self._swaps_to_repeat.popleft()
-            self._swap(swap, self._library.recorded(swap.network, swap.version))
+            self._swap(swap, self._library.load_version(swap.network, swap.version))
 
     def _swap(self, swap: Swap, models: Models | None) -> None:
+        network, settings = swap.network, self._settings.engine
         with self._lock:
-            self.models[swap.network] = models
-            if swap.network in self.engines:
-                self.engines[swap.network].swap_models(models)
+            if network in self._engines:
+                self._engines[network].swap_models(models)
+                self.station_checks[network].use(models)
             else:
-                self.engines[swap.network] = Engine(swap.network, models, self._settings.engine)
+                self._engines[network] = GuardedEngine(Engine(network, models, settings), settings)
+                self.station_checks[network] = StationCheck(network, models)
         self._swaps.append(swap)
 
     def _restore(self, snapshot: Snapshot) -> None:
-        manifest = snapshot.manifest
-        models = {network: self._library.recorded(network, version) for network, version in manifest.versions.items()}
-        try:
-            engines = {
-                network: Engine.restore(content, models[network], self._settings.engine)
-                for network, content in snapshot.engines.items()
-            }
-        except KnockonError as error:
-            raise KnockonError(f"{self.folder.snapshot_path(manifest.offset)}: {error}") from error
-        self.engines, self.models = engines, models
+        manifest, settings = snapshot.manifest, self._settings.engine
+        engines, station_checks = {}, {}
+        for network, content in snapshot.engines.items():
+            models = self._library.load_version(network, manifest.versions[network])
+            try:
+                engine = Engine.restore(content, models, settings)
+            except KnockonError as error:
+                raise KnockonError(f"{self.folder.snapshot_path(manifest.offset)}: {error}") from error
+            engines[network] = GuardedEngine(engine, settings, content)
+            station_checks[network] = StationCheck(network, models, _stations(engine))
+            station_checks[network].judge()
+        self._engines, self.station_checks = engines, station_checks
         self.offset, self._swaps = manifest.offset, manifest.swaps
         self.archive = ArchiveWriter(self._state, self.name, manifest.archive)
+
+
+def _stations(engine: Engine) -> set[str]:
+    state = network_state(engine)
+    return set(state.by_station) if state else set()
 
 
 def _rejection(record: Record, network: str, code: RejectionCode, reason: str) -> Rejection:

@@ -24,7 +24,7 @@ class Poller(Collector):
         self._feed = Feed(settings.feed or "", options, settings.poll_seconds)
         self.name = self._feed.name
         self._settings, self._health = settings, health
-        health.report("feed", f"{self.name} has not answered yet", expected=True)
+        health.report("feed", f"{self.name} has not answered yet", quietly=True)
         registry.register(self)
 
     def answers(self, stop: threading.Event) -> Iterator[list[Message | Rejection]]:

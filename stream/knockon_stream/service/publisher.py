@@ -10,24 +10,25 @@ from functools import partial
 from itertools import chain
 from typing import Self
 
-from kafka import KafkaProducer, errors
+from kafka import errors
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Message, dump_message, known_at
 from knockon_schemas.outputs import Rejection
+from knockon_stream.guarded_engine import events_in
 from knockon_stream.inputs.read import log_unused, read_messages
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.service.broker import REFUSALS, Broker, deliver
 from knockon_stream.service.health import Health
 from knockon_stream.service.http import listening, monitoring_app
+from knockon_stream.service.kafka.broker import REFUSALS, Broker, Producer, in_parts
 from knockon_stream.service.metrics import base_registry
 from knockon_stream.service.polling import Poller
 from knockon_stream.service.service import stopped_by_signals
 from knockon_stream.service.settings import Settings
 
-BATCH_MESSAGES = 5000
+BATCH_EVENTS = 20_000  # counting a plan by its stops
 LOOK_AHEAD_MESSAGES = 8
-DELIVERY_SECONDS = 60
+DELIVERY_BYTES, DELIVERY_SECONDS = 1024**2, 60
 
 
 class Publisher:
@@ -37,7 +38,8 @@ class Publisher:
         self._broker = broker
         self._topic = broker.ensure_topics().name
         self._producer = broker.connect(
-            KafkaProducer,
+            Producer,
+            compression_type=broker.compression,
             batch_size=256 * 1024,
             linger_ms=50,
             delivery_timeout_ms=DELIVERY_SECONDS * 1000,
@@ -49,12 +51,14 @@ class Publisher:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._broker.close(self._producer.close)
+        self._broker.close(self._producer.abandon)
 
     def send(self, messages: Sequence[Message]) -> None:
         """Returns once the broker has them all, in order."""
         records = ((self._topic, message.network, dump_message(message)) for message in messages)
-        self._broker.call(partial(deliver, self._producer, records), DELIVERY_SECONDS)
+        for part in in_parts(records, DELIVERY_BYTES):
+            self._broker.check_not_stopped()
+            self._broker.call(partial(self._producer.deliver, part), DELIVERY_SECONDS)
 
 
 def publish(settings: Settings, inputs: list[str], reading: ReadOptions, speed: float | None) -> int:
@@ -82,7 +86,7 @@ def _publish_inputs(
     def messages() -> Iterator[Message]:
         for item in items:
             if isinstance(item, Rejection):
-                rejected.append(item)
+                rejected.append(item.model_copy(update={"input": ""}))  # only its reason and place are logged
             else:
                 yield item[1]
 
@@ -107,7 +111,7 @@ def _publish_feed(settings: Settings, broker: Broker, stop: threading.Event) -> 
     answers, sent = poller.answers(stop), 0
     unsent: list[Message] = []
     app = monitoring_app(health, registry)
-    with nullcontext() if settings.port is None else listening(app, settings.host, settings.port):
+    with nullcontext() if settings.port is None else listening(app, settings.host, settings.port, settings.api_token):
         while not stop.is_set():
             try:
                 with Publisher(broker) as publisher:
@@ -130,19 +134,21 @@ def _publish_feed(settings: Settings, broker: Broker, stop: threading.Event) -> 
 def paced(messages: Iterable[Message], speed: float | None, stop: threading.Event) -> Iterator[list[Message]]:
     """Batches of messages, each when it falls due."""
     batch: list[Message] = []
+    events = 0
     origin: tuple[datetime, float] | None = None
     for message, due in _with_due_times(messages):
         wait_seconds = 0.0
         if speed and due:
             origin = origin or (due, time.monotonic())
             wait_seconds = origin[1] + (due - origin[0]).total_seconds() / speed - time.monotonic()
-        if batch and (wait_seconds > 0 or len(batch) >= BATCH_MESSAGES):
+        if batch and (wait_seconds > 0 or events >= BATCH_EVENTS):
             sending_began = time.monotonic()
             yield batch
-            batch, wait_seconds = [], wait_seconds - (time.monotonic() - sending_began)
+            batch, events, wait_seconds = [], 0, wait_seconds - (time.monotonic() - sending_began)
         if stop.wait(wait_seconds) if wait_seconds > 0 else stop.is_set():
             return
         batch.append(message)
+        events += events_in(message)
     if batch:
         yield batch
 

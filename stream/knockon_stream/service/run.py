@@ -1,25 +1,26 @@
 """`serve`: choose the source, and run the service on it."""
 
+from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from knockon_schemas.errors import KnockonError
 from knockon_stream.service.file_runtime import run_file, run_messages
-from knockon_stream.service.kafka_runtime import run_kafka
+from knockon_stream.service.kafka.runtime import run_kafka
 from knockon_stream.service.polling import Poller
 from knockon_stream.service.service import Service
 from knockon_stream.service.settings import Settings, load_settings
-from knockon_stream.web import mount
 
 SOURCES = ("kafka", "events", "feed")
 
 
-def serve(**flags: Any) -> None:
+def serve(add_routes: Callable[[Service], None] | None = None, **flags: Any) -> None:
     """Run until a signal stops it. `flags` are fields of Settings; those that are None come from the environment."""
     settings = _settings(flags)
     service = Service(settings)
-    mount(service)
+    if add_routes:
+        add_routes(service)
     with service.running():
         if settings.kafka:
             run_kafka(service)

@@ -7,21 +7,25 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from knockon_schemas.errors import KnockonError
+from knockon_schemas.messages import DEFAULT_NETWORK
 from knockon_stream.engine import Engine
-from knockon_stream.service.batch import Batch, Record
+from knockon_stream.service.archive import archived_networks, network_folder
+from knockon_stream.service.batch import MOST_BATCH_BYTES, Batch, Record
 from knockon_stream.service.health import Health
 from knockon_stream.service.http import listening, monitoring_app
 from knockon_stream.service.library import ModelLibrary
 from knockon_stream.service.metrics import Metrics, NetworkStatus
 from knockon_stream.service.partition import Partition
 from knockon_stream.service.settings import DEFAULT_PORT, Settings
-from knockon_stream.service.state import Checkpoint
+from knockon_stream.service.state import Checkpoint, needed_versions
+from knockon_stream.service.webhooks import Sender
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +47,7 @@ class Service:
         self.url: str | None = None
         self.partitions: dict[str, Partition] = {}
         self.state = settings.state or Path(tempfile.gettempdir(), f"knockon-{uuid.uuid4().hex}")
+        self.webhooks = Sender(settings, self.health, self.metrics.registry) if settings.webhook_url else None
         self._library = ModelLibrary(settings.models, self.health)
         self._lock = threading.RLock()
         self._listeners: list[Callable[[Batch], None]] = []
@@ -65,8 +70,12 @@ class Service:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Check the folders, answer HTTP, and turn SIGTERM and SIGINT into `stop`."""
+        """Check the folders, answer HTTP, send webhooks, and turn SIGTERM and SIGINT into `stop`."""
         settings = self.settings
+        has_served_without_models = bool(archived_networks(self.state)) and not needed_versions(self.state)
+        self._library.check_folder(may_be_missing=has_served_without_models)
+        if settings.feed or settings.network != DEFAULT_NETWORK:
+            self._refuse_others_models(settings.network)
         with ExitStack() as stack:
             if settings.state is None:
                 self.state.mkdir(mode=0o700)
@@ -76,61 +85,72 @@ class Service:
             stack.enter_context(stopped_by_signals(self.stop))
             if settings.port is not None or not settings.once:
                 port = DEFAULT_PORT if settings.port is None else settings.port
-                self.url = stack.enter_context(listening(self.app, settings.host, port))
+                self.url = stack.enter_context(listening(self.app, settings.host, port, settings.api_token))
                 self._library.warm_up()
+            if self.webhooks:
+                stack.enter_context(self.webhooks.running())
             yield
 
-    def hold(self, name: str, committed: Checkpoint | None) -> Partition:
+    def take_partition(self, name: str, committed: Checkpoint | None) -> Partition:
         """Take a partition on, from its snapshot unless it is held already and stands at that very commit."""
         partition = self.partitions.get(name)
         if partition and not partition.uncommitted and partition.committed == (committed or Checkpoint(0)):
             return partition
-        self.release(name)
-        partition = Partition(name, self.state, self._library, self.settings, self._lock)
+        self.release_partition(name)
+        partition = Partition(
+            name, self.state, self._library, self.settings, self._lock, self.webhooks, self._on_new_network
+        )
         partition.recover(committed)
+        if partition.outbox:
+            self.retry_until_written(partial(partition.outbox.open, partition.committed.offset))
         if partition.recovering:
             log.info("%s: recovering from offset %d to %d", name, partition.offset, partition.committed.offset)
-        self._last_snapshot[name] = (time.monotonic(), partition.offset)
+        # The time stays from before, or a partition that keeps being taken again would never get its next snapshot.
+        self._last_snapshot[name] = (self._last_snapshot.get(name, (time.monotonic(),))[0], partition.offset)
         self._last_model_check[name] = float("-inf")
         with self._lock:
             self.partitions[name] = partition
         return partition
 
-    def release(self, name: str) -> None:
+    def release_partition(self, name: str) -> None:
         """Let a partition go, leaving a snapshot so that its next owner starts at once."""
         if partition := self.partitions.get(name):
             try:
                 self._snapshot(partition)
             except OSError as error:
                 log.error("%s: no last snapshot, so the next start will take longer: %s", name, error)
+            if partition.outbox:
+                partition.outbox.close()
             with self._lock:
                 del self.partitions[name]
             with suppress(KeyError):
                 self.metrics.lag.remove(name)
 
-    def advance(self, partition: Partition, records: Sequence[Record], commit: Commit) -> None:
-        """One commit, in the steps that docs/operations.md goes through. Call it when idle too, with no records."""
+    def advance(
+        self, partition: Partition, records: Iterable[Record], commit: Commit, most_bytes: int = MOST_BATCH_BYTES
+    ) -> None:
+        """Commit as many records as fit, in the steps that docs/operations.md goes through. Call it when idle too."""
         name, settings = partition.name, self.settings
         # 1. Take up any new models, and run the engines. Nothing has left the process yet.
         if not partition.recovering and time.monotonic() - self._last_model_check[name] >= settings.model_check_seconds:
             partition.take_up_new_models()
             self._last_model_check[name] = time.monotonic()
-        batch = partition.process(records)
+        batch = partition.process(records, most_bytes)
         if partition.uncommitted and not partition.recovering:
             # 2. If models were swapped, write the list of swaps.
-            checkpoint = self.insist(partition.prepare)
+            checkpoint = self.retry_until_written(partition.next_checkpoint)
             # 3. Commit the outputs, the offset and the name of that list, all or nothing.
             commit(batch, checkpoint)
             partition.mark_committed(checkpoint)
             self.metrics.count(batch)
             self._tell_listeners(batch)
-        # 4. Archive the accepted messages.
-        self.insist(partition.archive.write)
+        # 4. Archive the accepted messages, and queue the webhooks.
+        self.retry_until_written(partition.write_archive_and_outbox)
         # 5. Now and then, write a snapshot and delete old ones.
         if time.monotonic() - self._last_snapshot[name][0] >= settings.snapshot_seconds:
-            self.insist(lambda: self._snapshot(partition))
+            self.retry_until_written(lambda: self._snapshot(partition))
 
-    def insist(self, write: Callable[[], T]) -> T:
+    def retry_until_written(self, write: Callable[[], T]) -> T:
         """Repeat a write until the disk takes it. No more input is read meanwhile, so none is lost."""
         while True:
             try:
@@ -141,7 +161,7 @@ class Service:
                 if self.settings.once or self.stop.is_set():
                     raise KnockonError(f"{cause}. Mend that and start again; nothing is lost.") from error
                 self.health.report("disk", f"{cause}. Waiting for that to be mended; nothing is lost.")
-                self.health.beat()
+                self.health.heartbeat()
                 self.stop.wait(DISK_RETRY_SECONDS)
             else:
                 self.health.report("disk", None)
@@ -150,7 +170,31 @@ class Service:
     def report_progress(self) -> None:
         """Called by a runtime that has its partitions, each time round its loop."""
         behind = [name for name, partition in self.partitions.items() if partition.recovering]
-        self.health.report("starting", f"recovering {', '.join(behind)}" if behind else None, expected=True)
+        self.health.report("starting", f"recovering {', '.join(behind)}" if behind else None, quietly=True)
+        checks = [check for partition in self.partitions.values() for check in partition.station_checks.values()]
+        problems = " ".join(check.problem for check in checks if check.problem)
+        self.health.report("models", problems or None, about="stations", quietly=True)  # each check logs its own
+        if self._uses_models():
+            self.health.report("models", None)
+
+    def _uses_models(self) -> bool:
+        return any(engine.models for partition in self.partitions.values() for engine in partition.engines.values())
+
+    def _on_new_network(self, network: str) -> None:
+        """As in `replay`, models for none of the networks is a mistake, and for only some is a new railway."""
+        if not (problem := self._library.only_others(network)):
+            return
+        if self._uses_models():
+            log.warning("%s has no models for %r, which is forecast without them", self.settings.models, network)
+            return
+        if not self.settings.kafka:  # where one stray message must not stop the networks that follow it
+            self._refuse_others_models(network)
+        self.health.report("models", problem)
+
+    def _refuse_others_models(self, network: str) -> None:
+        """A network with an archive has been served before, and carries on as it was."""
+        if (problem := self._library.only_others(network)) and not network_folder(self.state, network).is_dir():
+            raise KnockonError(problem)
 
     def _snapshot(self, partition: Partition) -> None:
         if not partition.uncommitted and partition.offset != self._last_snapshot[partition.name][1]:
@@ -168,7 +212,7 @@ class Service:
     def _network_statuses(self) -> dict[str, NetworkStatus]:
         with self._lock:
             return {
-                network: NetworkStatus(engine.stats(), engine.clock, engine.model_version, partition.models[network])
+                network: NetworkStatus(engine.stats(), engine.clock, engine.model_version, engine.models)
                 for partition in self.partitions.values()
                 for network, engine in partition.engines.items()
             }

@@ -1,15 +1,41 @@
 """What an operator can set. Each field is also the environment variable KNOCKON_FIELD."""
 
+import csv
+import re
+import unicodedata
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, FilePath, SecretStr, ValidationError
+from pydantic import BeforeValidator, Field, FilePath, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from knockon_schemas.errors import KnockonError
+from knockon_schemas.outputs import AdviceKind
 from knockon_stream.engine import EngineSettings
 
 DEFAULT_PORT = 8000
+
+
+def _unless_a_link(port: object) -> object:
+    """Kubernetes gives every pod KNOCKON_PORT=tcp://… if a Service is named knockon."""
+    return None if isinstance(port, str) and re.match(r"(tcp|udp|sctp)://", port) else port
+
+
+def _stripped(secret: object) -> object:
+    """One that comes from a file often ends with a line break."""
+    return secret.strip() if isinstance(secret, str) else secret
+
+
+def _split(names: object) -> object:
+    if not isinstance(names, str):
+        return names
+    (row,) = csv.reader([unicodedata.normalize("NFC", " ".join(names.splitlines()))], skipinitialspace=True)
+    return {name.strip() for name in row} - {""}
+
+
+Port = Annotated[Annotated[int, Field(ge=0, le=65535)] | None, BeforeValidator(_unless_a_link)]
+Secret = Annotated[SecretStr, Field(min_length=1), BeforeValidator(_stripped)]
+Names = Annotated[frozenset[str], BeforeValidator(_split)]
 
 
 class Settings(BaseSettings):
@@ -29,7 +55,14 @@ class Settings(BaseSettings):
     state: Path | None = None
     out: Path | None = None
     host: str = "127.0.0.1"
-    port: int | None = Field(None, ge=0, le=65535)
+    port: Port = None
+    api_token: Secret | None = None
+
+    webhook_url: Secret | None = None
+    webhook_secret: Secret | None = None
+    webhook_kinds: Annotated[frozenset[AdviceKind], BeforeValidator(_split)] = frozenset()
+    webhook_lines: Names = frozenset()
+    webhook_stations: Names = frozenset()
 
     snapshot_seconds: float = Field(120, gt=0)
     model_check_seconds: float = Field(5, gt=0)
@@ -43,6 +76,7 @@ class Settings(BaseSettings):
     group: str = "knockon"
     instance: str | None = Field(None, pattern=r"^[A-Za-z0-9._-]{1,200}$")
     session_timeout_seconds: float = Field(15, ge=1)
+    compression: Literal["gzip", "zstd", "lz4", "snappy", "none"] = "gzip"  # the one that every Kafka client can read
 
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
@@ -63,6 +97,6 @@ def load_settings(**flags: Any) -> Settings:
         return Settings(**given)
     except ValidationError as error:
         fault = error.errors()[0]  # not str(error): that quotes the value, which may be a secret
-        field = "__".join(map(str, fault["loc"]))
+        field = "__".join(part for part in fault["loc"] if isinstance(part, str))
         source = f"--{field}" if field in given else f"KNOCKON_{field.upper()}"
         raise KnockonError(f"{source}: {fault['msg']}") from None

@@ -16,10 +16,9 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import sync
 from knockon_schemas.outputs import Rejection
 from knockon_stream.service.archive import write_at
-from knockon_stream.service.batch import Record
+from knockon_stream.service.batch import MOST_PENDING_BYTES, MOST_PENDING_RECORDS, Pending, Record
 from knockon_stream.service.service import Service
 
-BATCH_LINES = 2000
 IDLE_SECONDS = 0.02
 SEGMENT_LINES = 20_000
 INPUT, REJECTED = b"+", b"!"  # how a line of the journal begins
@@ -29,12 +28,11 @@ NOT_JSON_LINES = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"\x1f\x8b", b"PAR1"
 class Source(Protocol):
     name: str  # of its partition
     ended: bool  # whether the last read found nothing more
-    checksum: int  # of all that has been read, if the source could be changed behind our back
 
     def open(self, offset: int, committed_offset: int, committed_checksum: int) -> None:
         """Go to `offset`, having made sure that this is the input that was read up to `committed_offset`."""
 
-    def read(self) -> list[Record]:
+    def read(self) -> Pending:
         """The next records, waiting a moment if there are none."""
 
     def forget_before(self, offset: int) -> None:
@@ -51,14 +49,14 @@ def read_line(file: BinaryIO) -> bytes:
     return line + b"\n" if rest is not line and rest else line
 
 
-def bare(line: bytes) -> bytes:
+def without_line_ending(line: bytes) -> bytes:
     return line.rstrip(b"\r\n").removeprefix(codecs.BOM_UTF8)
 
 
 def piped_lines(descriptor: int = 0) -> Iterator[bytes]:
     with os.fdopen(descriptor, "rb", closefd=False) as pipe:  # sys.stdin, if a thread waits on it, upsets the exit
         while line := read_line(pipe):
-            yield bare(line)
+            yield without_line_ending(line)
 
 
 class FollowedFile:
@@ -68,7 +66,7 @@ class FollowedFile:
 
     def __init__(self, path: Path, once: bool) -> None:
         self.ended = False
-        self.checksum = 0
+        self._checksum = 0
         self._path, self._once, self._offset = path, once, 0
         self._ending_due = False  # the last line was taken without its ending
         if path.exists() and not path.is_file():
@@ -82,24 +80,27 @@ class FollowedFile:
 
     def open(self, offset: int, committed_offset: int, committed_checksum: int) -> None:
         self._pass_over(offset)
-        start = self._file.tell(), self._offset, self.checksum
+        start = self._file.tell(), self._offset, self._checksum
         self._pass_over(committed_offset - offset)
-        if (self._offset, self.checksum) != (committed_offset, committed_checksum):
+        if (self._offset, self._checksum) != (committed_offset, committed_checksum):
             raise KnockonError(
                 f"{self._path} does not begin with the {committed_offset} lines that have been served already. "
                 "To start on other input, give other --state and --out folders."
             )
-        position, self._offset, self.checksum = start
+        position, self._offset, self._checksum = start
         self._file.seek(position)
 
-    def read(self) -> list[Record]:
-        first, now = self._offset, time.time()
-        lines = list(islice(self._lines(finished=self._once), BATCH_LINES))
-        self.ended = not lines
+    def read(self) -> Pending:
+        now, lines = time.time(), self._lines(finished=self._once)
+        pending = Pending(
+            Record(self._offset - 1, line, f"{self._path}:{self._offset}", now, fingerprint=self._checksum)
+            for line in lines
+        )
+        self.ended = not pending
         if self.ended and not self._once:
             self._check_same_file()
             time.sleep(IDLE_SECONDS)
-        return [Record(n, line, f"{self._path}:{n + 1}", now) for n, line in enumerate(lines, first)]
+        return pending
 
     def forget_before(self, offset: int) -> None:
         """The file is not ours to shorten."""
@@ -119,10 +120,10 @@ class FollowedFile:
                 self._file.seek(start)
                 return
             was_due, self._ending_due = self._ending_due, not line.endswith(b"\n")
-            line = bare(line)
+            line = without_line_ending(line)
             if was_due and not line:
                 continue
-            self._offset, self.checksum = self._offset + 1, zlib.crc32(line, self.checksum)
+            self._offset, self._checksum = self._offset + 1, zlib.crc32(line, self._checksum)
             yield line
 
     def _check_same_file(self) -> None:
@@ -138,14 +139,14 @@ class Journal:
     """Lines that cannot be read twice. Each is written to STATE/journal/FIRST_OFFSET.log before it is used."""
 
     name = "journal"
-    checksum = 0
 
     def __init__(self, service: Service, lines: Iterable[bytes | Rejection], label: str) -> None:
         self.ended = False
         self._service, self._label = service, label
         self._folder = service.state / "journal"
-        self._arrivals: queue.Queue[tuple[bytes, float] | Exception | None] = queue.Queue(BATCH_LINES)
-        self._reader = threading.Thread(target=self._take_in, args=(lines,), name="input", daemon=True)
+        self._arrivals: queue.Queue[tuple[bytes, float] | Exception | None] = queue.Queue(MOST_PENDING_RECORDS)
+        self._bytes_queued = self._bytes_journalled = 0  # ever; each is counted by one thread
+        self._reader = threading.Thread(target=self._queue_input, args=(lines,), name="input", daemon=True)
         self._failure: Exception | None = None
         self._input_over = False
         self._kept: Iterator[Record] = iter(())
@@ -158,15 +159,15 @@ class Journal:
         self._kept = self._read_segments(offset)
         self._reader.start()
 
-    def read(self) -> list[Record]:
-        if records := list(islice(self._kept, BATCH_LINES)):
-            self._offset = max(self._offset, records[-1].offset + 1)
-            return records
+    def read(self) -> Pending:
+        if pending := Pending(self._kept):
+            return pending
         if self._failure:
             raise self._failure
-        records = self._write_down(IDLE_SECONDS)
-        self.ended = self._input_over and not records and not self._failure
-        return records
+        for record in self._journal_queued(IDLE_SECONDS):
+            pending.add(record)
+        self.ended = self._input_over and not pending and not self._failure
+        return pending
 
     def forget_before(self, offset: int) -> None:
         starts = self._segment_starts()
@@ -177,26 +178,30 @@ class Journal:
     def close(self) -> None:
         """Write down what has come in but is not processed yet, for the next start."""
         if self._reader.ident is not None:
-            for record in self._kept:
-                self._offset = max(self._offset, record.offset + 1)
-            self._write_down(0)
+            for _ in self._kept:  # to find where the journal ends
+                pass
+            self._journal_queued(0)
 
-    def _take_in(self, lines: Iterable[bytes | Rejection]) -> None:
+    def _queue_input(self, lines: Iterable[bytes | Rejection]) -> None:
+        stop = self._service.stop
         try:
             for line in lines:
                 entry = REJECTED + line.model_dump_json().encode() if isinstance(line, Rejection) else INPUT + line
                 self._arrivals.put((entry, time.time()))
-                if self._service.stop.is_set():
+                self._bytes_queued += len(entry)
+                while self._bytes_queued - self._bytes_journalled > MOST_PENDING_BYTES and not stop.wait(IDLE_SECONDS):
+                    pass
+                if stop.is_set():
                     break
             self._arrivals.put(None)
         except Exception as error:  # raised again on the main thread
             self._arrivals.put(error)
 
-    def _write_down(self, wait_seconds: float) -> list[Record]:
+    def _journal_queued(self, wait_seconds: float) -> list[Record]:
         records: list[Record] = []
         entries: list[bytes] = []
         try:
-            while len(records) <= BATCH_LINES:
+            while len(records) <= MOST_PENDING_RECORDS:
                 arrival = self._arrivals.get(timeout=0 if records else wait_seconds)
                 if not isinstance(arrival, tuple):
                     self._input_over, self._failure = True, arrival
@@ -209,9 +214,10 @@ class Journal:
             if self._segment_start is None or self._offset - self._segment_start >= SEGMENT_LINES:
                 self._segment_start, self._segment_bytes = self._offset, 0
             segment, content = self._segment(self._segment_start), b"".join(entries)
-            self._service.insist(lambda: self._append(segment, content))
+            self._service.retry_until_written(lambda: self._append(segment, content))
             self._offset += len(records)
             self._segment_bytes += len(content)
+            self._bytes_journalled += len(content) - len(entries)
         return records
 
     def _append(self, segment: Path, content: bytes) -> None:
@@ -225,6 +231,7 @@ class Journal:
             with self._segment(start).open("rb") as segment:
                 for number, line in enumerate(segment, start):
                     if number >= offset and line.endswith(b"\n"):
+                        self._offset = max(self._offset, number + 1)
                         yield self._record(number, line[:-1], time.time())
 
     def _record(self, offset: int, entry: bytes, arrived_at: float) -> Record:

@@ -107,6 +107,10 @@ class PartitionFolder:
             if later > offset:
                 self.snapshot_path(later).unlink(missing_ok=True)
 
+    def keep_only(self, offset: int) -> None:
+        for other in set(self.snapshot_offsets()) - {offset}:
+            self.snapshot_path(other).unlink(missing_ok=True)
+
     def prune(self, keep_snapshots: int, swap_count: int) -> None:
         """Delete old snapshots, lists shorter than the committed one, and what a killed writer left behind."""
         for offset in self.snapshot_offsets()[:-keep_snapshots]:

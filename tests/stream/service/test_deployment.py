@@ -1,8 +1,12 @@
+import os
 import re
 import subprocess
 from pathlib import Path
+from typing import get_args
 
 import yaml
+
+from knockon_stream.service.health import Problem
 
 ROOT = Path(__file__).resolve().parents[3]
 PROMETHEUS = ROOT / "deploy" / "prometheus"
@@ -20,6 +24,19 @@ def test_the_compose_file_is_valid_and_publishes_on_loopback_only(tool):
     assert all(port.startswith("127.0.0.1:") for service in services for port in service.get("ports", ()))
     mounts = [volume.split(":")[0] for service in services for volume in service.get("volumes", ())]
     assert all((ROOT / mount).exists() for mount in mounts if mount.startswith("."))
+
+
+def test_compose_hands_the_hosts_settings_to_the_containers(tool):
+    nightly = {"RETRAIN_AT": "01:15", "TZ": "Europe/Dublin"}
+    given = os.environ | nightly | {"KNOCKON_API_TOKEN": "sesame"}
+    services = yaml.safe_load(run(tool("docker-compose"), "config", cwd=ROOT, env=given))["services"]
+    assert services["nightly"]["environment"] == nightly
+    assert services["knockon"]["environment"]["KNOCKON_API_TOKEN"] == "sesame"
+
+
+def test_every_kind_of_problem_has_an_alert():
+    alerted = re.findall(r'knockon_problem\{kind=~"(.*?)"', (PROMETHEUS / "alerts.yml").read_text())
+    assert sorted("|".join(alerted).split("|")) == sorted(get_args(Problem))
 
 
 def test_the_image_copies_what_exists_and_does_not_run_as_root():

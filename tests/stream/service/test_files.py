@@ -13,26 +13,30 @@ import pytest
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Event, dump_message, parse_message
-from knockon_stream.engine import Engine
 from knockon_stream.inputs.read import read_history
-from knockon_stream.service import Service, load_settings, run_messages, sources
+from knockon_stream.service import Service, batch, load_settings, run_messages, sources
+from knockon_stream.service.file_runtime import run_file
 from knockon_stream.service.run import serve
 from knockon_stream.service.state import needed_versions
 from knockon_stream.store import ModelStore
+from tests.faults import fail_on
 from tests.serving import (
     Process,
     append,
+    committed_messages,
     difference_from_replay,
     expected_outputs,
     first_difference,
     in_network,
     kill_at_work,
+    long_run,
     pieces,
     serving,
     swap_offset,
     wait_until,
     written_outputs,
 )
+from tests.webhook_receiver import failing_at_random, receiving
 
 
 @pytest.fixture
@@ -59,11 +63,13 @@ def serve_in_turns(folders, lines, turns):
 def test_kills_leave_exactly_what_replay_writes(events, folders, morning, expected, tmp_path):
     *interrupted, rest = pieces(morning, 3)
     chance = random.Random(2)
-    for piece in interrupted:
-        with Process("serve", snapshot_seconds=0.3, **folders) as service:
-            kill_at_work(service, piece, lambda lines: append(events, lines), chance)
-    append(events, rest)
-    serve(once=True, **folders)
+    with receiving(failing_at_random(random.Random(2))) as receiver:
+        for piece in interrupted:
+            with Process("serve", snapshot_seconds=0.3, **folders | receiver.settings) as service:
+                kill_at_work(service, piece, lambda lines: append(events, lines), chance)
+        append(events, rest)
+        serve(once=True, **folders | receiver.settings)
+    assert receiver.difference_from(expected["recommendations"]) is None
     found = written_outputs(folders["out"])
     assert first_difference(found, expected) is None
     assert difference_from_replay(found, events, folders["models"], tmp_path / "replay") is None
@@ -151,7 +157,7 @@ def test_nothing_is_lost_whichever_write_fails(events, folders, morning, models,
     """Each start gets one sync further than the last before the disk refuses, until one gets through."""
     lines, real_fsync = morning[:400], os.fsync
     append(events, lines)
-    monkeypatch.setattr(sources, "BATCH_LINES", 50)
+    monkeypatch.setattr(batch, "MOST_PENDING_RECORDS", 50)
     failures = 0
     for allowed in range(100):
         budget = iter(range(allowed))
@@ -201,18 +207,39 @@ def test_a_feed_that_resumes_after_days_moves_the_clock(events, folders, morning
     assert json.loads(found["forecasts"][-1])["issued_at"].startswith("2026-06-05")
 
 
-def test_a_fault_in_the_engine_rejects_the_message_and_does_not_stall(folders, morning, monkeypatch):
-    process = Engine.process
-    monkeypatch.setattr(Engine, "process", lambda *given: 1 / 0 if given[2].endswith(":90") else process(*given))
-    serve_in_turns(folders, morning[:200], 1)
+def test_a_message_that_makes_the_engine_fail_leaves_no_trace_but_its_rejection(events, folders, morning, monkeypatch):
+    sound = expected_outputs(morning[:89] + morning[90:200], folders["models"])
+    fail_on(monkeypatch, parse_message(morning[89]).__eq__)
+    append(events, morning[:200])
+    with serving(**folders) as service:
+        wait_until(lambda: committed_messages(service) == 200, "the messages")
+    assert service.metrics.registry.get_sample_value("knockon_engine_errors_total") == 1
     found = written_outputs(folders["out"])
-    assert "ZeroDivisionError" in json.loads(found["rejected"][0])["reason"]
-    assert len(found["delays"]) > 100
+    (rejection,) = map(json.loads, found["rejected"])
+    assert (rejection["code"], rejection["place"]) == ("engine_error", f"{events}:90")
+    assert first_difference(found | {"rejected": []}, sound) is None
+
+
+def test_a_backlog_is_committed_in_batches_of_bounded_size_and_a_stop_leaves_the_rest(events, folders):
+    lines, sizes = long_run(limits.MAX_STOPS_PER_RUN), []
+    append(events, lines)
+    service = Service(load_settings(once=True, **folders))
+
+    def stop_at_the_third(committed):
+        sizes.append(sum(len(text) for _, _, text in committed.lines()))
+        if len(sizes) == 3:
+            service.stop.set()
+
+    service.on_commit(stop_at_the_third)
+    with service.running():
+        run_file(service, str(events))
+    assert len(sizes) == 3 and 0 < max(sizes) < 1.5 * batch.MOST_BATCH_BYTES
+    assert 3 <= committed_messages(service) < len(lines) / 20
 
 
 def test_networks_beyond_the_limit_are_refused(folders, morning):
     names = ["🚂" * 60, "../..", *(f"line {number}" for number in range(limits.MAX_NETWORKS))]
-    serve_in_turns(folders, [in_network(morning[:1], name)[0] for name in names], 1)
+    serve_in_turns(folders | {"models": None}, [in_network(morning[:1], name)[0] for name in names], 1)
     rejected = [
         (entry["network"], entry["code"]) for entry in map(json.loads, written_outputs(folders["out"])["rejected"])
     ]
@@ -268,13 +295,13 @@ def test_a_pipe_survives_a_kill(folders, morning, expected):
 
 
 def test_any_source_can_be_served_and_watched_and_its_journal_stays_short(folders, morning, expected, monkeypatch):
-    monkeypatch.setattr(sources, "BATCH_LINES", 100)
+    monkeypatch.setattr(sources, "MOST_PENDING_RECORDS", 100)
     monkeypatch.setattr(sources, "SEGMENT_LINES", 100)
     service = Service(load_settings(once=True, snapshot_seconds=1e-6, **folders))
     batches = []
     service.on_commit(batches.append)
     with service.running():
         run_messages(service, map(parse_message, morning))
-    assert [text for batch in batches for name, _, text in batch.lines() if name == "delays"] == expected["delays"]
+    assert [text for each in batches for _, _, text in each.lines(["delays"])] == expected["delays"]
     kept = sum(len(path.read_bytes().splitlines()) for path in folders["state"].glob("journal/*"))
     assert 0 < kept < 700 < len(morning)

@@ -1,33 +1,16 @@
-"""The guarantees on a real broker. benchmarks/recovery.py repeats them at full size, on real data."""
+"""The guarantees on a real broker; random kills are in test_kafka_faults.py.
+
+benchmarks/recovery.py repeats them at full size, on real data.
+"""
 
 import json
-import random
 
 from kafka import TopicPartition
 
 from knockon_stream.store import ModelStore
-from tests.serving import expected_outputs, first_difference, in_network, kill_at_work, pieces, swap_offset
+from tests.serving import expected_outputs, first_difference, in_network, pieces, swap_offset
 
 ONE_IN_EACH_PARTITION = ("norwich", "coast", "north", "default")
-
-
-def archived(state):
-    return [line for path in sorted(state.glob("archive/*/*/*.jsonl")) for line in path.read_text().splitlines()]
-
-
-def test_kills_lose_nothing_and_double_nothing(broker, prefix, serve_kafka, morning, expected, tmp_path):
-    broker.create(f"{prefix}.events")
-    *interrupted, rest = pieces(morning, 3)
-    chance = random.Random(1)
-    for piece in interrupted:
-        with serve_kafka(instance="a") as service:
-            kill_at_work(service, piece, lambda lines: broker.send(f"{prefix}.events", lines), chance)
-    broker.send(f"{prefix}.events", rest)
-    with serve_kafka(instance="a") as service:
-        assert first_difference(broker.outputs(prefix), expected) is None
-        assert service.stop() == 0
-    assert expected["recommendations"]
-    assert sorted(archived(tmp_path / "state")) == sorted(morning)
 
 
 def test_it_waits_out_a_broker_that_is_killed(own_broker, prefix, serve_kafka, morning, expected):

@@ -18,6 +18,7 @@ from knockon_schemas.messages import parse_message
 from knockon_schemas.outputs import Forecast
 from tests.gtfs_feed import served_day
 from tests.serving import KNOCKON, OUTPUTS, Process, append, environment, first_difference, pieces, wait_until
+from tests.webhook_receiver import receiving
 
 ROOT = Path(__file__).resolve().parents[3]
 
@@ -97,11 +98,13 @@ def test_tls_sasl_and_the_documented_permissions(own_broker, prefix, serve_kafka
 
 @pytest.fixture
 def prometheus(tool, tmp_path):
-    """Starts Prometheus on the deployed configuration, with only the target and the pace changed."""
+    """Starts Prometheus on the deployed configuration, with its token uncommented, and another target and pace."""
     started = []
 
-    def start(target):
-        config = yaml.safe_load((ROOT / "deploy/prometheus/prometheus.yml").read_text())
+    def start(target, token):
+        deployed = (ROOT / "deploy/prometheus/prometheus.yml").read_text()
+        config = yaml.safe_load(deployed.replace("# authorization:", "authorization:"))
+        (tmp_path / "api-token").write_text(f"{token}\n")
         config["global"] = {"scrape_interval": "250ms", "evaluation_interval": "250ms"}
         config["rule_files"] = [str(ROOT / "deploy/prometheus" / name) for name in config["rule_files"]]
         del config["scrape_configs"][0]["dns_sd_configs"]
@@ -129,8 +132,8 @@ def prometheus(tool, tmp_path):
 def test_prometheus_answers_every_dashboard_query(broker, prefix, serve_kafka, morning, expected, prometheus, tool):
     dashboard = json.loads((ROOT / "deploy/grafana/dashboards/knockon.json").read_text())
     expressions = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
-    with serve_kafka() as service:
-        query = prometheus(service.url.removeprefix("http://"))
+    with receiving() as receiver, serve_kafka(api_token="sesame", **receiver.settings) as service:
+        query = prometheus(service.url.removeprefix("http://"), "sesame")
         wait_until(lambda: query("knockon_problem"), "the first scrape")
         service.wait_until_ready()
         for piece in pieces(morning, 4):
@@ -143,7 +146,8 @@ def test_prometheus_answers_every_dashboard_query(broker, prefix, serve_kafka, m
         alerts = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())
         for name in set(re.findall(r"knockon_\w+", json.dumps(alerts))):
             assert query(name), name
-        exposition = service.get("/metrics").text
+        exposition = service.get("/metrics?token=sesame").text
+        assert "sesame" not in service.log + exposition
         assert service.metric("knockon_forecasts_total") == len(expected["forecasts"])
         assert service.metric("knockon_delays_total") == len(expected["delays"])
         assert service.metric("knockon_recommendations_total") == len(expected["recommendations"])

@@ -7,7 +7,7 @@ import pytest
 
 from knockon_schemas.errors import KnockonError
 from knockon_stream.service import Settings, load_settings
-from knockon_stream.service.broker import Broker
+from knockon_stream.service.kafka.broker import Broker
 from knockon_stream.service.run import serve
 
 
@@ -16,6 +16,11 @@ def test_a_flag_overrides_the_environment(monkeypatch):
     monkeypatch.setenv("KNOCKON_GROUP", "control-room")
     assert (load_settings().port, load_settings(port=9002).port) == (9001, 9002)
     assert load_settings().group == "control-room"
+
+
+def test_the_port_that_kubernetes_sets_for_a_service_named_knockon_is_ignored(monkeypatch):
+    monkeypatch.setenv("KNOCKON_PORT", "tcp://127.0.0.1:8080")
+    assert load_settings().port is None
 
 
 def test_the_engine_and_its_advisers_are_set_by_variables(monkeypatch):
@@ -48,7 +53,8 @@ def test_a_bad_variable_is_named_but_not_quoted(monkeypatch):
 
 
 def test_secrets_are_not_printed():
-    assert "sesame" not in repr(load_settings(sasl_password="sesame", feed="http://127.0.0.1/?key=sesame"))
+    secrets = dict.fromkeys(("sasl_password", "api_token", "webhook_url", "webhook_secret"), "sesame")
+    assert "sesame" not in repr(load_settings(**secrets, feed="http://127.0.0.1/?key=sesame"))
 
 
 @pytest.mark.parametrize(

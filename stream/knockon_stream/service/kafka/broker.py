@@ -4,9 +4,9 @@ import logging
 import ssl
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
 from kafka import KafkaAdminClient, KafkaProducer, errors
@@ -18,6 +18,7 @@ from knockon_stream.service.settings import Settings
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+Encoded = tuple[str, bytes, bytes]  # a topic, a key and a value
 
 CONNECT_SECONDS = 5
 CALL_SECONDS = 15
@@ -40,7 +41,7 @@ class Topic(NamedTuple):
     partitions: int
 
 
-class _LastComplaint(logging.Handler):
+class _LastConnectionFailure(logging.Handler):
     """kafka-python logs each failed attempt, but raises only a timeout. Keep the cause, and spare the log the rest."""
 
     text = ""
@@ -50,16 +51,42 @@ class _LastComplaint(logging.Handler):
             self.text = text.partition("failed: ")[2].partition(" (backoff")[0]
 
 
-_complaint = _LastComplaint(logging.WARNING)
-logging.getLogger("kafka").addHandler(_complaint)
+_last_failure = _LastConnectionFailure(logging.WARNING)
+logging.getLogger("kafka").addHandler(_last_failure)
 logging.getLogger("kafka").propagate = False
+
+
+class Producer(KafkaProducer):
+    _abandoned = False
+
+    def deliver(self, records: Iterable[Encoded]) -> None:
+        """Raises unless the broker has taken every one."""
+        futures = []
+        for topic, key, value in records:
+            futures.append(self.send(topic, value, key))
+            if futures[-1].failed():
+                raise futures[-1].exception
+        self.flush()
+        for future in futures:
+            if not future.succeeded():
+                raise future.exception or errors.KafkaTimeoutError("no answer")
+
+    def abandon(self) -> None:
+        """Close at once. `close` alone would go on sending for minutes, on a link that the next producer needs."""
+        self._abandoned = True
+        self.close(timeout=0)
+
+    def flush(self, timeout: float | None = None) -> None:
+        if not self._abandoned:
+            super().flush(timeout)
 
 
 class Broker:
     def __init__(self, settings: Settings, stop: threading.Event) -> None:
         self.address = settings.kafka or ""
+        self.compression = None if settings.compression == "none" else settings.compression
         self._settings = settings
-        self._stop = stop
+        self._stop, self._give_up_at = stop, float("inf")
         servers = [server.strip() for server in self.address.split(",")]
         for server in servers:
             port = server.rpartition(":")[2]
@@ -84,7 +111,7 @@ class Broker:
             connections.append(KafkaNetClient(**net_config))
             return connections[-1]
 
-        _complaint.text = ""
+        _last_failure.text = ""
         try:
             return self.call(lambda: client_type(**self._config, **config, kafka_client=remembered))
         except errors.KafkaError:
@@ -107,7 +134,7 @@ class Broker:
                         log.info("Made the topic %s", name)
                     except errors.TopicAlreadyExistsError:
                         pass
-                    except REFUSALS as error:
+                    except (*REFUSALS, errors.InvalidConfigurationError) as error:
                         raise KnockonError(
                             f"the topic {name} is missing and knockon may not make it: {type(error).__name__}"
                         ) from error
@@ -118,24 +145,42 @@ class Broker:
 
         return self.call(ensure)
 
+    def may_write(self, topic: str) -> bool:
+        """True also if the broker does not say."""
+        admin = self.connect(KafkaAdminClient)
+
+        def ask() -> bool:
+            with closing(admin):
+                (found,) = admin.describe_topics([topic])
+                return "WRITE" in (found.get("authorized_operations") or ["WRITE"])
+
+        return self.call(ask)
+
     def call(self, function: Callable[[], T], timeout_seconds: float = CALL_SECONDS) -> T:
         """Make a call that kafka-python would let wait for ever, giving up at a timeout or soon after a stop."""
         future: Future[T] = Future()
 
         def run() -> None:
             try:
-                future.set_result(function())
+                with as_kafka_errors():
+                    future.set_result(function())
             except BaseException as error:
                 future.set_exception(error)
 
         threading.Thread(target=run, name="kafka-call", daemon=True).start()
         deadline = time.monotonic() + timeout_seconds
         while not wait([future], timeout=0.2).done:
-            if self._stop.is_set():
-                deadline = min(deadline, time.monotonic() + STOP_GRACE_SECONDS)
+            self.check_not_stopped()
             if time.monotonic() > deadline:
                 raise errors.KafkaTimeoutError("no answer")
         return future.result()
+
+    def check_not_stopped(self) -> None:
+        """Between the calls of a long task. A stop leaves it a few seconds to finish."""
+        if self._stop.is_set():
+            self._give_up_at = min(self._give_up_at, time.monotonic() + STOP_GRACE_SECONDS)
+        if time.monotonic() > self._give_up_at:
+            raise errors.KafkaTimeoutError("stopped")
 
     def close(self, close: Callable[[], object]) -> None:
         """Close a client, which may be in any state."""
@@ -143,17 +188,36 @@ class Broker:
             self.call(close, timeout_seconds=2)
 
     def explain(self, error: Exception) -> str:
-        cause = _complaint.text if isinstance(error, errors.KafkaTimeoutError) and _complaint.text else error
+        cause = _last_failure.text if isinstance(error, errors.KafkaTimeoutError) and _last_failure.text else error
         return f"Kafka at {self.address}: {cause}"
 
 
-def deliver(producer: KafkaProducer, records: Iterable[tuple[str, str, str]]) -> None:
-    """Send records, each a topic, a key and a value, and raise unless the broker has taken every one."""
-    futures = [producer.send(topic, value.encode(), key.encode()) for topic, key, value in records]
-    producer.flush()
-    for future in futures:
-        if future.failed():
-            raise future.exception
+@contextmanager
+def as_kafka_errors() -> Iterator[None]:
+    """For calls to kafka-python, which lets out more than its own errors.
+
+    Among them are KeyError and ValueError for a partition that has just lost its leader or its owner, RuntimeError
+    once its I/O thread has died, OSError, and whatever a codec raises. Connecting again is the answer to them all.
+    """
+    try:
+        yield
+    except (errors.KafkaError, KnockonError, MemoryError):
+        raise
+    except Exception as error:
+        raise errors.KafkaError(f"the client failed with {error!r}") from error
+
+
+def in_parts(records: Iterable[tuple[str, str, str]], most_bytes: int) -> Iterator[list[Encoded]]:
+    """Topics, keys and values, a part at a time: the producer itself would buffer any amount."""
+    part: list[Encoded] = []
+    size_bytes = 0
+    for topic, key, value in records:
+        part.append((topic, key.encode(), value.encode()))
+        if (size_bytes := size_bytes + len(value)) >= most_bytes:
+            yield part
+            part, size_bytes = [], 0
+    if part:
+        yield part
 
 
 def _security(settings: Settings) -> dict[str, Any]:
