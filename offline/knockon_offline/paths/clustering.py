@@ -32,10 +32,14 @@ def kmeans(matrices: Matrices) -> list[Group]:
     """On each train's row of similarities, since k-means needs coordinates."""
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
+    from threadpoolctl import threadpool_limits
 
     trains = len(matrices.normalised)
     counts = np.unique(np.linspace(1, trains, _SETTINGS_TRIED).astype(int))[::-1]
-    with warnings.catch_warnings(category=ConvergenceWarning, action="ignore"):  # trains with identical paths
+    with (
+        threadpool_limits(1),  # with more, the clusters depend on their number, and a busy machine takes far longer
+        warnings.catch_warnings(category=ConvergenceWarning, action="ignore"),  # trains with identical paths
+    ):
         return _most_non_singular(KMeans(count, random_state=0).fit_predict(matrices.normalised) for count in counts)
 
 

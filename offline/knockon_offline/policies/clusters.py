@@ -2,6 +2,7 @@
 
 import numpy as np
 from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
 
 from knockon_schemas.policy_results import DelayCluster
 
@@ -16,10 +17,11 @@ def cluster_delays(delays_minutes: np.ndarray) -> tuple[list[DelayCluster], list
     if not len(late):
         return [], []
     values, counts = np.unique(np.minimum(late, _LONGEST_MINUTES).round(1), return_counts=True)
-    fits = [
-        KMeans(k, n_init=3, random_state=0).fit(values[:, None], sample_weight=counts)
-        for k in range(1, min(_MOST_CLUSTERS, len(values)) + 1)
-    ]
+    with threadpool_limits(1):  # on so few values, threads mostly wait for each other
+        fits = [
+            KMeans(k, n_init=3, random_state=0).fit(values[:, None], sample_weight=counts)
+            for k in range(1, min(_MOST_CLUSTERS, len(values)) + 1)
+        ]
     left = np.array([fit.inertia_ for fit in fits]) / (fits[0].inertia_ or 1)
     centres = np.sort(fits[elbow(left)].cluster_centers_[:, 0])
     bounds = [LATE_MINUTES, *((centres[:-1] + centres[1:]) / 2).round(2).tolist()]
