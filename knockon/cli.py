@@ -26,7 +26,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    app.command(cls=PlainHelp)(getattr(importlib.import_module(f"knockon.commands.{name}"), name))
+    command = getattr(importlib.import_module(f"knockon.commands.{name}"), name)
+    app.command(cls=PlainHelp, short_help=(command.__doc__ or "").partition("\n")[0])(command)  # or typer cuts it short
 
 
 def _print_version(asked: bool) -> None:

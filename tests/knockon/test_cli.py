@@ -24,5 +24,9 @@ def test_help_keeps_arguments_choices_and_ranges():
         assert expected in text
 
 
+def test_no_summary_of_a_command_is_cut_short():
+    assert "..." not in printed("--help").partition("Commands:")[2]
+
+
 def test_the_version_is_the_packages():
     assert printed("--version") == f"knockon {version('knockon')}\n"
