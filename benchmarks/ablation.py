@@ -9,7 +9,7 @@ from benchmarks._commands import RAILWAYS
 from knockon_offline.driving import split_by_time
 from knockon_offline.training.examples import Examples
 from knockon_offline.training.trainer import gather_examples
-from knockon_offline.training.trees import fit_median
+from knockon_offline.training.trees import OWN_FEATURES, fit_median
 from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES, GROUP_OF
 from knockon_stream.engine.forecasting import Forest
 from knockon_stream.engine.view import NEAR_STEPS
@@ -17,7 +17,7 @@ from knockon_stream.models import Models
 
 # Less than `train` uses, since there are a dozen fits for each railway.
 STOPS, ROWS = 130_000, 100_000
-GROUPS = list(dict.fromkeys(GROUP_OF[feature.name] for feature in FEATURES))
+GROUPS = list(dict.fromkeys(GROUP_OF[feature.name] for feature in FEATURES if feature.name in OWN_FEATURES))
 
 
 def measure(data: Path) -> dict:
@@ -36,7 +36,7 @@ def _ablate(history: pl.DataFrame) -> dict:
         return np.array([errors[near & running].mean(), errors[near & ~running].mean()], float)
 
     def without(group: str, seed: int = 0) -> np.ndarray:
-        kept = [float(GROUP_OF[feature.name] != group) for feature in FEATURES]
+        kept = [float(GROUP_OF[name] != group) for name in OWN_FEATURES]
         trees = fit_median(fitting, None, {"seed": seed, "feature_contri": kept})
         return errors_s(Forest.from_texts([trees.model_to_string()], COLUMN_OF).predict(checking.features)[:, 0])
 

@@ -10,9 +10,11 @@ from knockon_stream.inputs.history import to_messages
 QUIET = EngineSettings(advice=AdviceSettings(kinds=frozenset()))
 
 
-def drive(engine: Engine, history: pl.DataFrame, doing: str) -> None:
+def drive(engine: Engine, history: pl.DataFrame, doing: str, estimates: pl.DataFrame | None = None) -> None:
     """Feed it the history as it would have come live. The engine's observer sees what happens."""
-    for message in tracked(to_messages(history, engine.network), doing, reports_in(history)):
+    for message in tracked(
+        to_messages(history, engine.network, estimates), doing, reports_in(history) if estimates is None else None
+    ):
         engine.process(message)
 
 

@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 import numpy as np
 import polars as pl
 
-from knockon_stream.engine import Timetable, TrainForecast, TypedDelay
-from knockon_stream.engine.outputs import FORECAST_EVENT
+from knockon_stream.engine import Blame, Timetable, TrainForecast, TypedDelay
+from knockon_stream.engine.outputs import CHANCE_DECIMALS, FORECAST_EVENT
 
 Output = TypeVar("Output", TrainForecast, TypedDelay)
 
@@ -62,8 +62,11 @@ def forecasts_table(forecasts: Sequence[TrainForecast]) -> pl.DataFrame:
         orient="row",
     )[of_forecast]
     times = pl.DataFrame({name: np.ascontiguousarray(events[name]) for name in ("predicted", "lower", "upper")})
-    parts = [headers.drop("model_version"), planned[starts[of_forecast] + events["position"]], times]
-    table = pl.DataFrame([column for part in parts for column in part]).with_columns(headers["model_version"])
+    parts = [headers.drop("model_version"), planned.drop("platform")[starts[of_forecast] + events["position"]], times]
+    table = pl.DataFrame([column for part in parts for column in part])
+    chances = pl.Series("late_probability", events["late_probability"].astype(np.float64).round(CHANCE_DECIMALS))
+    platforms = planned["platform"].gather(starts[of_forecast] + events["position"])
+    table = table.with_columns(headers["model_version"], chances, platforms)
     return table.with_columns(_time(name) for name in ("issued_at", "scheduled", "predicted", "lower", "upper"))
 
 
@@ -79,18 +82,27 @@ def delays_table(delays: Sequence[TypedDelay]) -> pl.DataFrame:
         "root_train_id": pl.String,
         "root_station": pl.String,
         "root_time": pl.Int64,
+        "held_by_service_date": pl.Date,
+        "held_by_train_id": pl.String,
+        "held_by": pl.String,
     }
     rows = [
-        (it.actual, it.delay, it.delay_type, it.vertical_factor, it.horizontal_factor, *(it.root or [None] * 4))
+        (it.actual, it.delay, it.delay_type, it.vertical_factor, it.horizontal_factor, *_blamed(it.blame))
         for it in delays
     ]
     parts = [
         pl.DataFrame({"network": [delay.network for delay in delays]}, {"network": pl.String}),
-        planned[starts + np.array([delay.position for delay in delays], np.int64)],
+        planned.drop("platform")[starts + np.array([delay.position for delay in delays], np.int64)],
         pl.DataFrame(rows, schema, orient="row"),
     ]
     table = pl.DataFrame([column for part in parts for column in part])
     return table.with_columns(_time(name) for name in ("scheduled", "actual", "root_time"))
+
+
+def _blamed(blame: Blame | None) -> tuple[object, ...]:
+    if blame is None:
+        return (None,) * 7
+    return (*blame.root, *(blame.held_by or (None, None))[:2], blame.way)
 
 
 def _planned(timetables: list[Timetable]) -> tuple[pl.DataFrame, np.ndarray]:
@@ -112,6 +124,7 @@ def _planned(timetables: list[Timetable]) -> tuple[pl.DataFrame, np.ndarray]:
         column("station", "stations", pl.Categorical),
         column("event", "events", pl.Categorical),
         column("scheduled", "scheduled", pl.Int64),
+        column("platform", "platforms", pl.Categorical),
     )
     return planned, np.array([start_of[id(timetable)] for timetable in timetables], np.int64)
 

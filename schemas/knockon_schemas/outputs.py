@@ -12,7 +12,8 @@ from knockon_schemas.messages import DEFAULT_NETWORK, EventKind
 
 DelayType = Literal["none", "primary", "vertical", "horizontal", "both"]
 RunStatus = Literal["planned", "running", "finished", "cancelled", "lost"]
-AdviceKind = Literal["hold", "reorder", "turnaround", "headway_plan", "policy"]
+AdviceKind = Literal["hold", "reorder", "turnaround", "late_start", "headway_plan", "policy"]
+HeldBy = Literal["following", "crossing", "turnaround", "connection"]
 RejectionCode = Literal[
     "malformed",
     "oversized",
@@ -43,6 +44,7 @@ class EventForecast(BaseModel):
     predicted: AwareDatetime
     lower: AwareDatetime
     upper: AwareDatetime
+    late_probability: float | None = Field(None, description="Of five minutes late or more, unless set otherwise.")
 
 
 class Forecast(_Output):
@@ -74,6 +76,9 @@ class Delay(_Output):
     root_train_id: str | None
     root_station: str | None
     root_time: AwareDatetime | None
+    held_by_service_date: date | None = None
+    held_by_train_id: str | None = Field(None, description="The train that held it up at this very event.")
+    held_by: HeldBy | None = None
 
 
 class ConnectionChance(_Output):
@@ -101,6 +106,7 @@ class Recommendation(_Output):
     valid_until: AwareDatetime
     service_date: date | None = None
     train_id: str | None = None
+    line: str | None = None
     station: str | None = None
     action: str
     reason: str

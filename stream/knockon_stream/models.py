@@ -2,6 +2,7 @@
 
 card.json                        the model card: data span, cluster search, feature importance, validation error
 median.txt, low.txt, high.txt    LightGBM's trees for the forecast and the two ends of its interval
+operator.txt                     trees that add the operator's estimates, if the history had any
 prototypes.zip                   labelled delays for the nearest-neighbour typing, if the clustering was usable
 memory.zip                       link statistics, last plans and interval calibration
 headways.json, policies.json     what the planners stored for the advisers
@@ -24,6 +25,7 @@ from knockon_stream.store import ModelStore, networks_in
 FORMAT = 2
 CARD_FILE = "card.json"
 TREE_FILES = ("median.txt", "low.txt", "high.txt")
+OPERATOR_FILE = "operator.txt"
 PROTOTYPES_FILE = "prototypes.zip"
 MEMORY_FILE = "memory.zip"
 HISTORY_FILE = "history.parquet"  # what it was trained on, for retraining; serving never reads it
@@ -69,7 +71,10 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
         prototypes = Prototypes(**snapshot.unpack(files[name]).state) if card["delay_types"]["k"] else None
         name = ", ".join(TREE_FILES)
         trees = [files[file].decode() for file in TREE_FILES]
-        return Models(version, card, Forest.from_texts(trees, COLUMN_OF), trees[0], prototypes, memory, planning)
+        forest = Forest.from_texts(trees, COLUMN_OF)
+        name = OPERATOR_FILE
+        operator = Forest.from_texts([files[name].decode()], COLUMN_OF) if card.get("operator_trees") else None
+        return Models(version, card, forest, trees[0], prototypes, memory, planning, operator)
     except KnockonError as error:
         raise KnockonError(f"{name}: {error}") from error
     except (ValueError, KeyError, IndexError, TypeError) as error:

@@ -41,15 +41,15 @@ def train_on_inputs(inputs: Inputs, models: Path, options: ReadOptions) -> Train
     log_unused(history.rejected, history.skipped)
     store = ModelStore(models, history.network)
     store.folder.mkdir(parents=True, exist_ok=True)  # find out now, not after the work, if it cannot be written
-    folder = store.path(train(history.table, store))
+    folder = store.path(train(history.table, store, history.estimates))
     return Trained(folder, json.loads((folder / CARD_FILE).read_bytes()))
 
 
-def train(history: pl.DataFrame, store: ModelStore) -> str:
+def train(history: pl.DataFrame, store: ModelStore, estimates: pl.DataFrame | None = None) -> str:
     """Fit, publish and promote a version. It keeps its history, so that retraining can add to it."""
     from knockon_offline.policies import policy_file  # slow to import, and `fit` alone does not need it
 
-    files = fit(history, store.network)
+    files = fit(history, store.network, estimates)
     history.write_parquet(kept := io.BytesIO())
     files[HISTORY_FILE] = kept.getvalue()
     if policies := policy_file(history, store.read(POLICIES_FILE)):

@@ -1,4 +1,4 @@
-"""Fits the three LightGBM models: the median, and the two ends of the interval around it."""
+"""Fits the LightGBM models: the median, the two ends of the interval around it, and what the operator adds to it."""
 
 from typing import Any, NamedTuple
 
@@ -6,14 +6,19 @@ import lightgbm
 import numpy as np
 
 from knockon_offline.training.examples import Examples
-from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES
+from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES, GROUP_OF
+from knockon_stream.engine.features.catalogue import ROW
+from knockon_stream.engine.features.operator import after_trees
 from knockon_stream.engine.forecasting import Forest
-from knockon_stream.engine.forecasting.issue import INTERVAL_SCALE_S
+from knockon_stream.engine.forecasting.blend import INTERVAL_SCALE_S
 
 MOST_TREES, PATIENCE_TREES = 280, 80
 INTERVAL_TREES = 32
 INTERVAL_ROWS = 250_000
 SMOOTHED_WITHIN_S = 20.0
+OPERATOR_TREES, OPERATOR_ROWS, FEWEST_OPERATOR_ROWS = 120, 500_000, 2_000
+# The operator's features come last. The other trees never see them, so they are as good when estimates stop.
+OWN_FEATURES = [name for name in FEATURE_NAMES if GROUP_OF[name] != "operator"]
 CATEGORIES = [feature.name for feature in FEATURES if feature.is_category]
 
 Parameters = dict[str, Any]
@@ -31,20 +36,43 @@ def fit_trees(fitting: Examples, checking: Examples) -> Trees:
 
     gains = median.feature_importance("gain")
     shares = (gains / max(gains.sum(), 1e-9)).round(4).tolist()
-    importance = dict(sorted(zip(FEATURE_NAMES, shares, strict=True), key=lambda pair: -pair[1]))
+    importance = dict(sorted(zip(OWN_FEATURES, shares, strict=True), key=lambda pair: -pair[1]))
     return Trees(texts, {"rows": len(fitting.target), "trees": median.num_trees(), "importance": importance})
 
 
 def fit_median(fitting: Examples, checking: Examples | None, changes: Parameters | None = None) -> lightgbm.Booster:
     """`checking` decides when to stop."""
     parameters = _parameters(len(fitting.target)) | (changes or {})
-    data = _dataset(fitting.features, fitting.target, parameters)
+    data = _dataset(fitting.features, fitting.target, parameters, OWN_FEATURES)
     parameters |= {"objective": _smoothed_l1, "metric": "l1"}
     if checking is None:
         return lightgbm.train(parameters, data, MOST_TREES)
     stopping = lightgbm.early_stopping(PATIENCE_TREES, verbose=False)
-    checks = [data.create_valid(checking.features, checking.target)]
+    checks = [data.create_valid(checking.features[:, : len(OWN_FEATURES)], checking.target)]
     return lightgbm.train(parameters, data, MOST_TREES, checks, callbacks=[stopping])
+
+
+def fit_operator(fitting: Examples, checking: Examples, median_text: str) -> lightgbm.Booster | None:
+    """Trees for the error that the median leaves where the operator had an estimate, if it often had."""
+    median = Forest.from_texts([median_text], COLUMN_OF)
+    (features, errors), checks = (_left_by(median, examples) for examples in (fitting, checking))
+    if len(errors) < FEWEST_OPERATOR_ROWS:
+        return None
+    parameters = _parameters(len(errors)) | {"feature_fraction": 0.6, "max_depth": 6, "learning_rate": 0.15}
+    data = _dataset(features, errors, parameters, FEATURE_NAMES)
+    parameters |= {"objective": _smoothed_l1, "metric": "l1"}
+    if not len(checks[1]):
+        return lightgbm.train(parameters, data, OPERATOR_TREES)
+    stopping = lightgbm.early_stopping(PATIENCE_TREES, verbose=False)
+    return lightgbm.train(parameters, data, OPERATOR_TREES, [data.create_valid(*checks)], callbacks=[stopping])
+
+
+def _left_by(median: Forest, examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.flatnonzero(~np.isnan(examples.features[:, COLUMN_OF["estimate_gap"]]))[-OPERATOR_ROWS:]
+    features = examples.features[rows]
+    predictions = median.predict(features)
+    after_trees(features.view(ROW).ravel(), predictions)
+    return features, examples.target[rows] - predictions[:, 0]
 
 
 def _fit_interval(fitting: Examples, median: Forest) -> list[str]:
@@ -58,7 +86,7 @@ def _fit_interval(fitting: Examples, median: Forest) -> list[str]:
         "feature_fraction": 0.7,
         "min_data_in_leaf": max(len(residuals) // 150, 40),  # a tail takes far more rows to see than a median
     }
-    data = _dataset(features, np.arcsinh(residuals / INTERVAL_SCALE_S), parameters)
+    data = _dataset(features, np.arcsinh(residuals / INTERVAL_SCALE_S), parameters, OWN_FEATURES)
     return [lightgbm.train(parameters | {"alpha": end}, data, INTERVAL_TREES).model_to_string() for end in (0.1, 0.9)]
 
 
@@ -88,7 +116,7 @@ def _smoothed_l1(predicted: np.ndarray, data: lightgbm.Dataset) -> tuple[np.ndar
     return errors * weights, weights
 
 
-def _dataset(features: np.ndarray, target: np.ndarray, parameters: Parameters) -> lightgbm.Dataset:
+def _dataset(features: np.ndarray, target: np.ndarray, parameters: Parameters, names: list[str]) -> lightgbm.Dataset:
     return lightgbm.Dataset(
-        features, target, feature_name=FEATURE_NAMES, categorical_feature=CATEGORIES, params=parameters
+        features[:, : len(names)], target, feature_name=names, categorical_feature=CATEGORIES, params=parameters
     )

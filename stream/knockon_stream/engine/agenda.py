@@ -30,8 +30,8 @@ def agenda(runs: Records, now: int) -> tuple[Rows, int]:
                 run.retire_at = max(now, run.end) + (KEPT_IF_LOST_S if run.status == LOST else KEPT_S)
             task = RETIRE if now >= run.retire_at else NONE
             wake = min(wake, run.retire_at)
-        elif not run.open:
-            task = OPEN if now >= run.start - OPENS_BEFORE_S else NONE
+        elif not run.near:
+            task = OPEN if now >= run.start - OPENS_BEFORE_S else FORECAST if run.open and run.stale else NONE
             wake = min(wake, run.start - OPENS_BEFORE_S)
         else:
             task = FORECAST if run.stale or now >= min(run.due_at, run.forecast_at + REFRESH_S) else NONE

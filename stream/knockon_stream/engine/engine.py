@@ -12,12 +12,14 @@ from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
 from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory, Run, Timetable
+from knockon_stream.engine.graph.estimates import record_estimate
+from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan, record_report, settle_status
-from knockon_stream.engine.graph.waits import link_those_waiting, link_waits
 from knockon_stream.engine.intake import Intake
 from knockon_stream.engine.intake.held import Incoming
-from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, Repeated, Report
+from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, EstimateNews, Repeated, Report
 from knockon_stream.engine.learning import Learner, accuracy
+from knockon_stream.engine.learning.weighing import RUNNING_TRAIN
 from knockon_stream.engine.models import Models
 from knockon_stream.engine.outputs import EngineStats, Outputs, TrainForecast, TypedDelay
 from knockon_stream.engine.records import RUNNING, STATUSES
@@ -46,10 +48,11 @@ class Engine:
         self.network = network
         self.graph = Graph()
         self.learner = Learner(self.graph, settings.online_learning)
-        self.forecaster = Forecaster(self.graph, self.learner, settings.lost_after_minutes * MINUTE)
+        self.forecaster = Forecaster(self.graph, self.learner, settings)
         self.advice = Advice(network, self.graph, settings.advice)
         self.observer: Observer | None = None
         self._intake = Intake(network, self.graph, settings.plan_wait_minutes * MINUTE)
+        self._uses_estimates = settings.use_estimates
         self._outputs = Outputs()
         self._next_tick = self._day = 0
         self.swap_models(models)
@@ -70,9 +73,8 @@ class Engine:
         return Outputs(rejected=self._intake.finish())
 
     def swap_models(self, models: Models | None) -> None:
-        """What has been learnt about the railway stays; the online corrector starts afresh."""
+        """What has been learnt about the railway stays; the online corrector and the weights start afresh."""
         self._use(models)
-        self.learner.start_afresh()
         self.graph.arrays.nodes["modelled_at"] = self.graph.arrays.nodes["examples"] = 0
         if models and models.memory:
             self.graph.memory.adopt(models.memory)
@@ -82,7 +84,9 @@ class Engine:
         arrays, corrector = self.graph.arrays, self.learner.corrector
         active = int((arrays.runs["open"] & (arrays.runs["status"] <= RUNNING)).sum())
         waiting = self._intake.waiting
-        return EngineStats(active, waiting, corrector.drift_count, corrector.drifting, accuracy(arrays.network))
+        tree_weight = self.learner.weigher.weights.item(RUNNING_TRAIN) if self.forecaster.forest else 0.0
+        drift = corrector.drift_count, corrector.drifting
+        return EngineStats(active, waiting, *drift, accuracy(arrays.network), tree_weight)
 
     def learnt(self) -> Memory:
         """A copy of what it knows about the railway, without the running totals of this one engine."""
@@ -136,17 +140,26 @@ class Engine:
         run = record_plan(self.graph, timetable)
         settle_status(self.graph.arrays.runs, self.graph.arrays.nodes, run.row, run.cancelled)
         if self.clock is not None and (replaces_forecast or timetable.scheduled[0] - OPENS_BEFORE_S <= self.clock):
-            self._open(run)
-            link_those_waiting(self.graph, run)
+            self.graph.arrays.runs["open"][run.row] = True
+            if run.actual or timetable.scheduled[0] - OPENS_BEFORE_S <= self.clock:
+                self._open(run)
+            pair_with_outbound(self.graph, run)
             self._forecast_afresh(run)
+
+    def _on_estimate(self, news: EstimateNews) -> None:
+        (run, said, time), arrays = news, self.graph.arrays
+        record_estimate(arrays.runs, arrays.nodes, arrays.network, run.nodes, said, time, self._uses_estimates)
+        if self._uses_estimates and arrays.runs["status"][run.row] <= RUNNING:
+            arrays.runs["open"][run.row] = True
+            self._forecast([run], at_tick=False, always=False)
 
     def _on_cancellation(self, news: CancellationNews) -> None:
         run, message = news.run, news.message
         is_whole = message.stop_sequences is None and len(news.positions) == len(run.timetable)
         record_cancellation(self.graph, run, news.positions, seconds(message.time), message.cancelled, is_whole)
         run.deleted = run.cancelled and message.deleted
-        if self.graph.arrays.runs["open"][run.row]:
-            link_waits(self.graph, run)
+        if self.graph.arrays.runs["near"][run.row]:
+            pair_with_inbound(self.graph, run)
         self._forecast_afresh(run)
 
     def _on_advance(self, advance: Advance) -> None:
@@ -178,7 +191,7 @@ class Engine:
                 self._open(run)
             due.append(run)
         if due:
-            self._forecast(due, at_tick=True)
+            self._forecast(due, at_tick=True, always=False)
         self.learner.tick(now)
         self._outputs.recommendations += self.advice.review(now)
         if self.observer:
@@ -186,17 +199,18 @@ class Engine:
         return now if self.advice.standing() else wake
 
     def _open(self, run: Run) -> None:
-        if not self.graph.arrays.runs["open"][run.row]:
-            self.graph.arrays.runs["open"][run.row] = True
-            link_waits(self.graph, run)
+        runs = self.graph.arrays.runs
+        if not runs["near"][run.row]:
+            runs["open"][run.row] = runs["near"][run.row] = True
+            pair_with_inbound(self.graph, run)
 
     def _forecast_afresh(self, run: Run) -> None:
         settle_status(self.graph.arrays.runs, self.graph.arrays.nodes, run.row, run.cancelled)
-        self._forecast([run], at_tick=False)
+        self._forecast([run], at_tick=False, always=True)
 
-    def _forecast(self, runs: list[Run], at_tick: bool) -> None:
+    def _forecast(self, runs: list[Run], at_tick: bool, always: bool) -> None:
         now, issued = self.graph.now or 0, self._outputs.forecasts
-        for run, status, events in self.forecaster.forecast(runs, now, at_tick):
+        for run, status, events in self.forecaster.forecast(runs, now, at_tick, always):
             issued.append(TrainForecast(self.network, now, run.timetable, STATUSES[status], self.model_version, events))
 
     def _use(self, models: Models | None) -> None:
@@ -204,6 +218,8 @@ class Engine:
         self.model_version = models.version if models else "none"
         self.typer = Typer(self.graph, models.prototypes if models else None)
         self.forecaster.forest = models.forest if models else None
+        self.forecaster.operator_forest = operator_forest = models.operator_forest if models else None
+        self.learner.start_afresh(operator_forest is not None, models.card.get("weighing", []) if models else [])
         self.advice.use(models.planning if models else {})
 
     def _parts(self) -> dict[str, Graph | Intake | Learner | Advice]:
@@ -215,6 +231,7 @@ _CARRY_OUT: dict[type, Callable[[Engine, Any], None]] = {
     Timetable: Engine._on_plan,
     Report: Engine._on_report,
     CancellationNews: Engine._on_cancellation,
+    EstimateNews: Engine._on_estimate,
     Demand: lambda engine, demand: engine.advice.hear(demand),
     Accepted: lambda engine, step: engine._outputs.accepted.append(step.message),
     Repeated: lambda engine, step: engine._outputs.repeated.append(step.message),

@@ -11,8 +11,10 @@ from numpy.lib.recfunctions import rename_fields, require_fields
 
 from knockon_stream.engine.graph import Memory, Run
 from knockon_stream.engine.graph.queues import book
-from knockon_stream.engine.records import NODE, NONE, STATION
+from knockon_stream.engine.records import NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
 from knockon_stream.engine.snapshot import Unpacked
+from knockon_stream.engine.waits.candidates import CROSSING, INBOUND
+from knockon_stream.engine.waits.chances import directions_key
 
 State = dict[str, Any]
 
@@ -32,24 +34,54 @@ def memory_state(stored: Unpacked) -> State:
 
 
 def engine_state(stored: Unpacked) -> State:
-    return stored.state | {"graph": _graph_from_format_1(stored.state["graph"])} if stored.format == 1 else stored.state
+    if stored.format > 1:
+        return stored.state
+    learner = stored.state["learner"] | {"examples": 1, "weighing": []}
+    return stored.state | {"graph": _graph_from_format_1(stored.state["graph"]), "learner": learner}
 
 
 def _memory_from_format_1(old: State) -> State:
-    return old | {"stations": np.zeros(0, STATION), "directions": old["places"], "slots": old["services"]}
+    places, pairings = old["places"][old["places"]["key"] != 0], old["pairings"]
+    keys = {kind: [directions_key(key, 0, kind) for key in places["key"].tolist()] for kind in (CROSSING, INBOUND)}
+    turnarounds = _waits(keys[INBOUND], places["day"], places["turn_trials"], places["turn_hits"])
+    turnarounds["count"], turnarounds["clearance_s"] = places["turn_hits"], places["turn_s"]
+    turnarounds["spread_s"] = places["turn_s"] / 2
+    crossings = _waits(keys[CROSSING], places["day"], places["opposed"], places["waited"])
+    services = _waits(pairings["key"], pairings["day"], pairings["count"], pairings["hits"])
+    waits = np.concatenate([turnarounds, crossings, services])
+    renamed = {"directions": old["places"], "slots": old["services"]}
+    return old | renamed | {"stations": np.zeros(0, STATION), "waits": waits[(waits["waited"] + waits["left"]).any(1)]}
+
+
+def _waits(keys: Records | list[int], days: Records, trials: Records, hits: Records) -> Records:
+    """Format 1 did not count by the length of the wait, so each length takes half."""
+    rows = np.zeros(len(keys), WAITS)
+    rows["key"], rows["day"] = keys, days
+    rows["waited"], rows["left"] = hits[:, None] / 2, np.maximum(trials - hits, 0)[:, None] / 2
+    return rows
 
 
 def _graph_from_format_1(old: State) -> State:
-    """Format 1 had no queue for each station."""
+    """Format 1 had no queue for each station, and kept a run's inbound working in its first node."""
     memory = Memory.from_state(_memory_from_format_1(old["memory"]))
     nodes = require_fields(rename_fields(old["nodes"], _NODE_FIELDS_OF_FORMAT_1), NODE)
+    runs = require_fields(old["run_records"], RUN)
+    runs["near"] = runs["open"]
     for run in map(Run.from_state, old["runs"]):
         stations, _, nodes["opposite_key"][run.nodes] = memory.route_keys(run.timetable)
+        is_start = run.timetable.kinds[0] == ORIGIN
+        runs["inbound"][run.row] = old["nodes"]["awaited"][run.nodes[0]] if is_start else NONE
+        nodes["station_key"][run.nodes] = stations
         nodes["station"][run.nodes] = memory.tables["stations"].find(stations, memory.day)
         nodes["direction_key"][run.nodes] = memory.tables["directions"].rows["key"][nodes["direction"][run.nodes]]
         for arc in ("earlier", "later", "leader", "follower"):
             nodes[arc][run.nodes] = NONE
+    nodes["middle"] = (nodes["predicted"] - nodes["scheduled"]) * (nodes["predicted"] != 0)
+    nodes["middle_below"], nodes["middle_above"] = (
+        nodes["predicted"] - nodes["lower"],
+        nodes["upper"] - nodes["predicted"],
+    )
     booked = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"]).astype(np.int32)
     fingers = np.full(len(memory.tables["stations"].rows), NONE, np.int32)
     book(nodes, fingers, booked[np.argsort(nodes["scheduled"][booked])])
-    return old | {"memory": memory.state(), "nodes": nodes}
+    return old | {"memory": memory.state(), "nodes": nodes, "run_records": runs}

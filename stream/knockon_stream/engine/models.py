@@ -21,6 +21,7 @@ class Models:
     prototypes: Prototypes | None = None
     memory: Memory | None = None
     planning: Mapping[str, bytes] = field(default_factory=dict)
+    operator_forest: Forest | None = None  # if its history had estimates
 
     @property
     def trained_at(self) -> datetime | None:

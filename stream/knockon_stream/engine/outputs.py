@@ -9,11 +9,14 @@ import numpy as np
 
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import ConnectionChance, Recommendation, Rejection
-from knockon_stream.engine.graph import Spot, Timetable
-from knockon_stream.engine.records import Records
+from knockon_stream.engine.graph import Blame, Spot, Timetable
+from knockon_stream.engine.records import DISTRIBUTION, Records
 from knockon_stream.engine.times import iso
 
-FORECAST_EVENT = np.dtype([("position", "i8"), ("predicted", "i8"), ("lower", "i8"), ("upper", "i8")])
+FORECAST_EVENT = np.dtype(
+    [("position", "i8"), ("predicted", "i8"), ("lower", "i8"), ("upper", "i8"), *DISTRIBUTION], align=True
+)
+CHANCE_DECIMALS = 3
 
 
 class TrainForecast(NamedTuple):
@@ -43,8 +46,9 @@ class TrainForecast(NamedTuple):
                 "predicted": iso(predicted, zone),
                 "lower": iso(lower, zone),
                 "upper": iso(upper, zone),
+                "late_probability": round(chance, CHANCE_DECIMALS),
             }
-            for position, predicted, lower, upper in self.events.tolist()
+            for position, predicted, lower, upper, chance, *_ in self.events.tolist()
         ]
         return _json(
             network=self.network,
@@ -67,7 +71,11 @@ class TypedDelay(NamedTuple):
     delay_type: str
     vertical_factor: float
     horizontal_factor: float
-    root: Spot | None
+    blame: Blame | None
+
+    @property
+    def root(self) -> Spot | None:
+        return self.blame.root if self.blame else None
 
     @property
     def service_date(self) -> date:
@@ -86,7 +94,7 @@ class TypedDelay(NamedTuple):
         return self.actual - self.timetable.scheduled[self.position]
 
     def to_json(self) -> str:
-        root, zone = self.root, self.timetable.zone
+        (root, held_by, way), zone = self.blame or (None, None, None), self.timetable.zone
         return _json(
             network=self.network,
             service_date=self.service_date.isoformat(),
@@ -101,6 +109,9 @@ class TypedDelay(NamedTuple):
             root_train_id=root and root.train_id,
             root_station=root and root.station,
             root_time=root and iso(root.time, zone),
+            held_by_service_date=held_by and held_by.service_date.isoformat(),
+            held_by_train_id=held_by and held_by.train_id,
+            held_by=way,
         )
 
 
@@ -118,13 +129,19 @@ class Outputs:
 
 
 class Accuracy(NamedTuple):
-    """How the recent forecasts at one horizon turned out, beside carrying the delay forward."""
+    """How the recent forecasts at one horizon turned out, beside carrying the delay forward.
+
+    The last three are of the events that the operator had estimated too: how many, its error, and ours.
+    """
 
     horizon: str
     outcomes: int
     error_s: float
     carried_error_s: float
     coverage: float
+    operator_outcomes: int = 0
+    operator_error_s: float | None = None
+    error_beside_operator_s: float | None = None
 
 
 class EngineStats(NamedTuple):
@@ -133,6 +150,9 @@ class EngineStats(NamedTuple):
     drift_count: int
     drifting: bool
     accuracy: list[Accuracy]
+    tree_weight: float = (
+        0.0  # for running trains: 1 if the trees are believed in full, 0 if set aside or there are none
+    )
 
 
 def _json(**fields: object) -> str:

@@ -36,11 +36,30 @@ LATENESS_KNOTS_S = (-180.0, 0.0, 120.0, 360.0, 900.0)
 CORRECTOR_INPUTS = 6
 # An event reported less often than this is left to the projection, since nothing could be learnt about it.
 DEPENDABLE = 0.05
+USUALLY = 0.5  # the report rate from which a missing report means something
+# Waits are counted apart by how long after a train was ready the other came.
+WAIT_ENDS_S = (180, 480, 1200)
+# A distribution's shape is learnt at these distances from the forecast, in halves of its interval.
+SHAPE_KNOTS = (-12.0, -4.0, -2.0, -1.4, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.4, 2.0, 3.0, 4.5, 7.0, 12.0, 40.0)
+SHAPE_WIDTH_ENDS_S = (25, 50, 90, 160, 300)
+SHAPES = (len(HORIZONS) + 1) * 2 * (len(SHAPE_WIDTH_ENDS_S) + 1)  # a run's start has a horizon of its own
+# The weights that the trees and the operator can be given, and the situations in which each has its own.
+WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+TREE_SITUATIONS, SITUATIONS = 4, 22
 
 
 def _record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
     return np.dtype(list(fields), align=True)
 
+
+# What stretches a shape: the delay and the halves of its interval, before they are rounded to the feed's times.
+DISTRIBUTION = (
+    ("late_probability", "f4"),
+    ("middle", "f4"),
+    ("middle_below", "f4"),
+    ("middle_above", "f4"),
+    ("shape_class", "i1"),
+)
 
 NODE = _record(
     # The plan
@@ -50,6 +69,7 @@ NODE = _record(
     ("position", "i4"),
     ("kind", "i1"),
     ("cancelled", "?"),
+    ("station_key", "i8"),
     ("direction_key", "i8"),
     ("opposite_key", "i8"),  # of the direction that uses the same side of the station the other way
     # The arcs
@@ -59,7 +79,6 @@ NODE = _record(
     ("later", "i4"),
     ("leader", "i4"),  # among those in its direction
     ("follower", "i4"),
-    ("awaited", "i4"),  # the arrival that this departure may have to wait for: its inbound working or an opposing train
     # Its rows in the memory
     ("station", "i4"),
     ("direction", "i4"),
@@ -82,6 +101,10 @@ NODE = _record(
     ("delay_if_missed", "f4"),  # the same, were every overdue report merely missed
     ("announced_delay", "f4"),  # what the trains behind last heard
     ("report_rate", "f4"),
+    # The operator's estimate, as a delay
+    ("estimated_at", "i8"),
+    ("estimate", "f4"),
+    ("estimate_move", "f4"),
     # The forecast: the models' delays, and the times issued
     ("modelled_at", "i8"),
     ("modelled_from", "f4"),
@@ -89,12 +112,16 @@ NODE = _record(
     ("below", "f4"),
     ("above", "f4"),
     ("correction", "f4"),
+    ("situations", "i1", (2,)),  # this and the next two are for the trees, and then for the operator
+    ("offered", "f4", (2,)),
+    ("taken", "f4", (2,)),  # what was offered, times its weight
     ("horizon", "i1"),
     ("steps", "i2"),  # dependable reports from now up to this one
     ("inputs", "f4", (CORRECTOR_INPUTS,)),
     ("predicted", "i8"),
     ("lower", "i8"),
     ("upper", "i8"),
+    *DISTRIBUTION,
     # For each horizon, one of the forecasts that stood on the board, as delays
     ("readings", "i2", (len(HORIZONS),)),
     ("read_late", "i1", (len(HORIZONS),)),
@@ -102,11 +129,19 @@ NODE = _record(
     ("read_lower", "i4", (len(HORIZONS),)),
     ("read_upper", "i4", (len(HORIZONS),)),
     ("read_carried", "i4", (len(HORIZONS),)),
-    # One near forecast for the corrector to learn from
+    ("read_estimated", "i1", (len(HORIZONS),)),
+    ("read_estimate", "i4", (len(HORIZONS),)),
+    ("read_shape_class", "i1", (len(HORIZONS),)),
+    ("read_middle", "f4", (len(HORIZONS), 3)),  # with the halves below and above, which are 0 if it had no shape
+    # One near forecast for the corrector and the weights to learn from
     ("examples", "i2"),
     ("example_centre", "f4"),
     ("example_correction", "f4"),
     ("example_inputs", "f4", (CORRECTOR_INPUTS,)),
+    ("example_earliest", "f4"),
+    ("example_situations", "i1", (2,)),
+    ("example_offered", "f4", (2,)),
+    ("example_taken", "f4", (2,)),
 )
 
 RUN = _record(
@@ -116,20 +151,21 @@ RUN = _record(
     ("utc_offset", "i4"),
     ("weekday", "i1"),
     ("status", "i1"),
-    ("open", "?"),  # near enough its start to be forecast
+    ("open", "?"),  # being forecast: it is near its start, or the operator has spoken of it
+    ("near", "?"),  # so near its start that its inbound working has been looked for
     ("stale", "?"),  # something that its forecast rests on has changed
     ("first", "i4"),
     ("reached", "i4"),  # the furthest node reported
+    ("inbound", "i4"),  # the arrival whose set most likely forms it
     ("outbound", "i4"),  # the run that its set most likely forms
-    ("pairing", "i4"),
     ("same_block", "?"),  # the plans themselves name its inbound working
-    ("inbound_trust", "f4"),
     ("reports", "i4"),
     ("trend", "f4"),
     ("surprise_sum", "f4"),
     ("beyond_usual", "f4"),  # than this slot usually is, averaged over its last few reports
     ("overdue", "f4"),  # how long past due its next dependable report is
     ("silence", "f4"),  # -log of the chance that all overdue reports were missed
+    ("estimated_at", "i8"),
     ("forecast_at", "i8"),
     ("due_at", "i8"),
     ("retire_at", "i8"),
@@ -149,11 +185,6 @@ DIRECTION = _record(
     ("recent_delay", "f4"),
     ("usual_delay", "f4"),
     ("early_rate", "f4"),
-    ("opposed", "f4"),  # times that an opposing train was still to arrive when a departure was ready
-    ("waited", "f4"),  # and the departure waited for it
-    ("turn_trials", "f4"),  # times that an inbound working was too late for a departure
-    ("turn_hits", "f4"),  # and the departure waited for it
-    ("turn_s", "f4"),  # how soon it then left
 )
 LINK = _record(
     *_KEYED,
@@ -176,9 +207,16 @@ SLOT = _record(
     ("usual_delay", "f4"),
     ("spread", "f4"),
     ("last_delay", "f4"),
+    ("late_rate", "f4"),
 )
-# An arriving slot and the departing one that it is thought to form; `count` is the trials.
-PAIRING = _record(*_KEYED, ("hits", "f4"))
+# Of one kind of wait, at one of the levels in `waits.chances`. `count` is the waits that the clearance is from.
+WAITS = _record(
+    *_KEYED,
+    ("waited", "f4", (len(WAIT_ENDS_S) + 1,)),
+    ("left", "f4", (len(WAIT_ENDS_S) + 1,)),
+    ("clearance_s", "f4"),
+    ("spread_s", "f4"),
+)
 
 NETWORK = _record(
     ("recent_delay", "f4"),
@@ -193,6 +231,16 @@ NETWORK = _record(
     ("error", "f8", (len(HORIZONS),)),
     ("carried_error", "f8", (len(HORIZONS),)),
     ("covered", "f8", (len(HORIZONS),)),
+    ("operator_outcomes", "f8", (len(HORIZONS),)),  # these four are of the events that the operator had estimated
+    ("operator_weight", "f8", (len(HORIZONS),)),
+    ("operator_error", "f8", (len(HORIZONS),)),
+    ("error_beside_operator", "f8", (len(HORIZONS),)),
+    ("shape_change", "f4", (SHAPES, len(SHAPE_KNOTS))),  # from the first shape
+    ("shape_outcomes", "f4", (SHAPES,)),
+    ("tallied_error_s", "f8", (SITUATIONS, len(WEIGHTS))),
+    ("tallied_outcomes", "f8", (SITUATIONS,)),
+    ("estimated_at", "i8"),
+    ("waits_counted", "i8"),  # the rows of their table that are in use
 )
 
 
@@ -205,5 +253,5 @@ class Arrays(NamedTuple):
     links: Records
     timings: Records
     slots: Records
-    pairings: Records
+    waits: Records
     network: Records

@@ -85,6 +85,6 @@ def key_of(*names: str) -> int:
 
 @compiled
 def combined(key: int, more: int) -> int:
-    """A key for the pair. The arithmetic is meant to overflow."""
-    mixed = (key ^ (key >> 29)) * 0x5851F42D4C957F2D + more
-    return (mixed ^ (mixed >> 31)) * 0x2545F4914F6CDD1D | 1
+    """A key for the pair. It overflows on purpose, which the compiler allows only of unsigned numbers."""
+    mixed = np.int64(np.uint64(key ^ (key >> 29)) * np.uint64(0x5851F42D4C957F2D) + np.uint64(more))
+    return int(np.int64(np.uint64(mixed ^ (mixed >> 31)) * np.uint64(0x2545F4914F6CDD1D))) | 1

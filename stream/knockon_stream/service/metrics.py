@@ -116,7 +116,7 @@ class Metrics(Collector):
                 clock.add_metric([network], engine_clock)
             active.add_metric([network], stats.active_runs)
             waiting.add_metric([network], stats.waiting_messages)
-            for horizon, outcomes, error_s, carried_error_s, covered in stats.accuracy:
+            for horizon, outcomes, error_s, carried_error_s, covered, *_ in stats.accuracy:
                 if outcomes:
                     error.add_metric([network, horizon], error_s)
                     carried.add_metric([network, horizon], carried_error_s)

@@ -22,10 +22,11 @@ def drivers_of(breakdown: ForecastBreakdown) -> list[tuple[str, int]]:
         booster = _booster(breakdown.trees)
         used = [COLUMN_OF[name] for name in booster.feature_name()]
         *shares, _ = booster.predict(breakdown.features[:, used], pred_contrib=True, num_threads=1)[0]
-        shares_s = {FEATURES[column]: share for column, share in zip(used, shares, strict=True)}
+        shares_s = {FEATURES[column]: share * breakdown.tree_weight for column, share in zip(used, shares, strict=True)}
     usual_s = sum(share_s for feature, share_s in shares_s.items() if feature.name in USUAL_RUNNING)
     learnt = [(feature.meaning, share_s) for feature, share_s in shares_s.items() if feature.name not in USUAL_RUNNING]
     learnt.append(("what has been learnt since training", breakdown.correction_s))
+    learnt.append(("the operator's estimate", breakdown.operator_s))
     largest = sorted(learnt, key=lambda part: -abs(part[1]))[:FEATURES_NAMED]
     parts = [
         ("its delay at the last report", breakdown.carried_s),

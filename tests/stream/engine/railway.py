@@ -2,7 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 
-from knockon_schemas.messages import Cancellation, Clock, Event, Plan, Stop
+from knockon_schemas.messages import Cancellation, Clock, Estimate, Event, Plan, Stop
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 
 DAY = date(2026, 3, 2)
@@ -53,6 +53,17 @@ def by_time(*journeys):
 def cancel(run, time, stops=None, cancelled=True):
     keys = {"service_date": run.service_date, "train_id": run.train_id}
     return Cancellation(**keys, time=at(time, run.service_date), stop_sequences=stops, cancelled=cancelled)
+
+
+def estimate(run, time, late, since=1):
+    """The operator expects every event from the stop `since` on to be `late` minutes late."""
+    events = [
+        {"stop_sequence": report.stop_sequence, "event": report.event, "predicted": report.time}
+        for report in journey(run, late)
+        if report.stop_sequence >= since
+    ]
+    keys = {"service_date": run.service_date, "train_id": run.train_id}
+    return Estimate(**keys, time=at(time, run.service_date), events=events)
 
 
 def clock(time, day=DAY):

@@ -127,7 +127,7 @@ def check_graph(graph):
             queue = booked[nodes[group][booked] == each].tolist()
             assert nodes[back][queue].tolist() == [NONE, *queue[:-1]]
             assert nodes[forth][queue].tolist() == [*queue[1:], NONE]
-    assert set(nodes["awaited"][nodes["serial"] != 0]) <= {NONE, *booked}
+    assert set(graph.arrays.runs["inbound"][graph.arrays.runs["serial"] != 0]) <= {NONE, *booked}
 
 
 @pytest.fixture(scope="module", params=["without models", "with models"])

@@ -97,8 +97,8 @@ class TestCrossing:
         assert last(*self.meeting(8, waits=True)) == ("horizontal", "up8 at Elm")
 
     def test_but_not_where_trains_are_known_not_to_wait(self):
-        earlier = [message for hour in range(8, 14) for message in self.meeting(hour, waits=False)]
-        assert last(*earlier, *self.meeting(14, waits=True)) == ("primary", "down14 at Cedar")
+        earlier = [message for hour in range(8, 22) for message in self.meeting(hour, waits=False)]
+        assert last(*earlier, *self.meeting(22, waits=True)) == ("primary", "down22 at Cedar")
 
 
 def test_a_correction_to_on_time_ends_the_chain():

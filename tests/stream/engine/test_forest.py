@@ -64,7 +64,8 @@ def test_trained_models_predict_as_lightgbm_does(models):
     loaded = current_models(models, "default")
     random = np.random.default_rng(0)
     table = random.choice([np.nan, 0, 1, 3, -70, 45, 200, 900], (500, len(FEATURE_NAMES))).astype(np.float32)
-    expected = lightgbm.Booster(model_str=loaded.median_trees).predict(table)
+    booster = lightgbm.Booster(model_str=loaded.median_trees)
+    expected = booster.predict(table[:, [FEATURE_NAMES.index(name) for name in booster.feature_name()]])
     np.testing.assert_allclose(loaded.forest.predict(table)[:, 0], expected, atol=0.01)
 
 

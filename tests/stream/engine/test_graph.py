@@ -11,15 +11,17 @@ OUT, BACK = plan("out", "08:00"), plan("back", "08:50", LINE[::-1])
 def arcs(recorder, kind):
     """Each as (from train, to train, station)."""
     graph = recorder.engine.graph
-    nodes, found = graph.arrays.nodes, []
-    field = {"vertical": "previous", "horizontal": "leader"}.get(kind, "awaited")
-    for run in graph.runs.values():
-        for at, tail in enumerate(nodes[field][run.nodes].tolist()):
-            if tail != NONE and (field != "awaited" or (at == 0) == (kind == "turnaround")):
-                found.append(
-                    (graph.locate(tail)[0].timetable.train_id, run.timetable.train_id, run.timetable.stations[at])
-                )
-    return sorted(found)
+    nodes = graph.arrays.nodes
+    if kind == "turnaround":
+        tails = {(run, 0): graph.arrays.runs["inbound"][run.row] for run in graph.runs.values()}
+    else:
+        field = {"vertical": "previous", "horizontal": "leader"}[kind]
+        tails = {(run, at): nodes[field][row] for run in graph.runs.values() for at, row in enumerate(run.nodes)}
+    return sorted(
+        (graph.locate(tail)[0].timetable.train_id, run.timetable.train_id, run.timetable.stations[at])
+        for (run, at), tail in tails.items()
+        if tail != NONE
+    )
 
 
 def pairs(recorder, kind):
@@ -54,14 +56,6 @@ def test_a_skipped_stop_joins_the_trains_on_either_side():
     middle = plan("middle", "08:05")
     recorder = Recorder(OUT, middle, plan("last", "08:10"), cancel(middle, "07:30", [3]))
     assert [arc for arc in arcs(recorder, "horizontal") if arc[2] == "Cedar"] == [("out", "last", "Cedar")] * 2
-
-
-def test_a_departure_is_joined_to_the_opposing_arrival_before_it():
-    recorder = Recorder(OUT, plan("back", "08:00", LINE[::-1]), clock("07:30"))
-    assert [arc for arc in arcs(recorder, "crossing") if arc[2] == "Cedar"] == [
-        ("back", "out", "Cedar"),
-        ("out", "back", "Cedar"),
-    ]
 
 
 class TestTurnarounds:

@@ -37,6 +37,7 @@ class Adviser:
     """
 
     kind: ClassVar[AdviceKind]
+    shares_subjects_with: ClassVar[AdviceKind | None] = None  # so that the two never raise the same one
 
     def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
         self.graph = graph

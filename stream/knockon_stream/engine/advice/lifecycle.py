@@ -9,10 +9,10 @@ from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal
 from knockon_stream.engine.advice.headway_plan import HeadwayPlanAdviser
 from knockon_stream.engine.advice.hold import HoldAdviser
+from knockon_stream.engine.advice.late_starts import LateStartAdviser, TurnaroundAdviser
 from knockon_stream.engine.advice.policy import PolicyAdviser
 from knockon_stream.engine.advice.reorder import ReorderAdviser
 from knockon_stream.engine.advice.settings import AdviceSettings
-from knockon_stream.engine.advice.turnaround import TurnaroundAdviser
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.outputs import TypedDelay
 from knockon_stream.engine.times import DAY, HOUR, local, seconds
@@ -23,6 +23,7 @@ ADVISERS: tuple[type[Adviser], ...] = (
     HoldAdviser,
     ReorderAdviser,
     TurnaroundAdviser,
+    LateStartAdviser,
     HeadwayPlanAdviser,
     PolicyAdviser,
 )
@@ -34,6 +35,7 @@ class Advice:
 
     def __init__(self, network: str, graph: Graph, settings: AdviceSettings) -> None:
         self._network = network
+        self._graph = graph
         self._all = {adviser.kind: adviser(graph, settings) for adviser in ADVISERS}
         self._on = [adviser for kind, adviser in self._all.items() if kind in settings.kinds]
         # Most reports and ticks concern nobody, so only the advisers that do something with them are called.
@@ -66,7 +68,7 @@ class Advice:
             adviser.learn(now)
         changes = self._withdraw(now) if self._standing else []
         for adviser in self._on:
-            for proposal in adviser.propose(now, self._raised[adviser.kind]):
+            for proposal in adviser.propose(now, self._raised_by(adviser)):
                 changes.append(self._raise(adviser, proposal, now))
         return changes
 
@@ -89,13 +91,18 @@ class Advice:
             if kind in state["advisers"]:
                 adviser.restore(state["advisers"][kind])
 
+    def _raised_by(self, adviser: Adviser) -> dict[str, int]:
+        return self._raised[adviser.shares_subjects_with or adviser.kind]
+
     def _raise(self, adviser: Adviser, proposal: Proposal, now: int) -> Recommendation:
         fields = proposal._asdict()
         subject, zone = fields.pop("subject"), fields.pop("zone")
         fields.update(issued_at=local(now, zone), valid_until=local(proposal.valid_until, zone))
+        if run := self._graph.runs.get((proposal.service_date, proposal.train_id or "")):
+            fields["line"] = run.timetable.line
         name = f"{self._network}/{adviser.kind}/{subject}"
         advice = Recommendation(network=self._network, id=name, kind=adviser.kind, status="raised", **fields)
-        self._raised[adviser.kind][subject] = now
+        self._raised_by(adviser)[subject] = now
         self._standing.append(advice)
         return advice
 

@@ -32,7 +32,7 @@ class ReorderSettings(_Settings):
     headway_seconds: int = Field(120, ge=30, le=900, description="How closely the signals let a train follow.")
 
 
-class TurnaroundSettings(_Settings):
+class LateStartSettings(_Settings):
     late_minutes: float = Field(5, ge=1, le=120, description="The late start that is worth a warning.")
     probability: float = Field(0.7, gt=0, lt=1, description="Warn at this chance of it, and withdraw at half of that.")
     notice_minutes: float = Field(3, ge=0, le=60, description="Nearer the departure, a warning is no use.")
@@ -60,6 +60,7 @@ class AdviceSettings(_Settings):
     kinds: Annotated[frozenset[AdviceKind], BeforeValidator(_listed)] = frozenset(get_args(AdviceKind))
     hold: HoldSettings = HoldSettings()
     reorder: ReorderSettings = ReorderSettings()
-    turnaround: TurnaroundSettings = TurnaroundSettings()
+    turnaround: LateStartSettings = LateStartSettings()
+    late_start: LateStartSettings = LateStartSettings()
     headway_plan: HeadwayPlanSettings = HeadwayPlanSettings()
     policy: PolicySettings = PolicySettings()

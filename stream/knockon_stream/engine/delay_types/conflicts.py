@@ -2,25 +2,78 @@
 
 from typing import Any
 
+import numpy as np
+
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.records import ARRIVAL, HEADWAY_S, LATE_S, NONE, ORIGIN, TWIN_S, Arrays, Records
+from knockon_stream.engine.records import ARRIVAL, HEADWAY_S, LATE_S, NONE, TWIN_S, Arrays, Records
+from knockon_stream.engine.waits.candidates import (
+    FOLLOWING,
+    LONGEST_CLEARANCE_S,
+    MOVED_CROSSING,
+    candidates,
+    relation_of,
+)
+from knockon_stream.engine.waits.chances import chance_of_waiting, clearance, level_keys
 
 LEAST_GAP_S = 30  # any closer, and the two were on different tracks
-AFTER_CROSSING_S = 120
-QUICK_TURN_S = 420
 NEIGHBOURS_SEARCHED = 4
+NOTICEABLE_S = 30
+ONE_TRACK_FROM = 0.25  # where trains wait for the one ahead less often than this, they can pass it
+LEAST_SPREAD_S, ESTIMATE_SPREAD_S = 20, 60
+LEAST_CHANCE_OF_MISSED_REPORT = 0.15
+# A train loses time by itself at this share of its events, and the chance of each loss falls with its square.
+OWN_LOSS_SHARE, TYPICAL_OWN_LOSS_S = 0.12, 45.0
+CLEARLY_LATE_S = 360  # a train less late than this is often there by chance, unless waiting for it is the rule
+
+
+@compiled
+def waited_for(arrays: Arrays, row: int, carried: float) -> tuple[int, int, float]:
+    """The late event that best explains the time lost at a report, their relation, and the odds that it does.
+
+    The odds set the chance of waiting for it and then leaving just when this train did, against that of losing so much
+    time alone. `carried` is the delay that the train brought with it.
+    """
+    runs, nodes, node = arrays.runs, arrays.nodes, arrays.nodes[row]
+    lost_s, ready = node.delay - carried, node.scheduled + carried
+    best = NONE, NONE, 0.0
+    if lost_s < NOTICEABLE_S:
+        return best
+    alone = OWN_LOSS_SHARE * TYPICAL_OWN_LOSS_S / (lost_s + TYPICAL_OWN_LOSS_S) ** 2
+    for other_row in candidates(runs, nodes, row, ready, True):
+        other, relation = nodes[other_row], relation_of(runs, nodes, node, other_row)
+        its_delay = float(other.delay if other.passed else other.delay_if_missed)
+        came, error_s = other.scheduled + its_delay, 0 if other.reported else ESTIMATE_SPREAD_S
+        gap_s = node.actual - came
+        if runs[other.run].reached == NONE or its_delay < LATE_S or not -error_s <= gap_s <= LONGEST_CLEARANCE_S:
+            continue
+        keys = level_keys(arrays.slots, node, other, relation)
+        usual_s, spread_s = clearance(arrays.waits, keys, relation)
+        spread_s = max(spread_s, LEAST_SPREAD_S) + error_s
+        timing = np.exp(-max(gap_s - usual_s, 0.0) / spread_s) / (usual_s + spread_s)
+        chance = chance_of_waiting(arrays.waits, keys, relation, came - ready)
+        odds = chance * timing / alone
+        # A train passes on no more delay than it has, unless the two were not planned to meet here.
+        odds *= min((its_delay + NOTICEABLE_S) / (lost_s if relation == MOVED_CROSSING else node.delay), 1.0) ** 3
+        if not other.passed:
+            odds *= max(1 - other.report_rate, LEAST_CHANCE_OF_MISSED_REPORT)
+        odds *= min(its_delay / CLEARLY_LATE_S, 1.0) ** (3 * (1 - chance))
+        if odds > best[2]:
+            best = other_row, relation, odds
+    return best
+
+
+@compiled
+def last_word(nodes: Records, row: int) -> int:
+    """An event if it was reported, or else its train's report before it. That may be NONE."""
+    while row != NONE and not nodes[row].reported:
+        row = nodes[row].previous
+    return row
 
 
 @compiled
 def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
-    """The event that this one really came after, and whether it was near enough to have held it.
-
-    `carried` is the delay that the train brought with it.
-    """
+    """The event that this one really came after on its own track, and whether that was near enough to have held it."""
     nodes, time = arrays.nodes, node.actual
-    awaited = _waited_for(arrays, node, node.scheduled + carried) if node.awaited != NONE else NONE
-    if awaited != NONE:
-        return awaited, True
     ahead = _last_before(nodes, node, node.run, time - LEAST_GAP_S)
     if node.kind == ARRIVAL:  # the platform must be clear too, and a train that passes has no arrival
         left = _last_before(nodes, nodes[node.next], node.run, time - LEAST_GAP_S)
@@ -29,24 +82,10 @@ def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
     if ahead == NONE:
         return NONE, False
     # A punctual train is in the way only of one that has lost its own path.
-    return ahead, max(nodes[ahead].delay, carried) >= LATE_S and time - nodes[ahead].actual <= HEADWAY_S
-
-
-@compiled
-def _waited_for(arrays: Arrays, node: Any, ready: float) -> int:
-    """The late arrival that a departure followed at once, unless experience says that it does not wait for such."""
-    nodes, direction, row, time = arrays.nodes, arrays.directions[node.direction], node.awaited, node.actual
-    if node.kind == ORIGIN:
-        believed, needs_s = arrays.runs[node.run].inbound_trust >= 0.4, max(direction.turn_s + 60, QUICK_TURN_S)
-        within_s = needs_s + 120
-    else:
-        believed, needs_s, within_s = 2 * direction.waited + 2 >= direction.opposed, 60, AFTER_CROSSING_S
-        other = _last_before(nodes, nodes[row], node.run, time)  # late trains cross others than planned
-        if other != NONE and not nodes[other].actual < nodes[row].actual <= time:
-            row = other
-    arrival = nodes[row]
-    just_before = ready - needs_s < arrival.actual <= time <= arrival.actual + within_s
-    return row if believed and arrival.credible and arrival.delay >= LATE_S and just_before else NONE
+    if max(nodes[ahead].delay, carried) < LATE_S or time - nodes[ahead].actual > HEADWAY_S:
+        return ahead, False
+    keys = level_keys(arrays.slots, node, nodes[ahead], FOLLOWING)
+    return ahead, chance_of_waiting(arrays.waits, keys, FOLLOWING, 0.0) >= ONE_TRACK_FROM
 
 
 @compiled

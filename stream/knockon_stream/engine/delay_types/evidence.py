@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.delay_types.conflicts import train_ahead
+from knockon_stream.engine.delay_types.conflicts import NOTICEABLE_S, last_word, train_ahead, waited_for
 from knockon_stream.engine.delay_types.neighbours import Floats, compressed, nearest_type
-from knockon_stream.engine.learning.usual import dwell_slack_s
+from knockon_stream.engine.learning.usual import carried_delay
 from knockon_stream.engine.records import LATE_S, NONE, Arrays, Records
+from knockon_stream.engine.waits.candidates import FOLLOWING
 
 DELAY_TYPES = ("none", "primary", "vertical", "horizontal", "both")
 ON_TIME, PRIMARY, VERTICAL, HORIZONTAL, BOTH = range(5)
 
-NOTICEABLE_S = 30
 RECOVERED_S = 30
 
 # The seven features that Zhang et al. cluster on. Their flags say "late"; ours say "late enough to matter here".
@@ -27,7 +27,7 @@ CLUSTER_FEATURES = (
     "running_deviation",
     "interval_deviation",
 )
-EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, "rule_type")])
+EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, "wait_odds", "rule_type")])
 
 
 @compiled
@@ -40,17 +40,21 @@ def type_delay(
     scale: Floats,
     k: int,
     scratch: Records,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Set a late node's type and factors, and fill `scratch[0]` with the evidence. With no `k` the rule decides.
 
-    Returns the node of the train that held it up, and the node that most of its delay came from. Either may be NONE.
+    Returns the report of the train that held it up, their relation, and the report that most of its delay came from.
+    Either report may be NONE.
     """
     nodes, evidence = arrays.nodes, scratch[0]
     node = nodes[row]
     if previous != NONE and not nodes[previous].credible:
         previous = NONE
-    carried, earlier = _carried(nodes, row, previous), _last_late(nodes, previous)
-    leader, close = train_ahead(arrays, node, carried)
+    carried, earlier = carried_delay(nodes, row, previous), _last_late(nodes, previous)
+    awaited, relation, evidence.wait_odds = waited_for(arrays, row, carried)
+    leader, close = last_word(nodes, awaited), True
+    if leader == NONE or evidence.wait_odds < 1:
+        (leader, close), relation = train_ahead(arrays, node, carried), FOLLOWING
 
     # The rule: the delay is vertical if most of it was already there, and horizontal if time was lost close behind
     # another train. Fresh time lost with nobody in the way starts a primary delay.
@@ -74,20 +78,7 @@ def type_delay(
     leader = leader if kind in (HORIZONTAL, BOTH) else NONE
     _set_factors(nodes, node, earlier, leader)
     passed_on = leader != NONE and nodes[leader].delay_type != ON_TIME
-    return leader, leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
-
-
-@compiled
-def _carried(nodes: Records, row: int, previous: int) -> float:
-    """What is left of the previous report's delay after the spare time in the dwells since."""
-    if previous == NONE:
-        return 0.0
-    delay = float(nodes[previous].delay)
-    while row != previous:
-        node = nodes[row]
-        row = node.previous
-        delay -= dwell_slack_s(node, nodes[row])
-    return max(delay, 0.0)
+    return leader, relation, leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
 
 
 @compiled

@@ -5,8 +5,9 @@ import numpy as np
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.delay_types.evidence import DELAY_TYPES, EVIDENCE, type_delay
 from knockon_stream.engine.delay_types.neighbours import Prototypes
-from knockon_stream.engine.graph import Blame, Graph, Run, Spot
+from knockon_stream.engine.graph import Blame, Graph, Run
 from knockon_stream.engine.records import LATE_S, NONE, Records
+from knockon_stream.engine.waits.candidates import WAYS
 
 _NO_PROTOTYPES = Prototypes(np.zeros((0, 0), np.float32), np.zeros(0, np.int8), np.zeros(0, np.float32), 0)
 _TYPED_FIELDS = ("delay_type", "vertical_sum", "horizontal_sum", "vertical_factor", "horizontal_factor")
@@ -21,8 +22,8 @@ class Typer:
         self._neighbours = np.ascontiguousarray(points.T), types, scale, k
         self.evidence = np.zeros(1, EVIDENCE)
 
-    def type(self, run: Run, position: int, previous_row: int) -> tuple[str, float, float, Spot | None]:
-        """A report's type, its vertical and horizontal factors, and its root cause."""
+    def type(self, run: Run, position: int, previous_row: int) -> tuple[str, float, float, Blame | None]:
+        """A report's type, its vertical and horizontal factors, and whom to blame."""
         graph = self._graph
         if run.actual[position] - run.timetable.scheduled[position] < LATE_S:
             if run.blames.pop(position, None):  # corrected to on time
@@ -30,7 +31,7 @@ class Typer:
                     graph.arrays.nodes[field][run.nodes[position]] = 0
             return "none", 0.0, 0.0, None
         row = int(run.nodes[position])
-        held_by, source = type_delay(graph.arrays, row, previous_row, *self._neighbours, self.evidence)
+        held_by, relation, source = type_delay(graph.arrays, row, previous_row, *self._neighbours, self.evidence)
         inherited = None
         if source != NONE:
             source_run, source_position = graph.locate(source)
@@ -38,9 +39,10 @@ class Typer:
         blame = run.blames[position] = Blame(
             inherited.root if inherited else run.spot(position),
             Run.spot(*graph.locate(held_by)) if held_by != NONE else None,
+            WAYS[relation] if held_by != NONE else None,
         )
         delay_type, vertical, horizontal = _type_and_factors(self._graph.arrays.nodes, row)
-        return DELAY_TYPES[delay_type], vertical, horizontal, blame.root
+        return DELAY_TYPES[delay_type], vertical, horizontal, blame
 
 
 @compiled

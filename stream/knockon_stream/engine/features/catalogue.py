@@ -7,17 +7,18 @@ from knockon_stream.engine.features import (
     inbound,
     leader,
     links,
-    opposing,
+    operator,
     path,
     propagation,
     recent,
     service,
     silence,
     train,
+    waits,
 )
 from knockon_stream.engine.features.feature import Feature
 
-_GROUPS = (train, silence, propagation, calendar, inbound, path, links, service, recent, leader, opposing)
+_GROUPS = (train, silence, propagation, calendar, inbound, path, links, service, recent, leader, waits, operator)
 
 FEATURES: tuple[Feature, ...] = tuple(feature for group in _GROUPS for feature in group.FEATURES)
 FEATURE_NAMES = [feature.name for feature in FEATURES]

@@ -10,15 +10,17 @@ from knockon_stream.engine.features import (
     inbound,
     leader,
     links,
-    opposing,
+    operator,
     path,
     propagation,
     recent,
     service,
     silence,
     train,
+    waits,
 )
 from knockon_stream.engine.features.catalogue import DEFAULTS
+from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.records import DEPENDABLE, NONE, RUNNING, Arrays, Records, Rows
 from knockon_stream.engine.times import MINUTE
 
@@ -30,13 +32,16 @@ FAR_MOVE_S, FAR_AGE_S, NOT_STARTED_AGE_S = 90, 7 * MINUTE, 25 * MINUTE
 
 
 @compiled
-def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, rows: Records, targets: Rows) -> int:
-    """Write a row of features, and its node, for each event that the trees should look at. Returns how many.
+def describe(
+    arrays: Arrays, run_rows: Rows, now: int, everything: bool, uses_estimates: bool, rows: Records, targets: Rows
+) -> tuple[int, bool]:
+    """Write a row of features, and its node, for each event that the trees should look at.
 
+    Returns how many, and whether the operator has estimates for any of the runs.
     The last of `rows` is spare: each run begins it from the defaults, and gathers there what it meets on the way.
     """
     runs, nodes, directions, slots = arrays.runs, arrays.nodes, arrays.directions, arrays.slots
-    count = 0
+    count, any_estimated = 0, False
     for run_row in run_rows:
         run = runs[run_row]
         if run.status > RUNNING:
@@ -47,9 +52,13 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, rows: R
         silence.of_run(so_far, run, nodes, now)
         propagation.of_run(so_far, run, nodes)
         calendar.of_run(so_far, run, now)
-        inbound.of_run(so_far, run, runs, nodes, now)
+        inbound.of_run(so_far, run, runs, nodes, slots, arrays.waits, now)
         recent.of_run(so_far, arrays.network[0])
         leader.of_run(so_far, run, runs, nodes)
+        estimated = uses_estimates and has_estimates(run, nodes, arrays.network[0], now)
+        if estimated:
+            any_estimated = True
+            operator.of_run(so_far, run, nodes, arrays.network[0], now)
 
         here = nodes[run.first if run.reached == NONE else run.reached]
         following, steps = run.first if run.reached == NONE else here.next, np.float32(0)
@@ -66,7 +75,7 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, rows: R
                 service.on_the_way(so_far, slot)
                 recent.on_the_way(so_far, node, link, now)
             ahead, gap_s = leader.on_the_way(so_far, node, runs, nodes)
-            opposing.on_the_way(so_far, node, direction, runs, nodes)
+            waits.on_the_way(so_far, target, runs, nodes, slots, arrays.waits, now)
             if node.report_rate < DEPENDABLE:
                 continue
             steps += node.report_rate
@@ -79,7 +88,9 @@ def describe(arrays: Arrays, run_rows: Rows, now: int, everything: bool, rows: R
                 service.at_event(row, run, node, slot, here, slots[here.slot])
                 recent.at_event(row, node, direction, now)
                 leader.at_event(row, node, ahead, gap_s, nodes, now)
-    return count
+                if estimated:
+                    operator.at_event(row, node, now)
+    return count, any_estimated
 
 
 @compiled

@@ -8,6 +8,8 @@ from knockon_stream.compiling import compiled
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.records import NONE, ORIGIN, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.waits.ahead import wait_for
+from knockon_stream.engine.waits.candidates import best_estimate
 
 SHORT_TURN_S, LONG_TURN_S, LONGEST_TURN_S = 10 * MINUTE, 25 * MINUTE, 90 * MINUTE
 
@@ -24,30 +26,31 @@ FEATURES = (
 
 
 @compiled
-def of_run(row: Any, run: Any, runs: Records, nodes: Records, now: int) -> None:
+def of_run(row: Any, run: Any, runs: Records, nodes: Records, slots: Records, waits: Records, now: int) -> None:
     origin = nodes[run.first]
-    if run.reached != NONE or origin.kind != ORIGIN or origin.awaited == NONE:
+    if run.reached != NONE or origin.kind != ORIGIN or run.inbound == NONE:
         return
-    inbound = nodes[origin.awaited]
-    arrives = inbound.scheduled + np.float64(inbound.delay)
-    row.inbound_delay, row.inbound_trust = inbound.delay, run.inbound_trust
+    inbound = nodes[run.inbound]
+    arrives = best_estimate(inbound)
+    row.inbound_delay = arrives - inbound.scheduled
+    row.inbound_trust = wait_for(runs, nodes, slots, waits, origin, run.inbound, float(origin.scheduled)).chance
     row.inbound_margin, row.inbound_to_go = origin.scheduled - arrives, arrives - now
     row.inbound_planned = origin.scheduled - inbound.scheduled
     if not inbound.passed:
         row.inbound_overdue = runs[inbound.run].overdue
-    _least_margins(row, origin, nodes)
+    _least_margins(row, origin, run.inbound, nodes)
 
 
 @compiled
-def _least_margins(row: Any, origin: Any, nodes: Records) -> None:
+def _least_margins(row: Any, origin: Any, other: int, nodes: Records) -> None:
     """The pairing is a guess, so also find the least margin that any arrival leaves, by the time planned to turn."""
-    other = origin.awaited
     while nodes[other].follower != NONE and nodes[nodes[other].follower].scheduled < origin.scheduled:
         other = nodes[other].follower
     while other != NONE and origin.scheduled - nodes[other].scheduled < LONGEST_TURN_S:
         planned_s = origin.scheduled - nodes[other].scheduled
         if nodes[other].kind == TERMINUS and planned_s >= SHORT_TURN_S:
-            row.short_turn_margin = np.fmin(row.short_turn_margin, planned_s - nodes[other].delay)
+            margin_s = origin.scheduled - best_estimate(nodes[other])
+            row.short_turn_margin = np.fmin(row.short_turn_margin, margin_s)
             if planned_s >= LONG_TURN_S:
-                row.long_turn_margin = np.fmin(row.long_turn_margin, planned_s - nodes[other].delay)
+                row.long_turn_margin = np.fmin(row.long_turn_margin, margin_s)
         other = nodes[other].leader

@@ -22,6 +22,7 @@ FEATURES = (
     Feature("leader_gap", "the gap to the train ahead there"),
     Feature("leader_planned_gap", "the planned gap to the train ahead"),
     Feature("leader_to_go", "whether the train ahead has got there"),
+    Feature("leader_horizontal_factor", "how much of its delay the train ahead had from others there"),
     Feature("tightest_gap", "how close it comes to the train ahead", FAR_GAP_S),
     Feature("blocked", "how long trains ahead may hold it", NOT_BLOCKED_S),
     Feature("tightest_behind", "how close the next train comes", FAR_GAP_S),
@@ -51,6 +52,8 @@ def at_event(row: Any, node: Any, ahead: int, gap_s: float, nodes: Records, now:
         leader = nodes[ahead]
         row.leader_delay, row.leader_planned_gap = leader.delay, node.scheduled - leader.scheduled
         row.leader_to_go = leader.scheduled - now + leader.delay
+        if leader.reported:
+            row.leader_horizontal_factor = leader.horizontal_factor
 
 
 @compiled

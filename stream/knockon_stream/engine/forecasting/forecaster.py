@@ -1,49 +1,59 @@
-"""Project, describe, predict and issue, for a batch of runs."""
+"""Project, describe, predict, blend and issue, for a batch of runs."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from knockon_stream.engine.features import operator
 from knockon_stream.engine.features.catalogue import FEATURES, ROW
 from knockon_stream.engine.features.describe import describe
+from knockon_stream.engine.forecasting.blend import blend, rough_predictions
 from knockon_stream.engine.forecasting.forest import Forest
-from knockon_stream.engine.forecasting.issue import issue, rough_estimates, take_estimates
+from knockon_stream.engine.forecasting.issue import issue
 from knockon_stream.engine.forecasting.projection import project
 from knockon_stream.engine.graph import Graph, Run
 from knockon_stream.engine.learning import Learner
 from knockon_stream.engine.outputs import FORECAST_EVENT
 from knockon_stream.engine.records import Records, Rows
+from knockon_stream.engine.settings import EngineSettings
+from knockon_stream.engine.times import MINUTE
 
 Matrix = NDArray[np.float32]
+
+_AS_IT_STANDS = np.zeros(0, np.float32)
 
 
 class Forecaster:
     """`on_features` is shown the nodes and features of each batch, which is how training gets its rows."""
 
-    def __init__(self, graph: Graph, learner: Learner, lost_after_s: int) -> None:
+    def __init__(self, graph: Graph, learner: Learner, settings: EngineSettings) -> None:
         self._graph = graph
         self._learner = learner
-        self._lost_after_s = lost_after_s
+        self._lost_after_s = settings.lost_after_minutes * MINUTE
+        self._late_s, self._uses_estimates = settings.late_threshold_s, settings.use_estimates
         self.forest: Forest | None = None
+        self.operator_forest: Forest | None = None
         self.on_features: Callable[[Rows, Matrix], None] | None = None
         self._make_room(256)
 
-    def forecast(self, runs: list[Run], now: int, at_tick: bool) -> list[tuple[Run, int, Records]]:
-        """The runs whose forecast is worth issuing, each with its status and events. They are taken in this order."""
+    def forecast(self, runs: list[Run], now: int, at_tick: bool, always: bool) -> list[tuple[Run, int, Records]]:
+        """The runs whose forecast has moved (or all, if `always`), in this order, each with its status and events."""
         arrays, rows = self._graph.arrays, np.array([run.row for run in runs], np.int32)
         if (events := sum([len(run.nodes) for run in runs])) >= len(self._features):
             self._make_room(2 * events)
         project(arrays, rows, now, self._lost_after_s)
-        count = describe(arrays, rows, now, False, self._features, self._targets)
+        count, estimated = describe(arrays, rows, now, False, self._uses_estimates, self._features, self._targets)
+        matrix, learner, by_operator = self._matrix[:count], self._learner, _AS_IT_STANDS
         if self.on_features:
-            self.on_features(self._targets[:count], self._matrix[:count])
-        if self.forest:
-            estimates = self.forest.predict(self._matrix[:count])
-        else:
-            estimates = rough_estimates(self._features[:count])
-        take_estimates(arrays.nodes, now, self._features, self._targets, estimates, self._learner.weights)
-        spans = issue(arrays, rows, now, at_tick, self._learner.corrects, self._events)
+            self.on_features(self._targets[:count], matrix)
+        predictions = self.forest.predict(matrix) if self.forest else rough_predictions(self._features[:count])
+        if estimated and self.operator_forest:
+            operator.after_trees(self._features, predictions)
+            by_operator = self.operator_forest.predict(matrix).ravel()
+        weights = learner.weigher.weights
+        blend(arrays, now, self._features, self._targets, predictions, by_operator, weights, learner.weights)
+        spans = issue(arrays, rows, now, at_tick, always, learner.corrects, self._late_s, self._events)
         size = FORECAST_EVENT.itemsize
         return [
             (runs[index], status, np.frombuffer(self._event_bytes[start * size : end * size], FORECAST_EVENT))
@@ -53,7 +63,8 @@ class Forecaster:
     def features_of(self, run: Run, now: int) -> tuple[Rows, Matrix]:
         """The nodes ahead of a run that the trees look at, and their features. It changes nothing."""
         features, targets = np.zeros(len(run.nodes) + 1, ROW), np.zeros(len(run.nodes), np.int32)
-        count = describe(self._graph.arrays, np.array([run.row], np.int32), now, True, features, targets)
+        rows = np.array([run.row], np.int32)
+        count, _ = describe(self._graph.arrays, rows, now, True, self._uses_estimates, features, targets)
         return targets[:count], _as_matrix(features)[:count]
 
     def _make_room(self, events: int) -> None:

@@ -1,11 +1,11 @@
-"""From the models' estimates to times that can be shown: corrected, calibrated, in order and not in the past."""
+"""From the blended delays to times that can be shown: corrected, calibrated, in order and not in the past."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.distribution import WHOLE_MINUTES_FROM, chance_from, grid_offset_s, resolution_s, shape_class
 from knockon_stream.engine.records import (
     DEPARTURE,
     DEPENDABLE,
@@ -21,59 +21,16 @@ from knockon_stream.engine.records import (
     Rows,
 )
 
-NOT_STARTED = len(HORIZONS) - 1
+NOT_STARTED, THE_START = len(HORIZONS) - 1, len(HORIZONS)
 RARELY_EARLY = 0.05
-# Estimates of an interval's ends are asinh(seconds / this), so that the causes of doubt multiply and do not add.
-INTERVAL_SCALE_S = 60.0
-WIDEST_ESTIMATE = 7.0  # about nine hours
+CHANCE_MOVED = 0.05
+LEAST_HALF_WIDTH_S = 10.0
 
 
 @compiled
-def rough_estimates(features: Records) -> NDArray[np.float32]:
-    """Without trees: the projection itself, in an interval that grows with the time to go and the delay."""
-    estimates = np.zeros((len(features), 3), np.float32)
-    for index in range(len(features)):
-        row = features[index]
-        width = 10 + 1.5 * np.sqrt(max(row.to_go, 0)) + 0.1 * abs(row.projected) + 0.5 * row.pushed
-        estimates[index, 1] = np.arcsinh(-width / INTERVAL_SCALE_S)
-        estimates[index, 2] = np.arcsinh(1.5 * width / INTERVAL_SCALE_S)
-    return estimates
-
-
-@compiled
-def take_estimates(
-    nodes: Records, now: int, features: Records, targets: Rows, estimates: NDArray[np.float32], weights: NDArray[Any]
-) -> None:
-    """`estimates` are the median less the projection, and the scaled 10th and 90th percentiles less the median."""
-    for index in range(len(estimates)):
-        node, row = nodes[targets[index]], features[index]
-        node.modelled_at, node.modelled_from = now, node.delay
-        node.centre = node.delay + estimates[index, 0]
-        node.below, node.above = _half_width_s(-estimates[index, 1]), _half_width_s(estimates[index, 2])
-        reach = 1 - np.exp(-max(row.to_go, 0) / 1800)
-        usual_gap = 0.0 if np.isnan(row.usual_gap) else row.usual_gap
-        trend = 0.0 if np.isnan(row.trend) else row.trend
-        inputs = (
-            1.0 * row.recent_loss,
-            1.0 * row.lasting_loss,
-            1.0 * estimates[index, 0],
-            usual_gap * reach,
-            4 * trend * reach,
-            60 * reach,
-        )
-        node.correction = 0
-        for index in range(len(inputs)):
-            node.inputs[index] = min(max(inputs[index] / 60, -5), 5)
-            node.correction += 60 * weights[index] * node.inputs[index]
-
-
-@compiled
-def _half_width_s(estimate: float) -> float:
-    return 5 + INTERVAL_SCALE_S * np.sinh(min(max(estimate, 0.0), WIDEST_ESTIMATE))
-
-
-@compiled
-def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: bool, events: Records) -> Rows:
+def issue(
+    arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, always: bool, corrects: bool, late_s: int, events: Records
+) -> Rows:
     """Write each run's forecast to `events`, one after another.
 
     Returns a row for each that is worth issuing: its index in `run_rows`, its status, and its start and end there.
@@ -84,14 +41,16 @@ def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: boo
         run = arrays.runs[run_row]
         run.forecast_at, run.due_at, run.stale = now, NEVER, False
         # At a tick, whatever happened up to this instant has been reported.
-        length = _draft(arrays, run, now + at_tick, corrects, events[written:]) if run.status <= RUNNING else 0
+        length = _draft(arrays, run, now + at_tick, corrects, late_s, events[written:]) if run.status <= RUNNING else 0
         draft = events[written : written + length]
-        changed = not at_tick or run.status > RUNNING or _has_changed(arrays.nodes, draft, now)
+        changed = always or run.status > RUNNING or _has_changed(arrays.nodes, draft, now)
         for event in draft:
             node = arrays.nodes[event.position]
             event.position = node.position
             if changed:
                 node.predicted, node.lower, node.upper = event.predicted, event.lower, event.upper
+                node.middle, node.middle_below, node.middle_above = event.middle, event.middle_below, event.middle_above
+                node.late_probability, node.shape_class = event.late_probability, event.shape_class
             if run.due_at == NEVER and node.report_rate >= 0.3:
                 run.due_at = node.predicted
         if changed:
@@ -102,7 +61,7 @@ def issue(arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: boo
 
 
 @compiled
-def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Records) -> int:
+def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int, events: Records) -> int:
     """Fill `events`, for now with each node's row in place of its position."""
     nodes, directions, network = arrays.nodes, arrays.directions, arrays.network[0]
     started = run.reached != NONE
@@ -123,11 +82,15 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Reco
         node.steps, node.horizon = np.ceil(steps), _horizon(node.scheduled - earliest + node.delay, started)
         floor = earliest
         if node.kind in (DEPARTURE, ORIGIN) and directions[node.direction].early_rate < RARELY_EARLY:
-            floor = max(floor, node.scheduled // 60 * 60 if network.whole_minute_times > 0.95 else node.scheduled)
+            floor = max(
+                floor, node.scheduled // 60 * 60 if network.whole_minute_times > WHOLE_MINUTES_FROM else node.scheduled
+            )
         delay = node.delay + shift
+        below_s, above_s = below * widths[node.horizon, 0], above * widths[node.horizon, 1]
         event.predicted = max(_reportable(network, node, delay, floor), predicted)
-        event.lower = max(_reportable(network, node, delay - below * widths[node.horizon, 0], floor), lower)
-        event.upper = max(_reportable(network, node, delay + above * widths[node.horizon, 1], floor), upper)
+        event.lower = max(_reportable(network, node, delay - below_s, floor), lower)
+        event.upper = max(_reportable(network, node, delay + above_s, floor), upper)
+        event.middle, event.middle_below, event.middle_above = delay, below_s, above_s
         if dependable:  # a point that never reports must not push back those that do
             predicted, lower, upper = event.predicted, event.lower, event.upper
         count += 1
@@ -135,7 +98,24 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, events: Reco
         event, following = events[index], events[index + 1]
         event.predicted = min(event.predicted, following.predicted)
         event.lower, event.upper = min(event.lower, following.lower), min(event.upper, following.upper)
+    for event in events[:count]:
+        _add_distribution(network, nodes[event.position], event, late, earliest, late_s)
     return count
+
+
+@compiled
+def _add_distribution(network: Any, node: Any, event: Any, late: int, earliest: int, late_s: int) -> None:
+    """The middle follows the forecast wherever order or the clock has moved that."""
+    predicted, half_step_s = event.predicted - node.scheduled, resolution_s(network) / 2
+    middle = min(max(event.middle, predicted - half_step_s), predicted + half_step_s)
+    top = max(event.middle + event.middle_above, event.upper - node.scheduled - half_step_s)
+    event.middle, event.middle_above = middle, max(top - middle, LEAST_HALF_WIDTH_S)
+    event.middle_below = max(event.middle_below, LEAST_HALF_WIDTH_S)
+    if node.horizon == NOT_STARTED:
+        late = predicted >= LATE_TRAIN_S // 2
+    event.shape_class = shape_class(THE_START if node.kind == ORIGIN else node.horizon, late, event.middle_above)
+    late_from = node.scheduled + late_s
+    event.late_probability = 1.0 if late_from <= earliest else chance_from(network, event, node.scheduled, late_from)
 
 
 @compiled
@@ -149,10 +129,9 @@ def _horizon(to_go_s: float, started: bool) -> int:
 @compiled
 def _reportable(network: Any, node: Any, delay: float, floor: int) -> int:
     """The nearest time, not before `floor`, that the feed could report: many give only whole minutes."""
-    if max(network.whole_minute_times, network.whole_minute_delays) <= 0.95:
-        return max(node.scheduled + round(delay), floor)
-    grid = 0 if network.whole_minute_times > 0.95 else node.scheduled % 60
-    return max(round((node.scheduled - grid + np.float64(delay)) / 60), (floor - grid + 59) // 60) * 60 + grid
+    step_s, offset_s = resolution_s(network), grid_offset_s(network, node.scheduled)
+    nearest = round((node.scheduled - offset_s + np.float64(delay)) / step_s)
+    return max(nearest, (floor - offset_s + step_s - 1) // step_s) * step_s + offset_s
 
 
 @compiled
@@ -162,5 +141,7 @@ def _has_changed(nodes: Records, draft: Records, now: int) -> bool:
         barely_s = 10 + (event.predicted - now) // 60
         bounds_s = max(abs(event.lower - node.lower), abs(event.upper - node.upper))
         if node.predicted <= now or abs(event.predicted - node.predicted) > barely_s or bounds_s > 2 * barely_s:
+            return True
+        if abs(event.late_probability - node.late_probability) > CHANCE_MOVED:
             return True
     return False

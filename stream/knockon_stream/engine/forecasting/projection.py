@@ -6,17 +6,18 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.updates import announce
-from knockon_stream.engine.learning.usual import USUAL_TURN_S, usual_delay
+from knockon_stream.engine.learning.usual import usual_delay
 from knockon_stream.engine.records import (
     DEPENDABLE,
     FINISHED,
     LOST,
     NONE,
-    ORIGIN,
     RUNNING,
+    USUALLY,
     Arrays,
     Rows,
 )
+from knockon_stream.engine.waits.ahead import believed_wait
 
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 
@@ -35,7 +36,7 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
         row = nodes[run.reached].next if started else run.first
         run.silence, run.overdue, last_due = 0.0, np.nan, -np.inf
         while row != NONE:
-            node = nodes[row]
+            target, node = row, nodes[row]
             row = node.next
             if node.previous != NONE:
                 previous, timing, slot = nodes[node.previous], timings[node.timing], slots[node.slot]
@@ -46,7 +47,7 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
                 continue
             node.report_rate = _report_rate(directions[node.direction], slots[node.slot])
             last_due = node.scheduled + if_missed
-            if np.isnan(run.overdue) and node.report_rate >= 0.5:
+            if np.isnan(run.overdue) and node.report_rate >= USUALLY:
                 run.overdue = now - last_due
             # An overdue report may only have been missed. Once that is hard to believe, the train is not there yet.
             if last_due < now:
@@ -54,7 +55,7 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
                 if run.silence > SURELY_NOT_MISSED and node.report_rate >= DEPENDABLE:
                     delay = max(delay, now - node.scheduled)
             node.delay, node.delay_if_missed = max(delay, now - node.scheduled), if_missed
-            announce(runs, nodes, node)
+            announce(runs, nodes, slots, arrays.waits, target, now)
         if run.overdue > lost_after_s:
             run.status = LOST
         elif np.isnan(run.overdue) and now > last_due + 600:
@@ -64,18 +65,9 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
 @compiled
 def _starting_delay(arrays: Arrays, run: Any) -> float:
     origin = arrays.nodes[run.first]
-    direction, slot = arrays.directions[origin.direction], arrays.slots[origin.slot]
-    delay = slot.usual_delay * slot.count / (slot.count + 2)
-    run.inbound_trust = np.nan
-    if origin.kind == ORIGIN and origin.awaited != NONE:
-        pairing, inbound = arrays.pairings[run.pairing], arrays.nodes[origin.awaited]
-        at_station = 0.95 if run.same_block else (direction.turn_hits + 0.9) / (direction.turn_trials + 2)
-        run.inbound_trust = (pairing.hits + 1.5 * at_station) / (pairing.count + 1.5)
-        inbound_run = arrays.runs[inbound.run]
-        if run.inbound_trust >= 0.5 and inbound_run.status != LOST and inbound_run.open:
-            turn_s = min(direction.turn_s or USUAL_TURN_S, origin.scheduled - inbound.scheduled)
-            delay = max(delay, inbound.scheduled + inbound.delay + turn_s - origin.scheduled)
-    return delay
+    slot = arrays.slots[origin.slot]
+    usual = slot.usual_delay * slot.count / (slot.count + 2)
+    return max(usual, believed_wait(arrays, run.first).until - origin.scheduled)
 
 
 @compiled

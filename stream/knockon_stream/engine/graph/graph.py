@@ -2,7 +2,8 @@
 
 A node is a planned arrival or departure, named by its row in `arrays.nodes`. Its arcs are fields of that row, and are
 held nowhere else: `previous` and `next` along a run, `leader` and `follower` between successive trains in a direction,
-and `awaited` from a departure to the arrival that it may have to wait for.
+and `earlier` and `later` among all the events at a station, which is where `waits` looks for the arrivals that a
+departure may wait for. A run's `inbound` and `outbound` join it to the workings of the same set.
 """
 
 from collections.abc import Collection
@@ -11,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import require_fields
 
-from knockon_stream.engine.graph.awaiting import release_waiting
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.memory import Memory
 from knockon_stream.engine.graph.new_nodes import fill_nodes, memory_keys
 from knockon_stream.engine.graph.queues import book, unbook
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.graph.timetable import RunKey, Timetable
-from knockon_stream.engine.records import NEVER, NODE, NONE, RUN, Arrays
+from knockon_stream.engine.records import NEVER, NODE, NONE, RUN, Arrays, Records, Rows
 from knockon_stream.engine.tables import Pool
 from knockon_stream.engine.times import local
 
@@ -44,7 +45,9 @@ class Graph:
         tables = {name: table.rows for name, table in self.memory.tables.items()}
         if missing := len(tables.pop("stations")) - len(self._fingers):
             self._fingers = np.append(self._fingers, np.full(missing, NONE, np.int32))
-        self.arrays = Arrays(self._runs.rows, self._nodes.rows, network=self.memory.network, **tables)
+        self.arrays = Arrays(
+            self._runs.rows, self._nodes.rows, waits=self.memory.waits, network=self.memory.network, **tables
+        )
 
     def locate(self, node: int) -> tuple[Run, int]:
         """A node's run, and its position there."""
@@ -60,7 +63,7 @@ class Graph:
         record["serial"], record["first"] = self._serial, run.nodes[0]
         record["start"], record["end"] = timetable.scheduled[0], max(timetable.scheduled)
         record["utc_offset"], record["weekday"] = utc_offset, timetable.service_date.weekday()
-        record["reached"] = record["outbound"] = record["pairing"] = NONE
+        record["reached"] = record["inbound"] = record["outbound"] = NONE
         record["due_at"] = record["retire_at"] = NEVER
         self.refresh_arrays()
         self._index(run)
@@ -68,7 +71,7 @@ class Graph:
         return run
 
     def remove(self, run: Run) -> None:
-        release_waiting(self.arrays.runs, self.arrays.nodes, run.nodes)
+        _unpair(self.arrays.runs, self.arrays.nodes, run.nodes)
         unbook(self.arrays.nodes, self._fingers, run.nodes)
         del self.runs[run.timetable.key], self.run_at[run.row]
         if (block := run.timetable.block_id) is not None:
@@ -84,7 +87,7 @@ class Graph:
         rows = run.nodes[[position for position in positions if position not in run.actual]]
         rows = rows[nodes["cancelled"][rows] != cancelled]
         if cancelled:
-            release_waiting(self.arrays.runs, nodes, rows)
+            _unpair(self.arrays.runs, nodes, rows)
             unbook(nodes, self._fingers, rows)
         else:
             book(nodes, self._fingers, rows)
@@ -92,13 +95,13 @@ class Graph:
 
     def begin_day(self) -> None:
         """Age the memory by a day, and forget what has long been unused."""
-        memory, nodes, runs = self.memory, self.arrays.nodes, self.arrays.runs
+        memory, nodes = self.memory, self.arrays.nodes
         memory.day += 1
         live = nodes["serial"] != 0
         for table in _REMEMBERED:
             memory.tables[f"{table}s"].rows["day"][nodes[table][live]] = memory.day
-        self.arrays.pairings["day"][runs["pairing"][(runs["serial"] != 0) & (runs["pairing"] != NONE)]] = memory.day
         memory.forget_unused()
+        self.refresh_arrays()
 
     def state(self) -> dict[str, Any]:
         return {
@@ -124,8 +127,8 @@ class Graph:
     def _fill_nodes(self, run: Run, utc_offset: int) -> None:
         timetable, memory = run.timetable, self.memory
         stations, directions, opposites = memory.route_keys(timetable)
-        plan = np.array([timetable.scheduled, timetable.kinds, directions, opposites], np.int64)
-        keys = stations, directions, *memory_keys(plan[2], plan[1], plan[0], utc_offset).tolist()
+        plan = np.array([timetable.scheduled, timetable.kinds, stations, directions, opposites], np.int64)
+        keys = stations, directions, *memory_keys(plan[3], plan[1], plan[0], utc_offset).tolist()
         tables = (memory.tables[f"{table}s"] for table in _REMEMBERED)
         remembered = np.array([table.find(wanted, memory.day) for table, wanted in zip(tables, keys, strict=True)])
         fill_nodes(self._nodes.rows, run.nodes, run.row, self._serial, plan, remembered)
@@ -135,3 +138,17 @@ class Graph:
         self.runs[run.timetable.key] = self.run_at[run.row] = run
         if run.timetable.block_id is not None:
             self.blocks.setdefault(run.timetable.block_id, []).append(run)
+
+
+@compiled
+def _unpair(runs: Records, nodes: Records, rows: Rows) -> None:
+    """Take away the turnarounds that begin or end at these nodes."""
+    for row in rows:
+        own = nodes[row].run
+        for formed in (
+            own if nodes[row].previous == NONE else NONE,
+            runs[own].outbound if nodes[row].next == NONE else NONE,
+        ):
+            if formed != NONE and runs[formed].inbound != NONE:
+                runs[nodes[runs[formed].inbound].run].outbound = NONE
+                runs[formed].inbound, runs[formed].stale = NONE, True

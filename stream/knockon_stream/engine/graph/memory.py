@@ -11,11 +11,14 @@ from knockon_stream.engine.graph.directions import Sides, direction_keys
 from knockon_stream.engine.graph.timetable import Timetable
 from knockon_stream.engine.records import Records
 from knockon_stream.engine.tables import KeyedPool, key_of
+from knockon_stream.engine.waits.table import hashed, in_use
 
 # Counted in days on which the engine ran, so that a pause forgets nothing.
 FORGET_AFTER_DAYS = 60
 FORGET_PLANS_AFTER_DAYS = 15
 ESTABLISHED_REPORTS = 10
+
+_CALIBRATION = ("log_width", "calibrations", "shape_change", "shape_outcomes")
 
 _TABLES = {
     "stations": records.STATION,
@@ -23,7 +26,6 @@ _TABLES = {
     "links": records.LINK,
     "timings": records.TIMING,
     "slots": records.SLOT,
-    "pairings": records.PAIRING,
 }
 
 
@@ -31,6 +33,7 @@ class Memory:
     def __init__(self) -> None:
         self.tables = {name: KeyedPool(np.zeros(0, layout)) for name, layout in _TABLES.items()}
         self.network: Records = np.zeros(1, records.NETWORK)
+        self.set_waits(np.zeros(0, records.WAITS))
         self.sides: Sides = {}
         self.notes: dict[str, Any] = {}  # what each adviser has learnt, as plain JSON
         self.day = 0
@@ -44,6 +47,11 @@ class Memory:
             keys = self._routes[route] = list(map(key_of, timetable.stations)), *direction_keys(timetable, self.sides)
         return keys
 
+    def set_waits(self, rows: Records) -> None:
+        """Put them in a new table, which has room for more."""
+        self.waits = hashed(rows)
+        self.network["waits_counted"] = np.count_nonzero(self.waits["key"])
+
     def remember_plan(self, timetable: Timetable) -> None:
         self._last_plans[timetable.train_id] = self.day, timetable.text
 
@@ -54,13 +62,15 @@ class Memory:
     def forget_unused(self) -> None:
         for table in self.tables.values():
             table.forget_before(self.day - FORGET_AFTER_DAYS)
+        self.set_waits(self.waits[self.waits["day"] >= self.day - FORGET_AFTER_DAYS])
         if self.day % 7 == 0:
             self._routes.clear()
         oldest = self.day - FORGET_PLANS_AFTER_DAYS
         self._last_plans = {train: plan for train, plan in self._last_plans.items() if plan[0] >= oldest}
 
     def forget_calibration(self) -> None:
-        self.network["log_width"] = self.network["calibrations"] = 0
+        for field in _CALIBRATION:
+            self.network[field] = 0
 
     def adopt(self, other: "Memory") -> None:
         """Fill the gaps from another memory, and take its calibration. Established statistics stay as they are."""
@@ -72,6 +82,10 @@ class Memory:
             unseen = table.rows["count"][rows] == 0
             table.rows[rows[thin | unseen]] = theirs[thin | unseen]
             table.rows["day"][rows] = self.day
+        own, theirs = in_use(self.waits), in_use(other.waits)
+        theirs["day"] = self.day
+        established = (own["waited"] + own["left"]).sum(axis=1) >= ESTABLISHED_REPORTS
+        self.set_waits(np.concatenate([own[~established], theirs, own[established]], dtype=records.WAITS))
         for station, sides in other.sides.items():
             self.sides[station] = sides | self.sides.get(station, {})
         self._last_plans = {
@@ -79,12 +93,13 @@ class Memory:
         } | self._last_plans
         for adviser, notes in other.notes.items():
             self.notes[adviser] = _merged(copy.deepcopy(notes), self.notes.get(adviser))
-        for field in ("log_width", "calibrations", "typical_surprise", "whole_minute_times", "whole_minute_delays"):
+        for field in (*_CALIBRATION, "typical_surprise", "whole_minute_times", "whole_minute_delays"):
             self.network[field] = other.network[field]
 
     def state(self) -> dict[str, Any]:
         return {
             **{name: table.used() for name, table in self.tables.items()},
+            "waits": in_use(self.waits),
             "network": self.network,
             "sides": self.sides,
             "notes": self.notes,
@@ -97,6 +112,7 @@ class Memory:
         memory = cls()
         memory.tables = {name: KeyedPool(require_fields(state[name], layout)) for name, layout in _TABLES.items()}
         memory.network = require_fields(state["network"], records.NETWORK)
+        memory.set_waits(require_fields(state["waits"], records.WAITS))
         memory.sides = state["sides"]
         memory.notes = state["notes"]
         memory.day = state["day"]

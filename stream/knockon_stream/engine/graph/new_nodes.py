@@ -26,12 +26,12 @@ def memory_keys(directions: Keys, kinds: Keys, scheduled: Keys, utc_offset: int)
 
 @compiled
 def fill_nodes(nodes: Records, rows: Rows, run_row: int, last_serial: int, plan: Keys, remembered: Rows) -> None:
-    """`plan` has rows of times, kinds, direction keys and opposite keys; `remembered` of rows in the memory."""
+    """`plan` has rows of times, kinds, and station, direction and opposite keys; `remembered` of rows in the memory."""
     for position, row in enumerate(rows):
         node = nodes[row]
         node.serial, node.run, node.position = last_serial + 1 + position, run_row, position
-        node.scheduled, node.kind, node.direction_key, node.opposite_key = plan[:, position]
+        node.scheduled, node.kind, node.station_key, node.direction_key, node.opposite_key = plan[:, position]
         node.station, node.direction, node.link, node.timing, node.slot = remembered[:, position]
         node.previous = rows[position - 1] if position else NONE
         node.next = rows[position + 1] if position + 1 < len(rows) else NONE
-        node.earlier = node.later = node.leader = node.follower = node.awaited = NONE
+        node.earlier = node.later = node.leader = node.follower = NONE

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from knockon_schemas.outputs import HeldBy
 from knockon_stream.engine.graph.timetable import Timetable
 from knockon_stream.engine.records import Rows
 
@@ -28,10 +29,11 @@ class Spot(NamedTuple):
 
 
 class Blame(NamedTuple):
-    """Where a delay began, and the other train (if any) that passed it on at this very event."""
+    """Where a delay began, and the other train (if any) that passed it on at this very event, and in what way."""
 
     root: Spot
     held_by: Spot | None
+    way: HeldBy | None = None
 
 
 @dataclass(eq=False)
@@ -78,7 +80,7 @@ class Run:
             "row": self.row,
             "nodes": self.nodes.tolist(),
             "actual": list(self.actual.items()),
-            "blames": [[at, root.state(), by and by.state()] for at, (root, by) in self.blames.items()],
+            "blames": [[at, root.state(), by and by.state(), way] for at, (root, by, way) in self.blames.items()],
             "superseded": [[*report, when] for report, when in self.superseded.items()],
             "reported_at": list(self.reported_at.items()),
             "cancellations": [[at, *news] for at, news in self.cancellations.items()],
@@ -94,7 +96,10 @@ class Run:
             state["row"],
             np.array(state["nodes"], np.int32),
             actual,
-            {at: Blame(Spot.from_state(root), by and Spot.from_state(by)) for at, root, by in state["blames"]},
+            {
+                at: Blame(Spot.from_state(root), by and Spot.from_state(by), *way)
+                for at, root, by, *way in state["blames"]
+            },
             {(position, time): when for position, time, when in state["superseded"]},
             dict(state["reported_at"]),
             {at: (when, cancelled) for at, when, cancelled in state["cancellations"]},

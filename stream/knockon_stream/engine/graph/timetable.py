@@ -108,6 +108,10 @@ class Timetable:
         """A stop's `platform`, `assigned_stop_id`, `technical` or `transfer_seconds`; None if the plan gave none."""
         return self.stop_details.get(str(self.stop_sequences[position]), {}).get(name) if self.stop_details else None
 
+    @property
+    def platforms(self) -> list[str | None]:
+        return [self.detail(at, "platform") for at in range(len(self))] if self.stop_details else [None] * len(self)
+
     def serves_passengers(self, position: int) -> bool:
         return self.passengers and self.kinds[position] != PASS and not self.detail(position, "technical")
 

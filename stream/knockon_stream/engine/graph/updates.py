@@ -1,27 +1,29 @@
 """What reports, cancellations and new plans do to a run."""
 
-from typing import Any
-
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.graph import Graph
+from knockon_stream.engine.graph.pairing import pair_with_outbound
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.graph.timetable import Timetable
-from knockon_stream.engine.graph.waits import link_those_waiting
 from knockon_stream.engine.records import (
     ARRIVAL,
     CANCELLED,
     DEPARTURE,
     FINISHED,
+    LATE_S,
     NEVER,
     NONE,
     PLANNED,
     RUNNING,
+    TERMINUS,
     Records,
     Rows,
 )
 from knockon_stream.engine.times import HOUR
+from knockon_stream.engine.waits.ahead import tell_those_waiting
 
 WITHIN_REACH_S = 600  # a train further behind than this can wait for its next regular forecast
+WAITS_WITHIN_REACH_S = 900
 
 _REPORT_FIELDS = [
     *("reported", "passed", "credible", "actual", "delay", "announced_delay", "surprise", "delay_type"),
@@ -49,7 +51,7 @@ def record_cancellation(
     graph.cancel(run, positions, cancelled)
     if not cancelled:
         _tell_followers(graph, run.nodes[positions])
-        link_those_waiting(graph, run)
+        pair_with_outbound(graph, run)
     if is_whole or not cancelled:
         run.cancelled = cancelled
 
@@ -66,6 +68,10 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
     run = graph.add(timetable)
     nodes, record = graph.arrays.nodes, graph.arrays.runs[run.row]
     moved = {was: now for was in range(len(old_nodes)) if (now := _same_event(old.timetable, was, timetable)) != NONE}
+    was_rows, rows = list(moved), run.nodes[list(moved.values())]
+    replanned_s = nodes["scheduled"][rows] - old_nodes["scheduled"][was_rows]
+    nodes["estimated_at"][rows] = old_nodes["estimated_at"][was_rows]
+    nodes["estimate"][rows] = (old_nodes["estimate"][was_rows] - replanned_s) * (nodes["estimated_at"][rows] != 0)
     for was, position in moved.items():
         if was in old.actual:
             row, run.actual[position] = run.nodes[position], old.actual[was]
@@ -79,7 +85,7 @@ def record_plan(graph: Graph, timetable: Timetable) -> Run:
     if run.actual:
         nodes["passed"][run.nodes[: run.reached]] = True
         record["reached"] = run.nodes[run.reached]
-    for name in ("reports", "trend", "surprise_sum", "beyond_usual"):
+    for name in ("reports", "trend", "surprise_sum", "beyond_usual", "estimated_at"):
         record[name] = old_record[name]
     still_cancelled = [position for was, position in moved.items() if old_nodes["cancelled"][was]]
     graph.cancel(run, range(len(timetable)) if run.cancelled else still_cancelled, True)
@@ -127,9 +133,10 @@ def settle_status(runs: Records, nodes: Records, run_row: int, cancelled: bool) 
 
 
 @compiled
-def announce(runs: Records, nodes: Records, node: Any) -> None:
-    """If a delay has changed much, have the train behind and the next working forecast again."""
-    if abs(node.delay - node.announced_delay) < 60:
+def announce(runs: Records, nodes: Records, slots: Records, waits: Records, row: int, now: int) -> None:
+    """If a delay has changed much, have the train behind, and those that may wait for it, forecast again."""
+    node = nodes[row]
+    if abs(node.delay - node.announced_delay) < LATE_S:
         return
     latest = node.scheduled + max(node.delay, node.announced_delay)
     node.announced_delay = node.delay
@@ -137,3 +144,5 @@ def announce(runs: Records, nodes: Records, node: Any) -> None:
         runs[nodes[node.follower].run].stale = True
     if node.next == NONE and runs[node.run].outbound != NONE:
         runs[runs[node.run].outbound].stale = True
+    if node.kind <= TERMINUS and node.scheduled - now < WAITS_WITHIN_REACH_S:
+        tell_those_waiting(runs, nodes, slots, waits, row, latest)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
-from knockon_schemas.messages import MESSAGE, Estimate, Message, dump_message, known_at
+from knockon_schemas.messages import MESSAGE, Message, dump_message, known_at
 from knockon_stream.engine.graph import RunKey
 from knockon_stream.engine.times import seconds
 
@@ -19,7 +19,7 @@ class Incoming(NamedTuple):
     def of(cls, message: Message, place: str) -> Self:
         time = known_at(message)
         train_id = getattr(message, "train_id", None)
-        run_key = None if train_id is None or type(message) is Estimate else (message.service_date, train_id)  # type: ignore[union-attr]
+        run_key = None if train_id is None else (message.service_date, train_id)  # type: ignore[union-attr]
         return cls(message, place, seconds(time) if time else 0, run_key)
 
     def state(self) -> list[str]:

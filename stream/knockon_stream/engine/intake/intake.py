@@ -7,19 +7,23 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from knockon_schemas import limits
-from knockon_schemas.messages import Cancellation, Clock, Demand, Event, Plan, dump_message
+from knockon_schemas.messages import Cancellation, Clock, Demand, Estimate, Event, Plan, dump_message
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine.graph import Graph, Run, RunKey, Timetable
+from knockon_stream.engine.graph.estimates import is_news
 from knockon_stream.engine.intake.clock import ClockGate, is_close
 from knockon_stream.engine.intake.held import Incoming, WaitingRoom
 from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
-from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, Repeated, Report, Step
+from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, EstimateNews, Repeated, Report, Step
 from knockon_stream.engine.records import NEVER
-from knockon_stream.engine.times import DAY, MINUTE, seconds
+from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
 
 DOUBTED_FOR_S = 30 * MINUTE
 REMEMBER_RETIRED_S = DAY
+ESTIMATED_AHEAD_S = 3 * HOUR  # an estimate said no longer than this before its run may move the clock
 
 _UNCONFIRMED = "its time is far ahead of the other messages, and nothing confirmed it"
 _LONG_OVER = "the run is long over"
@@ -94,13 +98,16 @@ class Intake:
 
     def _expected(self, incoming: Incoming) -> int | None:
         message = incoming.message
-        if not isinstance(message, Event | Cancellation):
+        if not isinstance(message, Event | Cancellation | Estimate):
             return None
         if (run := self._graph.runs.get((message.service_date, message.train_id))) is None:
             fits = isinstance(message, Event) and self._stand_in(message) and message.scheduled
             return seconds(fits) if fits else None
         if isinstance(message, Cancellation):
             return min(run.timetable.scheduled, key=lambda time: abs(time - incoming.stamp))
+        if isinstance(message, Estimate):
+            first, last = run.timetable.scheduled[0], run.timetable.scheduled[-1]
+            return min(max(incoming.stamp, first - ESTIMATED_AHEAD_S), last + run.carried_delay)
         position = find_position(run, message)
         return None if position is None else run.timetable.scheduled[position] + run.carried_delay
 
@@ -142,6 +149,8 @@ class Intake:
             return self._without_plan(incoming)
         if type(message) is Event:
             return self._take_report(incoming, message, run)
+        if type(message) is Estimate:
+            return self._take_estimate(incoming, message, run)
         assert isinstance(message, Cancellation)
         return self._take_cancellation(incoming, message, run)
 
@@ -169,6 +178,25 @@ class Intake:
         else:
             yield Accepted(cancellation)
             yield CancellationNews(run, cancellation, current)
+
+    def _take_estimate(self, incoming: Incoming, estimate: Estimate, run: Run) -> Iterator[Step]:
+        """Those of its events that the plan has, and that are near enough their planned times, are taken."""
+        plan = run.timetable
+        named = {
+            position: seconds(said.predicted) - plan.scheduled[position]
+            for said in estimate.events
+            for position in plan.positions(said.stop_sequence, said.event)
+        }
+        said = np.array([pair for pair in named.items() if EARLIEST_S <= pair[1] <= LATEST_S], np.int64)
+        if not named:
+            yield self._rejection(incoming, "unknown_stop", "the train's plan has none of those events")
+        elif not len(said):
+            yield self._rejection(incoming, "implausible_time", "its times are too far from the timetable")
+        elif not is_news(self._graph.arrays.nodes, run.nodes, said, incoming.stamp):
+            yield Repeated(estimate)
+        else:
+            yield Accepted(estimate)
+            yield EstimateNews(run, said, incoming.stamp)
 
     def _take_report(self, incoming: Incoming, event: Event, run: Run) -> Iterator[Step]:
         position, time = find_position(run, event), seconds(event.time) if event.reported_at else incoming.stamp

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from knockon_schemas.messages import Cancellation, Demand, Message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.engine.graph import Run, Timetable
+from knockon_stream.engine.tables import Keys
 
 
 class Advance(NamedTuple):
@@ -31,6 +32,14 @@ class CancellationNews(NamedTuple):
     positions: list[int]
 
 
+class EstimateNews(NamedTuple):
+    """`said` has rows of a position in the run and its estimated delay."""
+
+    run: Run
+    said: Keys
+    time: int
+
+
 class Accepted(NamedTuple):
     message: Message
 
@@ -39,4 +48,4 @@ class Repeated(NamedTuple):
     message: Message
 
 
-Step = Advance | Timetable | Report | CancellationNews | Demand | Accepted | Repeated | Rejection
+Step = Advance | Timetable | Report | CancellationNews | EstimateNews | Demand | Accepted | Repeated | Rejection

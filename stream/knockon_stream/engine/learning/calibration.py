@@ -7,25 +7,32 @@ reported that reading counts for all of them. So a forecast matters in proportio
 from typing import Any
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.distribution import learn_shape, standardised
+from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.outputs import Accuracy
 from knockon_stream.engine.records import HORIZONS, LATE_TRAIN_S, NEAR_STEPS, NONE, RUNNING, Arrays, Records
 
 READ_EVERY_MINUTES = 2
 MISS_RATE = 0.2
 REMEMBERED_OUTCOMES = 5000
+MOST_WEIGHT = 8  # of one outcome, against the usual
 
 
 def accuracy(network: Records) -> list[Accuracy]:
     totals = network[0]
-    return [
-        Accuracy(
-            label,
-            int(totals["outcomes"][horizon]),
-            *(float(totals[sum_][horizon] / weight) for sum_ in ("error", "carried_error", "covered")),
-        )
-        for horizon, (label, weight) in enumerate(zip(HORIZONS, totals["weight"], strict=True))
-        if weight
-    ]
+    return [_accuracy(totals, horizon) for horizon in range(len(HORIZONS)) if totals["weight"][horizon]]
+
+
+def _accuracy(totals: Any, horizon: int) -> Accuracy:
+    def mean(sum_: str, weight: str = "weight") -> float:
+        return float(totals[sum_][horizon] / totals[weight][horizon])
+
+    errors_s = mean("error"), mean("carried_error")
+    own = Accuracy(HORIZONS[horizon], int(totals["outcomes"][horizon]), *errors_s, mean("covered"))
+    if not (compared := int(totals["operator_outcomes"][horizon])):
+        return own
+    theirs, ours = mean("operator_error", "operator_weight"), mean("error_beside_operator", "operator_weight")
+    return own._replace(operator_outcomes=compared, operator_error_s=theirs, error_beside_operator_s=ours)
 
 
 @compiled
@@ -37,6 +44,7 @@ def read_board(arrays: Arrays, now: int) -> None:
             continue
         started = run.reached != NONE
         carried = nodes[run.reached].delay if started else 0.0
+        estimated = has_estimates(run, nodes, arrays.network[0], now)
         row = nodes[run.reached].next if started else run.first
         while row != NONE:
             node = nodes[row]
@@ -47,17 +55,35 @@ def read_board(arrays: Arrays, now: int) -> None:
             draw = ((node.scheduled * 31 + now // 60) * 2654435761 >> 11) & 0xFFFFF
             node.readings[horizon] = min(node.readings[horizon] + 1, 1000)
             if draw % node.readings[horizon] == 0:
-                node.read_late[horizon] = carried >= LATE_TRAIN_S
-                node.read_predicted[horizon] = max(node.predicted - node.scheduled, earliest)
-                node.read_lower[horizon] = max(node.lower - node.scheduled, earliest)
-                node.read_upper[horizon] = max(node.upper - node.scheduled, earliest)
-                node.read_carried[horizon] = max(carried, earliest)
+                _keep_reading(node, carried, earliest, estimated and node.estimated_at != 0)
             if node.steps <= NEAR_STEPS:
                 node.examples = min(node.examples + 1, 1000)
                 if draw % node.examples == 0:
-                    node.example_centre, node.example_correction = node.centre, node.correction
-                    for index in range(len(node.inputs)):
-                        node.example_inputs[index] = node.inputs[index]
+                    _keep_example(node, earliest)
+
+
+@compiled
+def _keep_reading(node: Any, carried: float, earliest: int, estimated: bool) -> None:
+    horizon = node.horizon
+    node.read_late[horizon] = carried >= LATE_TRAIN_S
+    node.read_predicted[horizon] = max(node.predicted - node.scheduled, earliest)
+    node.read_lower[horizon] = max(node.lower - node.scheduled, earliest)
+    node.read_upper[horizon] = max(node.upper - node.scheduled, earliest)
+    node.read_carried[horizon] = max(carried, earliest)
+    node.read_estimated[horizon], node.read_estimate[horizon] = estimated, max(node.estimate, earliest)
+    node.read_shape_class[horizon] = node.shape_class
+    for index, value in enumerate((node.middle, node.middle_below, node.middle_above)):
+        node.read_middle[horizon, index] = value
+
+
+@compiled
+def _keep_example(node: Any, earliest: int) -> None:
+    node.example_centre, node.example_correction, node.example_earliest = node.centre, node.correction, earliest
+    for index in range(len(node.inputs)):
+        node.example_inputs[index] = node.inputs[index]
+    for part in range(len(node.situations)):
+        node.example_situations[part] = node.situations[part]
+        node.example_offered[part], node.example_taken[part] = node.offered[part], node.taken[part]
 
 
 @compiled
@@ -75,9 +101,20 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
         network.error[horizon] = keep * network.error[horizon] + weight * abs(error)
         network.carried_error[horizon] = keep * network.carried_error[horizon] + weight * abs(carried_error)
         network.covered[horizon] = keep * network.covered[horizon] + weight * (not under and not over)
+        if node.read_estimated[horizon]:
+            operator_error = node.delay - node.read_estimate[horizon]
+            network.operator_outcomes[horizon] += 1
+            network.operator_weight[horizon] = keep * network.operator_weight[horizon] + weight
+            network.operator_error[horizon] = keep * network.operator_error[horizon] + weight * abs(operator_error)
+            network.error_beside_operator[horizon] = keep * network.error_beside_operator[horizon] + weight * abs(error)
         if calibrate:
             usual_weight = network.weight[horizon] / min(network.outcomes[horizon], REMEMBERED_OUTCOMES)
-            _calibrate(network, horizon, node.read_late[horizon], under, over, min(weight / usual_weight, 8))
+            share = min(weight / usual_weight, MOST_WEIGHT)
+            _calibrate(network, horizon, node.read_late[horizon], under, over, share)
+            middle = node.read_middle[horizon]
+            if middle[2]:
+                distance = standardised(node.delay, middle[0], middle[1], middle[2])
+                learn_shape(network, node.read_shape_class[horizon], distance, share)
 
 
 @compiled

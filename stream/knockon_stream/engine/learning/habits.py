@@ -10,7 +10,7 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.learning.usual import clip, knot_below
-from knockon_stream.engine.records import LATENESS_KNOTS_S, NONE, RECENT_S, Arrays
+from knockon_stream.engine.records import LATE_TRAIN_S, LATENESS_KNOTS_S, NONE, RECENT_S, Arrays
 from knockon_stream.engine.times import MINUTE
 
 # The most that one report can count for
@@ -78,6 +78,7 @@ def learn_delay(network: Any, direction: Any, slot: Any, node: Any) -> None:
     error, days = delay - slot.usual_delay, min(slot.count + SLOT_DELAY_PRIOR, SLOT_DELAY_SPAN)
     slot.usual_delay += clip(error, ORDINARY_SLOT_ERRORS * ordinary_s) / days
     slot.spread += (min(abs(error), LARGEST_SLOT_ERROR_S) - slot.spread) / min(slot.count, SLOT_SPAN)
+    slot.late_rate += ((node.delay >= LATE_TRAIN_S) - slot.late_rate) / min(slot.count, SLOT_SPAN)
     slot.last_delay = node.delay
 
 

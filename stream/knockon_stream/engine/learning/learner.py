@@ -17,8 +17,15 @@ from knockon_stream.engine.learning.habits import (
     learn_unreported,
 )
 from knockon_stream.engine.learning.progress import move_on
+from knockon_stream.engine.learning.usual import carried_delay
 from knockon_stream.engine.learning.waiting import learn_waiting
+from knockon_stream.engine.learning.weighing import Weigher, tally_errors
 from knockon_stream.engine.records import CORRECTOR_INPUTS, NONE, Arrays
+from knockon_stream.engine.times import MINUTE
+
+CORRECTOR_EXAMPLES_PER_TICK = 8  # more teach it nothing, and it is slow
+WEIGH_EVERY_S = 5 * MINUTE
+HAS_EXAMPLE, NEEDS_ROOM = 1, 2
 
 
 class Learner:
@@ -27,18 +34,26 @@ class Learner:
         self._learns = online_learning != "none"
         self._corrects = online_learning == "all"
         self._example = np.zeros(2 + CORRECTOR_INPUTS)
-        self.start_afresh()
+        self.start_afresh(False, [])
 
-    def start_afresh(self) -> None:
-        """Forget the corrections, which belonged to other trees."""
-        self.corrector = Corrector()
+    def start_afresh(self, has_operator_trees: bool, weighing: list[list[float]]) -> None:
+        """Forget the corrections and weights, which belonged to other trees. `weighing` is from the new ones' card."""
+        self.corrector, self.weigher = Corrector(), Weigher(has_operator_trees)
+        self.weigher.restore(weighing)
+        self._graph.arrays.network["tallied_outcomes"] = self._graph.arrays.network["tallied_error_s"] = 0
+        self._examples = 0
         self._publish()
 
     def learn(self, row: int) -> None:
         """From a report that takes its train further than before."""
-        if _learn(self._graph.arrays, row, self._learns, self._example) and self._corrects:
+        news = _learn(self._graph.arrays, row, self._learns, self._corrects, self._example)
+        if news & HAS_EXAMPLE and self._examples < CORRECTOR_EXAMPLES_PER_TICK:
             error, correction, *inputs = self._example.tolist()
             self.corrector.learn(inputs, error, correction)
+            self._examples += 1
+        if news & NEEDS_ROOM:
+            self._graph.memory.set_waits(self._graph.memory.waits)
+            self._graph.refresh_arrays()
 
     def retire(self, run: Run) -> None:
         if self._learns:
@@ -46,14 +61,25 @@ class Learner:
 
     def tick(self, now: int) -> None:
         read_board(self._graph.arrays, now)
-        self._publish()
+        if now % WEIGH_EVERY_S == 0:
+            self.weigher.learn(self._graph.arrays.network)
+        if self._examples:
+            self._examples = 0
+            self._publish()
 
     def state(self) -> dict[str, Any]:
-        return {"corrector": self.corrector.state(), "weights": self.weights.tolist(), "corrects": self.corrects}
+        return {
+            "corrector": self.corrector.state(),
+            "weights": self.weights.tolist(),
+            "corrects": self.corrects,
+            "examples": self._examples,
+            "weighing": self.weigher.state(),
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.corrector.restore(state["corrector"])
-        self.weights[:], self.corrects = state["weights"], state["corrects"]
+        self.weights[:], self.corrects, self._examples = state["weights"], state["corrects"], state["examples"]
+        self.weigher.restore(state["weighing"])
 
     def _publish(self) -> None:
         """The forecasts use the corrector as it stood at the last tick."""
@@ -61,24 +87,27 @@ class Learner:
 
 
 @compiled
-def _learn(arrays: Arrays, row: int, learns: bool, example: NDArray[np.float64]) -> bool:
-    """Returns whether there is an example for the corrector: the error and correction in minutes, and the inputs."""
+def _learn(arrays: Arrays, row: int, learns: bool, corrects: bool, example: NDArray[np.float64]) -> int:
+    """Returns flags. An example for the corrector is its error and correction in minutes, and then its inputs."""
     nodes, node, network = arrays.nodes, arrays.nodes[row], arrays.network[0]
     last = arrays.runs[node.run].reached
     delay_before = move_on(arrays, row, learns)
     if not node.credible:
-        return False
+        return 0
     learn_resolution(network, node)
     if learns:
         learn_delay(network, arrays.directions[node.direction], arrays.slots[node.slot], node)
         if last != NONE and nodes[last].credible:
             learn_gain(network, arrays.timings[node.timing], arrays.slots[node.slot], node.surprise, delay_before)
             learn_link(arrays.links[node.link], node, nodes[last])
-        if node.awaited != NONE:
-            learn_waiting(arrays, node, nodes[last].delay if last != NONE else 0.0)
+        learn_waiting(arrays, row, carried_delay(nodes, row, last))
     score_readings(arrays, row, learns)
+    news = NEEDS_ROOM * (2 * network.waits_counted > len(arrays.waits))
+    if not (corrects and node.examples):
+        return news
+    tally_errors(network, node)
     example[0] = (np.float64(node.delay) - np.float64(node.example_centre)) / 60
     example[1] = np.float64(node.example_correction) / 60
     for index in range(CORRECTOR_INPUTS):
         example[2 + index] = node.example_inputs[index]
-    return node.examples > 0
+    return news | HAS_EXAMPLE

@@ -45,6 +45,6 @@ def _note_lateness(arrays: Arrays, run: Any, node: Any) -> None:
     nodes, slot = arrays.nodes, arrays.slots[node.slot]
     usual = slot.usual_delay if slot.count else arrays.directions[node.direction].usual_delay
     run.beyond_usual += max(BEYOND_USUAL_RATE, 1 / run.reports) * (node.delay - usual - run.beyond_usual)
-    announce(arrays.runs, nodes, node)
+    announce(arrays.runs, nodes, arrays.slots, arrays.waits, run.reached, node.actual)
     if node.follower != NONE and node.delay >= LATE_S and nodes[node.follower].scheduled - node.actual < WITHIN_REACH_S:
         arrays.runs[nodes[node.follower].run].stale = True

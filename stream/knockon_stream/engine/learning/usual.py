@@ -11,11 +11,12 @@ from knockon_stream.engine.records import (
     ARRIVAL,
     DEPARTURE,
     LATENESS_KNOTS_S,
+    NONE,
+    Records,
 )
 
 SHORTEST_DWELL_S = 60
 LONGEST_NON_STOP_S = 3 * 3600  # a link planned to take longer than this hides a layover
-USUAL_TURN_S = 240
 
 
 @compiled_with(inline="always")
@@ -38,6 +39,19 @@ def dwell_slack_s(node: Any, previous: Any) -> int:
     """The delay that a train can shed by cutting its dwell short; 0 unless `node` is the end of a dwell."""
     is_dwell = node.kind == DEPARTURE and previous.kind == ARRIVAL
     return max(node.scheduled - previous.scheduled - SHORTEST_DWELL_S, 0) if is_dwell else 0
+
+
+@compiled
+def carried_delay(nodes: Records, row: int, previous: int) -> float:
+    """What is left at an event of the previous report's delay, after the spare time in the dwells since."""
+    if previous == NONE:
+        return 0.0
+    delay = float(nodes[previous].delay)
+    while row != previous:
+        node = nodes[row]
+        row = node.previous
+        delay -= dwell_slack_s(node, nodes[row])
+    return max(delay, 0.0)
 
 
 @compiled

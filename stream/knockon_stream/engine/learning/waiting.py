@@ -1,29 +1,56 @@
-"""Whether departures wait for the arrivals that they might."""
+"""Whether trains wait for the late ones that they might, and how soon they then follow."""
 
 from typing import Any
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.learning.usual import USUAL_TURN_S, clip
-from knockon_stream.engine.records import NONE, ORIGIN, Arrays
+from knockon_stream.engine.learning.usual import clip
+from knockon_stream.engine.records import NONE, USUALLY, Arrays
+from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.waits.candidates import LONGEST_CLEARANCE_S, OTHER_SET, candidates, relation_of
+from knockon_stream.engine.waits.chances import clearance, length_class, level_keys
+from knockon_stream.engine.waits.table import row_for
+
+# A train is put to the test if the other comes this long after it is ready. No set turns round in a minute.
+TESTED_FROM_S, TURNAROUND_TESTED_FROM_S = 30, -MINUTE
+ESTIMATE_ERROR_S = MINUTE
+LEVEL_SPANS = (500.0, 100.0, 50.0, 10.0)  # in trials
+LARGEST_CLEARANCE_ERROR_S = 120
 
 
 @compiled
-def learn_waiting(arrays: Arrays, node: Any, carried: float) -> None:
-    """If the awaited arrival came after this departure was ready, see whether the departure did wait for it."""
-    awaited, direction = arrays.nodes[node.awaited], arrays.directions[node.direction]
-    other = arrays.runs[awaited.run]
-    arrives = awaited.scheduled + (awaited.delay if awaited.passed else awaited.delay_if_missed)
-    if other.reached == NONE or arrives < node.scheduled + max(carried, 0) - (60 if node.kind == ORIGIN else -30):
-        return
-    waited = awaited.passed and 0 <= node.actual - arrives <= 1200
-    if not waited and arrives < node.actual + 60:
-        return  # its arrival may simply not have been reported
-    if node.kind != ORIGIN:
-        direction.opposed, direction.waited = 0.98 * direction.opposed + 1, 0.98 * direction.waited + waited
-        return
-    pairing = arrays.pairings[arrays.runs[node.run].pairing]
-    pairing.count, pairing.hits = 0.9 * pairing.count + 1, 0.9 * pairing.hits + waited
-    direction.turn_trials, direction.turn_hits = 0.98 * direction.turn_trials + 1, 0.98 * direction.turn_hits + waited
+def learn_waiting(arrays: Arrays, row: int, carried: float) -> None:
+    """`carried` is the delay that the train brought to this report."""
+    runs, nodes, node = arrays.runs, arrays.nodes, arrays.nodes[row]
+    ready = node.scheduled + carried
+    for other_row in candidates(runs, nodes, row, ready, True):
+        other, relation = nodes[other_row], relation_of(runs, nodes, node, other_row)
+        came = other.scheduled + float(other.delay if other.passed else other.delay_if_missed)
+        tested_from_s = TURNAROUND_TESTED_FROM_S if relation <= OTHER_SET else TESTED_FROM_S
+        gap_s = node.actual - came
+        if runs[other.run].reached == NONE or came < ready + tested_from_s or gap_s > LONGEST_CLEARANCE_S:
+            continue
+        waited = gap_s >= 0 if other.reported else gap_s > -ESTIMATE_ERROR_S
+        if waited and not other.passed and other.report_rate >= USUALLY:
+            continue  # either it has not come, or its report was missed
+        keys = level_keys(arrays.slots, node, other, relation)
+        usual_s, spread_s = clearance(arrays.waits, keys, relation)
+        for level, key in enumerate(keys):
+            counts = arrays.waits[row_for(arrays.waits, key)]
+            if not counts.key:
+                counts.key, counts.clearance_s, counts.spread_s = key, usual_s, spread_s
+                arrays.network[0].waits_counted += 1
+            counts.day = arrays.slots[node.slot].day
+            _count(counts, LEVEL_SPANS[level], length_class(came - ready), waited, max(gap_s, 0.0))
+
+
+@compiled
+def _count(counts: Any, span: float, length: int, waited: bool, gap_s: float) -> None:
+    counts.waited[length] += waited - counts.waited[length] / span
+    counts.left[length] += (not waited) - counts.left[length] / span
     if waited:
-        usual_s = direction.turn_s or USUAL_TURN_S
-        direction.turn_s = usual_s + clip(node.actual - arrives - usual_s, 120) / min(direction.turn_hits + 1, 10)
+        counts.count = min(counts.count + 1, span)
+        error_s = clip(gap_s - counts.clearance_s, LARGEST_CLEARANCE_ERROR_S)
+        counts.spread_s += (min(abs(gap_s - counts.clearance_s), 4 * counts.spread_s + 5) - counts.spread_s) / (
+            counts.count + 1
+        )
+        counts.clearance_s += error_s / (counts.count + 1)

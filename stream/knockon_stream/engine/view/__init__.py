@@ -2,10 +2,11 @@
 
 from knockon_stream.engine.records import HORIZONS, LATE_S, NEAR_STEPS, NONE, TWIN_S, Records
 from knockon_stream.engine.view.board import BoardFeatures, read_board
-from knockon_stream.engine.view.copying import forecast_breakdown, network_state
+from knockon_stream.engine.view.copying import forecast_breakdown, network_state, percentiles
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
 from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of
 from knockon_stream.engine.view.state import Call, Event, ForecastBreakdown, NetworkState, Train
+from knockon_stream.engine.waits.candidates import WAYS
 
 __all__ = [
     "HORIZONS",
@@ -13,6 +14,7 @@ __all__ = [
     "NEAR_STEPS",
     "NONE",
     "TWIN_S",
+    "WAYS",
     "BoardFeatures",
     "Call",
     "DelayGraph",
@@ -26,6 +28,7 @@ __all__ = [
     "forecast_breakdown",
     "is_credible",
     "network_state",
+    "percentiles",
     "planned_leader",
     "read_board",
     "serial_of",

@@ -20,6 +20,7 @@ READING = np.dtype(
         ("predicted", "i8"),
         ("lower", "i8"),
         ("upper", "i8"),
+        ("late_probability", "f4"),
         ("carried", "f4"),  # the delay at its train's last report, or 0
         ("started", "?"),
         ("imminent", "?"),  # among the next reports of a train that is running or about to start
@@ -69,6 +70,7 @@ def _read(runs: Records, nodes: Records, now: int, readings: Records) -> int:
                 reading.serial, reading.horizon, reading.steps = node.serial, node.horizon, node.steps
                 reading.scheduled, reading.predicted = node.scheduled, node.predicted
                 reading.lower, reading.upper = node.lower, node.upper
+                reading.late_probability = node.late_probability
                 reading.carried, reading.started = nodes[run.reached].delay if started else 0.0, started
                 reading.imminent = (started or run.start - now <= STARTING_SOON_S) and node.steps <= NEAR_STEPS
                 reading.modelled, reading["_node"] = node.report_rate >= DEPENDABLE and node.modelled_at != 0, row

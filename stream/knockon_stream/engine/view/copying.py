@@ -6,13 +6,14 @@ from typing import cast
 import numpy as np
 
 from knockon_schemas.outputs import DelayType, RunStatus
+from knockon_stream.compiling import compiled
 from knockon_stream.engine.delay_types import DELAY_TYPES
+from knockon_stream.engine.distribution import percentile
 from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.graph import Run, RunKey
-from knockon_stream.engine.records import NONE, ORIGIN, PASS, RUNNING, STATUSES, Arrays, Records
+from knockon_stream.engine.records import NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
 from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
-
-LIKELY = 0.5
+from knockon_stream.engine.waits.ahead import believed_wait
 
 
 def network_state(engine: Engine) -> NetworkState | None:
@@ -64,7 +65,19 @@ def forecast_breakdown(engine: Engine, key: RunKey) -> ForecastBreakdown | None:
         int(node["predicted"] - node["scheduled"]),
         features[-1:].copy(),
         engine.models.median_trees if engine.models else None,
+        engine.learner.weigher.weights.item(node["situations"][0]),
+        float(node["taken"][1]),
     )
+
+
+def percentiles(engine: Engine, key: RunKey, position: int) -> dict[int, int] | None:
+    """The times of the 5th, 10th and so on to the 95th percentile of an event, if it is forecast."""
+    run, arrays = engine.graph.runs.get(key), engine.graph.arrays
+    if run is None or position <= run.reached or arrays.runs["status"][run.row] > RUNNING:
+        return None
+    if not (node := arrays.nodes[run.nodes[position]])["predicted"] or node["cancelled"]:
+        return None
+    return {each: percentile(arrays.network[0], node, each / 100, engine.clock or 0) for each in range(5, 100, 5)}
 
 
 def _events(arrays: Arrays, runs: list[Run]) -> Records:
@@ -81,16 +94,23 @@ def _events(arrays: Arrays, runs: list[Run]) -> Records:
     actual = column("actual") * reported
     for field, forecast in (("time", "predicted"), ("lower", "lower"), ("upper", "upper")):
         events[field] = np.where(ahead, column(forecast), actual)
-    events["dependable"] = np.where(reported, column("credible"), column("report_rate") >= LIKELY)
+    events["late_probability"] = np.where(ahead & (events["time"] != 0), column("late_probability"), np.nan)
+    events["estimate"] = (events["scheduled"] + column("estimate").astype(np.int64)) * (column("estimated_at") != 0)
+    events["dependable"] = np.where(reported, column("credible"), column("report_rate") >= USUALLY)
     events["passes"] = kinds == PASS
     events["train"] = np.repeat(np.arange(len(runs)), [len(run.nodes) for run in runs]) if runs else 0
 
     renumbered = np.full(len(arrays.nodes) + 1, NONE)  # the spare last entry keeps NONE as NONE
     renumbered[rows] = np.arange(len(rows))
-    # Every departure has a train that it may have to wait for. History says where it really does.
-    directions = column("direction")
-    crosses = arrays.directions["waited"][directions] > LIKELY * arrays.directions["opposed"][directions] + 1
-    believed = np.where(kinds == ORIGIN, arrays.runs["inbound_trust"][run_rows] >= LIKELY, crosses)
-    events["leader"] = renumbered[column("leader")]
-    events["awaited"] = np.where(believed, renumbered[column("awaited")], NONE)
+    _add_waits(arrays, rows, ahead, events)
+    events["leader"], events["awaited"] = renumbered[column("leader")], renumbered[events["awaited"]]
     return events
+
+
+@compiled
+def _add_waits(arrays: Arrays, rows: Rows, ahead: Records, events: Records) -> None:
+    for index, row in enumerate(rows):
+        event = events[index]
+        event.awaited = NONE
+        if ahead[index] and event.time:
+            event.awaited, event.way, _, event.waits_until = believed_wait(arrays, row)

@@ -9,6 +9,7 @@ from knockon_stream.engine.graph import Spot
 from knockon_stream.engine.records import NONE
 from knockon_stream.engine.times import local
 from knockon_stream.engine.view.state import NetworkState, Train
+from knockon_stream.engine.waits.candidates import WAYS
 
 Node = tuple[date, str, int, str]  # service date, train id, stop sequence and event
 
@@ -71,12 +72,11 @@ def time_event_graph(state: NetworkState) -> nx.MultiDiGraph:
         own = names[train.first : train.first + len(train.plan)]
         graph.add_nodes_from((name, _attributes(train, position)) for position, name in enumerate(own))
         graph.add_edges_from((*arc, "vertical", {"kind": "vertical"}) for arc in nx.utils.pairwise(own))
-    for row, (leader, awaited) in enumerate(state.events[["leader", "awaited"]].tolist()):
+    for row, (leader, awaited, way) in enumerate(state.events[["leader", "awaited", "way"]].tolist()):
         if leader != NONE:
             graph.add_edge(names[leader], names[row], "horizontal", kind="horizontal")
         if awaited != NONE:
-            kind = "turnaround" if row == state.trains[state.events["train"][row]].first else "crossing"
-            graph.add_edge(names[awaited], names[row], kind, kind=kind)
+            graph.add_edge(names[awaited], names[row], WAYS[way], kind=WAYS[way])
     for earlier, later, is_source in DelayGraph(state).arcs.edges(data="source"):
         graph.add_edge(_name(*earlier), _name(*later), "delay", kind="delay", passes_root=bool(is_source))
     return graph

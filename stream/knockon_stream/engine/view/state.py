@@ -24,9 +24,13 @@ EVENT = np.dtype(
         ("cancelled", "?"),
         ("dependable", "?"),  # a believable report, or a forecast for a point that usually reports
         ("passes", "?"),
+        ("late_probability", "f4"),  # NaN unless it is forecast
+        ("estimate", "i8"),  # the time that the operator expects, or 0
         ("train", "i4"),  # in NetworkState.trains
         ("leader", "i4"),  # this and the next are in NetworkState.events, or are NONE
-        ("awaited", "i4"),
+        ("awaited", "i4"),  # the arrival that a departure is believed to wait for, if it must
+        ("way", "i1"),  # why, in WAYS
+        ("waits_until", "i8"),
     ]
 )
 
@@ -43,6 +47,8 @@ class Event(NamedTuple):
     cancelled: bool
     dependable: bool
     passes: bool
+    late_probability: float
+    estimate: int
 
     @property
     def delay_s(self) -> int | None:
@@ -162,3 +168,5 @@ class ForecastBreakdown(NamedTuple):
     predicted_s: int
     features: Records
     trees: str | None
+    tree_weight: float
+    operator_s: float

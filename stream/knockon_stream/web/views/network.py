@@ -44,6 +44,9 @@ class HorizonAccuracy(BaseModel):
     error_s: float = Field(description="The mean absolute error of the recent forecasts.")
     carried_error_s: float = Field(description="The same, had each train's delay simply been carried forward.")
     coverage: float = Field(description="The share of outcomes inside the 80% interval.")
+    operator_outcomes: int = Field(description="How many of the outcomes the operator had an estimate for.")
+    operator_error_s: float | None = Field(description="The operator's mean absolute error on those.")
+    error_beside_operator_s: float | None = Field(description="Ours, on the same events at the same instants.")
 
 
 class Accuracy(BaseModel):

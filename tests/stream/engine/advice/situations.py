@@ -5,7 +5,7 @@ from datetime import timedelta
 from knockon_schemas import headway_plans, policy_results
 from knockon_schemas.messages import Clock, Demand
 from knockon_stream.models import Models
-from tests.stream.engine.railway import DAY, LINE, Recorder, at, journey, plan
+from tests.stream.engine.railway import DAY, LINE, Recorder, at, estimate, journey, plan
 
 HOURS = list(range(6, 14))
 USUAL_ENTRIES, SPREAD = 1200, 120  # an hour, at each station
@@ -54,6 +54,11 @@ def late_inbound(late=25):
     return morning([(OUT, late), (BACK, max(late - 7, 0))])
 
 
+def announced_late(late=12):
+    run = plan("1A", "08:00")
+    return [run, clock("07:30"), estimate(run, "07:31", late), clock("07:40"), *journey(run, late)]
+
+
 def surge(late=2):
     return morning([], counts(lambda hour: late))
 
@@ -74,6 +79,7 @@ SITUATIONS = {
     "hold": frequent_service,
     "reorder": booked_overtake,
     "turnaround": late_inbound,
+    "late_start": announced_late,
     "headway_plan": surge,
     "policy": losses_at_birch,
 }

@@ -1,0 +1,53 @@
+"""What the operator's own board says. Only the trees that are fitted on top of the others see these."""
+
+from typing import Any
+
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.features.feature import Feature
+from knockon_stream.engine.records import NONE, Records
+
+FEATURES = (
+    Feature("estimate_delay", "the delay that the operator expects"),
+    Feature("estimate_gap", "the operator's estimate"),
+    Feature("estimate_beyond_trees", "how far the operator's estimate is from ours"),
+    Feature("estimate_move", "the operator's last change to its estimate"),
+    Feature("estimate_age", "the age of the operator's estimate"),
+    Feature("estimate_since_report", "whether the operator has spoken since the last report"),
+    Feature("estimate_feed_age", "the time since the operator last spoke of any train"),
+    Feature("estimate_last_error", "how wrong the operator was at the last report"),
+    Feature("estimate_next_gap", "the operator's estimate for the next stop"),
+    Feature("estimate_next_to_go", "how soon the operator expects the next stop"),
+    Feature("trees_change", "what the models make of it without the operator"),
+)
+
+
+@compiled
+def of_run(row: Any, run: Any, nodes: Records, network: Any, now: int) -> None:
+    row.estimate_feed_age = now - network.estimated_at
+    following = run.first
+    if run.reached != NONE:
+        last = nodes[run.reached]
+        following = last.next
+        row.estimate_since_report = run.estimated_at - last.actual
+        if last.estimated_at:
+            row.estimate_last_error = last.delay - last.estimate
+    if following != NONE and nodes[following].estimated_at:
+        node = nodes[following]
+        row.estimate_next_gap = node.estimate - node.delay_if_missed
+        row.estimate_next_to_go = node.scheduled - now + node.estimate
+
+
+@compiled
+def at_event(row: Any, node: Any, now: int) -> None:
+    if node.estimated_at:
+        row.estimate_delay, row.estimate_move = node.estimate, node.estimate_move
+        row.estimate_gap = max(node.estimate, now - node.scheduled) - node.delay
+        row.estimate_age = now - node.estimated_at
+
+
+@compiled
+def after_trees(rows: Records, predictions: Records) -> None:
+    """The first column of `predictions` is what the other trees add to each row's projection."""
+    for index in range(len(predictions)):
+        row, change_s = rows[index], predictions[index, 0]
+        row.trees_change, row.estimate_beyond_trees = change_s, row.estimate_gap - change_s

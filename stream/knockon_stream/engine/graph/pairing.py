@@ -1,0 +1,57 @@
+"""Which arrival's set most likely forms a run. Without blocks it is a guess, which `waits` learns how far to trust."""
+
+import numpy as np
+
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.graph.graph import Graph
+from knockon_stream.engine.graph.queues import booked_opposite
+from knockon_stream.engine.graph.run import Run
+from knockon_stream.engine.records import NONE, ORIGIN, TERMINUS, Arrays
+from knockon_stream.engine.waits.candidates import LONGEST_TURNAROUND_S, SHORTEST_TURNAROUND_S
+from knockon_stream.engine.waits.chances import is_refuted
+
+
+def pair_with_inbound(graph: Graph, run: Run) -> None:
+    """With the block's previous run, or else the latest free arrival (its own line's first) not yet refuted."""
+    nodes, runs, origin, plan = graph.arrays.nodes, graph.arrays.runs, run.nodes.item(0), run.timetable
+    if plan.kinds[0] != ORIGIN or nodes["cancelled"][origin] or runs["inbound"][run.row] != NONE:
+        return
+    if plan.block_id is not None:
+        arrivals = _previous_in_block(graph, run, plan.block_id)
+        runs["same_block"][run.row] = True
+    else:
+        by = plan.scheduled[0] - SHORTEST_TURNAROUND_S
+        arrivals = booked_opposite(nodes, origin, by - LONGEST_TURNAROUND_S, by)
+    if free := [row for row in arrivals if _could_form(graph.arrays, row, origin)]:
+        arrival = min(free, key=lambda row: graph.locate(row)[0].timetable.line != plan.line)
+        runs["inbound"][run.row], runs["outbound"][nodes["run"][arrival]] = arrival, run.row
+
+
+def pair_with_outbound(graph: Graph, run: Run) -> None:
+    """Offer a run to those already near their start: it has just been reinstated, replanned or planned late."""
+    plan, nodes, runs = run.timetable, graph.arrays.nodes, graph.arrays.runs
+    others = {other.row for other in graph.blocks.get(plan.block_id or "", [])}
+    if plan.kinds[-1] == TERMINUS:
+        arrives = plan.scheduled[-1]
+        departures = booked_opposite(nodes, run.nodes.item(-1), arrives, arrives + LONGEST_TURNAROUND_S)
+        others.update(nodes["run"][[row for row in departures if nodes["kind"][row] == ORIGIN]].tolist())
+    for row in sorted(others - {run.row}, key=lambda row: (runs["start"][row], row)):
+        if runs["near"][row] and runs["reached"][row] == NONE:
+            pair_with_inbound(graph, graph.run_at[row])
+            runs["stale"][row] = True
+
+
+@compiled
+def _could_form(arrays: Arrays, arrival_row: int, origin_row: int) -> bool:
+    arrival, origin = arrays.nodes[arrival_row], arrays.nodes[origin_row]
+    if arrival.kind != TERMINUS or arrival.cancelled or arrays.runs[arrival.run].outbound != NONE:
+        return False
+    return arrays.runs[origin.run].same_block or not is_refuted(arrays.waits, arrays.slots, origin, arrival)
+
+
+def _previous_in_block(graph: Graph, run: Run, block_id: str) -> list[int]:
+    start = run.timetable.scheduled[0]
+    earlier = [other for other in graph.blocks[block_id] if other.timetable.scheduled[0] < start]
+    if not earlier:
+        return []
+    return [int(earlier[np.argmax([other.timetable.scheduled[0] for other in earlier])].nodes[-1])]
