@@ -18,14 +18,14 @@ from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.views.trains import Story, headline
 
-LOOK_EVERY_S = 3 * MINUTE
-LOOKS_IN_A_SPELL = 4
+MOMENT_EVERY_S = 3 * MINUTE
+MOMENTS_IN_A_SPELL = 4
 STEPS_IN_A_STORY = 4
 SETTLING = timedelta(hours=3)  # until then the day has few trains, causes and scored forecasts
 BUSY_SHARE = 0.7  # of the reports in the day's busiest hour
 
 
-class Look(NamedTuple):
+class Moment(NamedTuple):
     time: datetime
     story: Story | None
     trains_running: int
@@ -39,27 +39,27 @@ class Look(NamedTuple):
 
 
 class Rehearsal:
-    """The first day replayed. It runs as far as `looks` is read."""
+    """The first day replayed. It runs as far as `moments` is read."""
 
     def __init__(self, railway: Railway, models: Models) -> None:
         self.raised: list[Recommendation] = []
         self._engine, self._tally = Engine(railway.network, models), CauseTally()
-        self.looks = self._run(railway)
+        self.moments = self._run(railway)
 
     def analysis(self) -> Analysis | None:
         state = network_state(self._engine)
         return Analysis(state, [], self._tally) if state else None
 
-    def _run(self, railway: Railway) -> Iterator[Look]:
-        next_look, busy = 0, busy_hours(railway.first_day)
+    def _run(self, railway: Railway) -> Iterator[Moment]:
+        next_moment, busy = 0, busy_hours(railway.first_day)
         for message in to_messages(railway.first_day, railway.network):
             outputs = self._engine.process(message)
             self._tally.hear(outputs.delays)
             self.raised += [advice for advice in outputs.recommendations if advice.status == "raised"]
-            if (self._engine.clock or 0) > next_look and (analysis := self.analysis()):
+            if (self._engine.clock or 0) > next_moment and (analysis := self.analysis()):
                 now, story = analysis.state.clock, headline(analysis).story
-                next_look = now + LOOK_EVERY_S
-                yield Look(analysis.state.local(now), story, len(analysis.running), now // HOUR in busy)
+                next_moment = now + MOMENT_EVERY_S
+                yield Moment(analysis.state.local(now), story, len(analysis.running), now // HOUR in busy)
 
 
 def busy_hours(day: pl.DataFrame) -> set[int]:
@@ -69,17 +69,17 @@ def busy_hours(day: pl.DataFrame) -> set[int]:
     return set(hours.filter(pl.col("count") >= BUSY_SHARE * pl.col("count").max())["hour"])
 
 
-def busy_moment(looks: Iterable[Look]) -> Look | None:
+def busy_moment(moments: Iterable[Moment]) -> Moment | None:
     """Where a spell starts in a busy hour: the first with a whole story throughout or, failing that, the best."""
-    spell: deque[Look] = deque(maxlen=LOOKS_IN_A_SPELL)
+    spell: deque[Moment] = deque(maxlen=MOMENTS_IN_A_SPELL)
     best, best_merit, settled_at = None, (False, False, -1, 0, 0), None
-    for look in looks:
-        spell.append(look)
-        settled_at = settled_at or look.time + SETTLING
+    for moment in moments:
+        spell.append(moment)
+        settled_at = settled_at or moment.time + SETTLING
         first, steps = spell[0], sum(each.steps_told for each in spell)
         settled = first.time >= settled_at
         if (merit := (first.in_busy_hour, settled, first.steps_told, steps, first.trains_running)) > best_merit:
             best, best_merit = first, merit
-        if first.in_busy_hour and settled and steps == STEPS_IN_A_STORY * LOOKS_IN_A_SPELL:
+        if first.in_busy_hour and settled and steps == STEPS_IN_A_STORY * MOMENTS_IN_A_SPELL:
             break
     return best

@@ -32,7 +32,7 @@ def run_demo(history: str | None, options: ReadOptions, port: int | None, once: 
         rehearsal = Rehearsal(railway, current_models(models, railway.network))
         if once:
             summary.print_day(railway, rehearsal)
-        elif busy := busy_moment(rehearsal.looks):
+        elif busy := busy_moment(rehearsal.moments):
             live.show(railway, models, port, busy.time)
         else:
             raise KnockonError("no report of that day could be used; `knockon replay` says why")

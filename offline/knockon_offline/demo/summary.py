@@ -14,7 +14,7 @@ ROWS = 5
 
 
 def print_day(railway: Railway, rehearsal: Rehearsal) -> None:
-    busy, day = busy_moment(list(rehearsal.looks)), railway.first_day
+    busy, day = busy_moment(list(rehearsal.moments)), railway.first_day
     print_text(f"A {railway.source} day, {day['service_date'][0]:%A %d %B %Y}: {day['train_id'].n_unique()} trains.\n")
     if busy and busy.story:
         print_text("\n".join(_told(busy.story, f"{busy.time:%H:%M}")) + "\n")

@@ -32,7 +32,7 @@ class Hazards:
 
 
 @dataclass(frozen=True)
-class Luck:
+class RandomDraws:
     """One run's draws, with one value for each event."""
 
     lost_s: np.ndarray
@@ -40,7 +40,9 @@ class Luck:
     spread: np.ndarray  # of mean 1, for whatever else the scenario adds
 
 
-def draw(run: Working, seed: int, day: date, hazards: Hazards, disturbance: float, missed_reports: float) -> Luck:
+def draw(
+    run: Working, seed: int, day: date, hazards: Hazards, disturbance: float, missed_reports: float
+) -> RandomDraws:
     events = 2 * len(run.calls) - 2
     random = generator(seed, day, run.train_id)
     jitter, spread = random.standard_gamma(2, (2, events)) / 2
@@ -55,4 +57,4 @@ def draw(run: Working, seed: int, day: date, hazards: Hazards, disturbance: floa
     chance[0] = hazards.late_start_chance
     lost_s = jitter * mean_jitter_s * disturbance
     lost_s += (incident < chance * disturbance) * np.minimum(incident_s, _LONGEST_INCIDENT_S)
-    return Luck(lost_s, (report >= missed_reports).tolist(), spread)
+    return RandomDraws(lost_s, (report >= missed_reports).tolist(), spread)

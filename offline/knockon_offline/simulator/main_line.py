@@ -1,4 +1,4 @@
-"""A day on the main line: its timetable, with that day's luck and the scenario's planted causes."""
+"""A day on the main line: its timetable, with that day's random delays and the scenario's planted causes."""
 
 from datetime import date
 
@@ -36,11 +36,11 @@ def main_line_traffic(day: date, seed: int, scenario: Scenario, days_since_start
     def train(run: Working) -> Train:
         peak = day.weekday() < 5 and run.start_s // 3600 in _PEAK_HOURS
         disturbance = scenario.disturbance * weather * (_PEAK_DISTURBANCE if peak else 1)
-        luck = draw(run, seed, day, _HAZARDS, disturbance, scenario.missed_reports)
-        lost_s = luck.lost_s + luck.spread * _planted_s(run, scenario)
+        draws = draw(run, seed, day, _HAZARDS, disturbance, scenario.missed_reports)
+        lost_s = draws.lost_s + draws.spread * _planted_s(run, scenario)
         if slowed:
             lost_s[1::2] += [slowed.get(call.link, 0) for call in run.calls[1:]]
-        reported = [*luck.reported[:-1], luck.reported[-1] and scenario.last_arrivals]
+        reported = [*draws.reported[:-1], draws.reported[-1] and scenario.last_arrivals]
         return Train(run, lost_s.round().astype(int).tolist(), reported)
 
     rules = Rules(handover_s=Rules().handover_s + scenario.bottleneck_s, longest_wait_s=scenario.hold_connections_s)

@@ -99,8 +99,8 @@ class MetroTraffic(Traffic):
             self.add(map(self._train, direction.extend(from_s, self._metro.hours.stop * 3600, headways)))
 
     def _train(self, run: Working) -> Train:
-        luck = draw(run, self._seed, self._day, _HAZARDS, self._metro.disturbance, self._metro.missed_reports)
-        return Train(run, luck.lost_s.round().astype(int).tolist(), luck.reported)
+        draws = draw(run, self._seed, self._day, _HAZARDS, self._metro.disturbance, self._metro.missed_reports)
+        return Train(run, draws.lost_s.round().astype(int).tolist(), draws.reported)
 
     def _serve_passengers(self, train: Train, event: int) -> None:
         direction, stop = self._directions[train.run.train_id[0]], (event + 1) // 2

@@ -35,7 +35,7 @@ FIGURES: dict[str, Callable[[Day], float]] = {
 }
 
 
-class Advised(NamedTuple):
+class AdvisedDays(NamedTuple):
     """A day for each seed, and all that was raised on them."""
 
     days: list[Day]
@@ -101,9 +101,9 @@ def _days(railway: Scenario | Metro, seeds: range, controller: Callable[[], Cont
 
 def _advised(
     railway: Scenario | Metro, seeds: range, models: Models, settings: AdviceSettings, kind: AdviceKind
-) -> Advised:
+) -> AdvisedDays:
     only = EngineSettings(advice=settings.model_copy(update={"kinds": frozenset({kind})}))
-    advised = Advised([], [])
+    advised = AdvisedDays([], [])
     for seed in seeds:
         controller = Obedient(Engine(models=models, settings=only))
         advised.days.append(run_day(railway, controller, seed, TRIAL_DAY))

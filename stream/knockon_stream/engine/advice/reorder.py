@@ -19,7 +19,7 @@ from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TER
 from knockon_stream.engine.times import MINUTE, iso
 
 LATE_S = 2 * MINUTE  # unless one of the two is this late, the timetable's order stands
-SHORTEST_DWELL_S = 45
+HURRIED_DWELL_S = 45  # what a late train is taken to cut a planned dwell to
 RUNNING_SLACK = 0.04
 SILENT_S = MINUTE  # nobody is asked to wait for a train whose report is this long overdue
 
@@ -174,5 +174,5 @@ def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
 def _slack_s(previous: Any, node: Any) -> float:
     """What a train could make up on the way to an event, beyond what it already needs for its own delay."""
     planned_s = node.scheduled - previous.scheduled
-    slack_s = planned_s - SHORTEST_DWELL_S if previous.kind == ARRIVAL else RUNNING_SLACK * planned_s
+    slack_s = planned_s - HURRIED_DWELL_S if previous.kind == ARRIVAL else RUNNING_SLACK * planned_s
     return max(slack_s - max(previous.delay, 0.0), 0.0)
