@@ -56,7 +56,7 @@ def late_inbound(late=25):
 
 def announced_late(late=12):
     run = plan("1A", "08:00")
-    return [run, clock("07:30"), estimate(run, "07:31", late), clock("07:40"), *journey(run, late)]
+    return [run, clock("07:30"), estimate(run, "07:31", late), clock("07:31"), *journey(run, late)]
 
 
 def surge(late=2):
