@@ -1,5 +1,6 @@
 """The messages that knockon reads."""
 
+import re
 import unicodedata
 from datetime import date, datetime, timedelta
 from itertools import accumulate
@@ -23,6 +24,7 @@ from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 
 DEFAULT_NETWORK = "default"
+LINE_BREAK = r" *[\t\n\v\f\r\x85\u2028\u2029]\s*"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
@@ -42,8 +44,9 @@ def _known_zone(name: str) -> str:
 
 def _as_in_tables(name: object) -> object:
     """Spell a name as the table reader does, so that live messages meet the stations that training knew."""
-    if isinstance(name, str) and not name.isascii():
-        return unicodedata.normalize("NFC", name).replace("\xa0", " ").replace("\u202f", " ")
+    if isinstance(name, str) and not (name.isascii() and name.isprintable()):
+        spaced = unicodedata.normalize("NFC", name).replace("\xa0", " ").replace("\u202f", " ")
+        return re.sub(f"(?<! ){LINE_BREAK}", " ", spaced)
     return name
 
 

@@ -9,7 +9,7 @@ from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import FLAGS, RUN, TIMES, WHERE, completed, schema
 from knockon_schemas.zones import zone_fitting
-from knockon_stream.inputs.assembly import local_times, stop_order
+from knockon_stream.inputs.assembly import local_times, reused_numbers, stop_order
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.tables import Grid
@@ -40,7 +40,7 @@ class Assembly:
         self._frames.append(
             rows.with_columns(grid=pl.lit(len(self._grids), pl.UInt32), event_row=pl.col("arrives").is_not_null())
         )
-        self._grids.append(grid)
+        self._grids.append(grid.for_rejections())
         self._zones += [zone for zone in zones if zone not in self._zones]
 
     def finish(self) -> Iterator[Part]:
@@ -59,7 +59,8 @@ class Assembly:
         rows = rows.drop("fault").with_columns(run=pl.struct(RUN).rank("dense"))
         rows = yield from self._without_repeats(rows)
         rows = stop_order.in_running_order(rows, trust_file=self._trust_file_order)
-        rows = local_times.dated(stop_order.numbered(stop_order.joined_events(rows)))
+        rows = local_times.dated(stop_order.joined_events(rows))
+        rows = stop_order.numbered(reused_numbers.separated(rows))
         zone = self._zone(rows)
         rows = local_times.instants(rows, zone).with_columns(
             pl.coalesce(actual, pl.col(scheduled) + pl.duration(seconds=pl.col(delay).round().cast(pl.Int64)))
@@ -81,9 +82,10 @@ class Assembly:
         """Of rows about one stop, the last stands: it is a copy or a correction."""
         key = ["run", "stop_sequence", "arrives"]
         if rows["stop_sequence"].has_nulls():
-            rows = rows.with_columns(
-                visit=pl.when(pl.col("stop_sequence").is_null()).then(pl.struct("station", *TIMES[:2]).hash())
-            )
+            number, visit = pl.col("stop_sequence"), pl.struct("station", *TIMES[:2]).hash()
+            if rows["stop_sequence"].count():  # a copy may lack the number
+                rows = rows.with_columns(number.fill_null(number.max().over("run", visit)))
+            rows = rows.with_columns(visit=pl.when(number.is_null()).then(visit))
             key.append("visit")
         if rows.select(pl.struct(key).is_last_distinct().all()).item():
             return rows

@@ -94,8 +94,7 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     count = 0
     for index, source in enumerate(sources):
         try:
-            document = source.document().decode(text.encoding_of(source, options.encoding), "replace")
-            trains, rejected = parse(source.name, document.encode(), options.network)
+            trains, rejected = parse(source.name, text.as_utf8(source, options.encoding), options.network)
         except KnockonError as error:
             if len(sources) == 1:
                 raise

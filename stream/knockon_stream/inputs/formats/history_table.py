@@ -78,8 +78,8 @@ def _columns(grid: Grid) -> list[Column]:
     delays = [column for column in headers.DELAYS if column.name.startswith(stems) and column.name in found]
     if len(lacking) == 2 and not delays:
         log.warning("%s has no actual times or delays. If it should, name them with --columns.", grid.name)
-    never_empty = found & {"stop_sequence", "event"}
-    return [replace(c, required=True) if c.name in never_empty else c for c in (*headers.EVERY_ROW, *times, *delays)]
+    columns = (*headers.EVERY_ROW, *times, *delays)
+    return [replace(c, required=True) if c.name == "event" and c.name in found else c for c in columns]
 
 
 def _loose_rows(grid: Grid, options: ReadOptions) -> pl.DataFrame:
@@ -107,7 +107,7 @@ def _incidental(grid: Grid, options: ReadOptions) -> Iterator[pl.Series]:
         if column.type == "boolean" and not _is_yes_or_no(grid.cells.to_series(grid.positions[column.name])):
             continue
         try:
-            cells = typed(replace(grid, overflow=None), [column], options)
+            cells = typed(replace(grid, faults=None), [column], options)
         except KnockonError as error:
             log.warning("%s. It is left out.", error)
         else:

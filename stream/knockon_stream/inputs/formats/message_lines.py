@@ -30,9 +30,7 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
                 raise KnockonError(f"{source.name}: a JSON list; messages go one a line, as `jq -c '.[]'` writes them")
             yield Skipped("JSON lists, which are not messages")
             continue
-        for number, line in enumerate(text.lines(source, text.encoding_of(source, options.encoding)), 1):
-            if not line.strip():
-                continue
+        for number, line in text.lines(source, text.encoding_of(source, options.encoding)):
             place = f"{source.name}:{number}"
             try:
                 if "\ufffd" in line:

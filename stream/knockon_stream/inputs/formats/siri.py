@@ -49,8 +49,8 @@ def _sent_s(source: Source) -> float:
 
 def _as_utf8(source: Source, options: ReadOptions) -> bytes:
     """An editor that saves in another encoding leaves the XML declaration as it was, so the bytes decide."""
-    document, declared = source.document(), None
-    if found := re.match(rb"""\s*<\?xml[^>]+encoding=["']((?:iso|windows)[\w-]+)""", document[:200], re.IGNORECASE):
+    declared = None
+    if found := re.match(rb"""\s*<\?xml[^>]+encoding=["']((?:iso|windows)[\w-]+)""", source.head(200), re.IGNORECASE):
         with suppress(LookupError):
             declared = codecs.lookup(found[1].decode()).name
-    return document.decode(text.encoding_of(source, options.encoding or declared), "replace").encode()
+    return text.as_utf8(source, options.encoding or declared)

@@ -2,7 +2,7 @@
 
 from knockon_stream.inputs.tables.columns import Column, OtherTable
 from knockon_stream.inputs.tables.formulas import write_csv
-from knockon_stream.inputs.tables.grid import Grid, load_grids
+from knockon_stream.inputs.tables.grid import Grid, grid_pieces, load_grids
 from knockon_stream.inputs.tables.reader import read_table, typed
 
-__all__ = ["Column", "Grid", "OtherTable", "load_grids", "read_table", "typed", "write_csv"]
+__all__ = ["Column", "Grid", "OtherTable", "grid_pieces", "load_grids", "read_table", "typed", "write_csv"]

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import dropwhile, islice
 
 import polars as pl
 
@@ -16,7 +16,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
-from knockon_stream.inputs.tables import text
+from knockon_stream.inputs.tables import delimited, text
 from knockon_stream.inputs.tables.columns import Column, Matcher, OtherTable, plain
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,11 @@ log = logging.getLogger(__name__)
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _TOTALS = ("total", "totals", "grandtotal", "summe", "gesamt", "totaal")
-_BATCH_ROWS = 20_000
+_BATCH_CELLS = 200_000
+_BATCHES_IN_A_PIECE = 40
+# Short rows are filled out, so a small file under a wide header could ask for gigabytes.
+_MAX_ABSENT_CELLS, _MAX_ABSENT_FOR_EACH_GIVEN = 5_000_000, 5
+_FIGURES = re.compile(r"\s*\d[\d\s:./TZ+-]*")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 Row = tuple[int, Sequence[str | None]]
@@ -40,10 +44,10 @@ class Grid:
     rows: pl.Series
     # Where each wanted column was found.
     positions: dict[str, int]
-    # The rest is only for delimited text. `overflow` is what stands to the right of the last header.
-    overflow: pl.Series | None = None
+    # The rest is only for delimited text. `faults` says why a row's cells cannot be told apart, if so.
+    faults: pl.Series | None = None
     delimiter: str | None = None
-    lines: Callable[[], Iterator[str]] | None = None
+    lines: Callable[[], Iterator[delimited.Line]] | None = None
 
     def missing(self, column: str) -> OtherTable:
         headers = ", ".join(repr(header[:40]) for header in self.headers[:30] if header)
@@ -54,29 +58,39 @@ class Grid:
         for row, reason, cells in zip(faults["row"], faults["fault"], self._as_written(faults["row"]), strict=True):
             yield Rejection(network=network, input=cells, place=f"{self.name}:{row}", code="malformed", reason=reason)
 
+    def for_rejections(self) -> "Grid":
+        """The same without its cells, if they can be read again."""
+        return self if self.lines is None else replace(self, cells=self.cells.clear(), faults=None)
+
     def _as_written(self, rows: pl.Series) -> list[str]:
         if rows.is_empty():
             return []
         if self.lines is not None:
             wanted = set(rows)
-            return [line for number, line in enumerate(self.lines(), 1) if number in wanted]
+            return list(islice((line for number, line in self.lines() if number in wanted), len(wanted)))
         cells = self.cells[self.rows.search_sorted(rows)]
         return [",".join("" if cell is None else str(cell) for cell in row) for row in cells.iter_rows()]
 
 
 def load_grids(source: Source, columns: Sequence[Column], options: ReadOptions) -> list[Grid]:
     """The file's table, or one for each sheet of a workbook that matches as well as any."""
+    return list(grid_pieces(source, columns, options, None))
+
+
+def grid_pieces(
+    source: Source, columns: Sequence[Column], options: ReadOptions, batches: int | None = _BATCHES_IN_A_PIECE
+) -> Iterator[Grid]:
+    """As `load_grids`, but long text comes in several grids, for a caller that keeps only a little of each."""
     matcher = Matcher(columns, options)
     head = source.head()
     if head.startswith(b"PAR1"):
-        return [_parquet(source, matcher)]
-    if head.startswith(_WORKBOOK_MARKS):
-        return _workbook(source, matcher)
-    if not text.opening(source).strip():
-        raise OtherTable(f"{source.name}: the file is empty")
-    if text.opening(source, 512).count("\0") > 2:
+        yield _parquet(source, matcher)
+    elif head.startswith(_WORKBOOK_MARKS):
+        yield from _workbook(source, matcher)
+    elif text.opening(source, 512).count("\0") > 2:
         raise OtherTable(f"{source.name}: not a table (Parquet, CSV, TSV or xlsx), nor another format that is known")
-    return [_delimited(source, matcher, text.encoding_of(source, options.encoding))]
+    else:
+        yield from _delimited(source, matcher, text.encoding_of(source, options.encoding), batches)
 
 
 def _parquet(source: Source, matcher: Matcher) -> Grid:
@@ -89,54 +103,78 @@ def _parquet(source: Source, matcher: Matcher) -> Grid:
 
 
 def _header(top: Iterable[Row], matcher: Matcher) -> tuple[int, Row]:
-    """The first of the rows that name the most columns, and how many it names."""
-    scored = [(len(matcher.positions(row[1][: limits.MAX_COLUMNS])), row) for row in top if any(row[1])]
-    return max(scored, key=lambda entry: entry[0], default=(0, (0, [])))
+    """The first of the rows that name the most columns, and how many it names. If none names any, the widest.
+
+    A row with figures in it, under one of words that is as wide, is data, even if its words are names of columns.
+    """
+    ranked, widest_of_words = [], 0
+    for number, cells in top:
+        filled = [cell for cell in cells[: limits.MAX_COLUMNS] if cell]
+        figures = sum(bool(_FIGURES.fullmatch(cell)) for cell in filled)
+        if filled and (figures < 2 or len(filled) > widest_of_words):
+            score = len(matcher.positions(cells[: limits.MAX_COLUMNS]))
+            ranked.append((score, 0 if score else len(filled), (number, cells)))
+        if not figures:
+            widest_of_words = max(widest_of_words, len(filled))
+    score, _, row = max(ranked, key=lambda entry: entry[:2], default=(0, 0, (0, [])))
+    return score, row
 
 
-def _delimited(source: Source, matcher: Matcher, encoding: str) -> Grid:
+def _delimited(source: Source, matcher: Matcher, encoding: str, batches: int | None) -> Iterator[Grid]:
     lines = partial(text.lines, source, encoding)
-    top = list(islice(lines(), _HEADER_WITHIN_ROWS))
-    candidates = {delimiter: _header(text.rows(top, delimiter), matcher) for delimiter in _DELIMITERS}
+    if not (top := list(islice(lines(), _HEADER_WITHIN_ROWS))):
+        raise OtherTable(f"{source.name}: the file is empty")
+    candidates = {mark: _header((row[:2] for row in delimited.rows(top, mark)), matcher) for mark in _DELIMITERS}
     delimiter = max(candidates, key=lambda key: (candidates[key][0], len(candidates[key][1][1])))
     _, (header_row, headers) = candidates[delimiter]
     if len(headers) > limits.MAX_COLUMNS:
         raise OtherTable(f"{source.name}: more than {limits.MAX_COLUMNS:,} columns")
-    body = (row for row in text.rows(lines(), delimiter) if row[0] > header_row)
-    frame = pl.concat(_batches(body, len(headers), delimiter))
-    return replace(_tidy(source.name, headers, frame, matcher), delimiter=delimiter, lines=lines)
+    body = delimited.rows(dropwhile(lambda line: line[0] < header_row, lines()), delimiter, len(headers))
+    frames = _batches(source.name, islice(body, 1, None), headers)
+    while piece := list(islice(frames, batches)):
+        yield replace(_grid(source.name, headers, pl.concat(piece), matcher), delimiter=delimiter, lines=lines)
 
 
-def _batches(body: Iterator[tuple[int, list[str]]], width: int, delimiter: str) -> Iterator[pl.DataFrame]:
-    names = [*map(str, range(width)), "overflow"]
-    schema = {"row": pl.Int64, **dict.fromkeys(names, pl.String)}
+def _batches(name: str, body: Iterator[delimited.Row], headers: Sequence[str | None]) -> Iterator[pl.DataFrame]:
+    width = len(headers)
+    schema = {"row": pl.Int64, **dict.fromkeys([*map(str, range(width)), "fault"], pl.String)}
     yield pl.DataFrame(schema=schema)
-    while batch := list(islice(body, _BATCH_ROWS)):
+    given = absent = 0
+    while batch := list(islice(body, _BATCH_CELLS // (width + 1))):
         flat: list[str] = []
-        for _, cells in batch:
+        for _, cells, fault in batch:
             if len(cells) > width:
-                cells[width:] = [delimiter.join(cells[width:]).strip(delimiter)]
+                fault = fault or ("the row has more cells than the header" if "".join(cells[width:]).strip() else "")
+                del cells[width:]
             flat += cells
-            flat += [""] * (width + 1 - len(cells))
-        columns = [[number for number, _ in batch], *(flat[i :: width + 1] for i in range(width + 1))]
-        yield pl.DataFrame(columns, schema=schema, orient="col")
+            flat += [""] * (width - len(cells))
+            flat.append(fault)
+            given += len(cells)
+            absent += width - len(cells)
+        if absent > max(_MAX_ABSENT_CELLS, _MAX_ABSENT_FOR_EACH_GIVEN * given):
+            raise OtherTable(f"{name}: most rows have far fewer cells than the header's {width:,}")
+        columns = [[row.number for row in batch], *(flat[i :: width + 1] for i in range(width + 1))]
+        yield _trimmed(pl.DataFrame(columns, schema=schema, orient="col"), headers)
 
 
-def _tidy(name: str, header: Sequence[str | None], frame: pl.DataFrame, matcher: Matcher) -> Grid:
-    """Trim the cells, and drop empty rows, the repeated headers of files that were joined, and a total at the end."""
-    headers = [(cell or "").strip() for cell in header]
+def _trimmed(frame: pl.DataFrame, headers: Sequence[str | None]) -> pl.DataFrame:
+    """Trim the cells, and drop empty rows and the repeated headers of files that were joined."""
     frame = frame.with_columns(pl.col(pl.String).str.strip_chars(None).replace("", None))
     cells = [pl.col(column) for column in frame.columns[1 : len(headers) + 1]]
-    repeats = [cell.eq_missing(header or None) for cell, header in zip(cells, headers, strict=True)]
-    frame = frame.filter(
+    repeats = [cell.eq_missing((header or "").strip() or None) for cell, header in zip(cells, headers, strict=True)]
+    return frame.filter(
         pl.any_horizontal(False, *(cell.is_not_null() for cell in cells)) & ~pl.all_horizontal(True, *repeats)
     )
+
+
+def _grid(name: str, header: Sequence[str | None], frame: pl.DataFrame, matcher: Matcher) -> Grid:
+    headers = [(cell or "").strip() for cell in header]
     last = next(filter(None, frame.row(-1)[1:]), "") if frame.height else ""
     if plain(last) in _TOTALS:
         log.info("%s: row %d is left out, as a total", name, frame["row"][-1])
         frame = frame.head(-1)
-    overflow = frame.get_column("overflow", default=None)
-    return Grid(name, headers, frame.select(cells), frame["row"], matcher.positions(headers), overflow)
+    cells, faults = frame.select(frame.columns[1 : len(headers) + 1]), frame.get_column("fault", default=None)
+    return Grid(name, headers, cells, frame["row"], matcher.positions(headers), faults)
 
 
 def _workbook(source: Source, matcher: Matcher) -> list[Grid]:
@@ -160,7 +198,8 @@ def _workbook(source: Source, matcher: Matcher) -> list[Grid]:
     for name, (score, (header_row, headers)) in found.items():
         if score == best and headers:
             body = sheets[name].with_row_index("row", 1).cast({"row": pl.Int64}).slice(header_row)
-            grids.append(_tidy(source.name if len(sheets) == 1 else f"{source.name}[{name}]", headers, body, matcher))
+            place = source.name if len(sheets) == 1 else f"{source.name}[{name}]"
+            grids.append(_grid(place, headers, _trimmed(body, headers), matcher))
         elif headers:
             log.info("%s: sheet %r is left out, as it lacks the columns", source.name, name)
     if not grids:

@@ -57,8 +57,8 @@ def typed(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> pl.Dat
     date_order = options.date_order or times.day_order(dated)
     parsed: list[pl.Series] = []
     faults: list[pl.Expr] = []
-    if grid.overflow is not None:
-        faults.append(pl.when(grid.overflow.is_not_null()).then(pl.lit("the row has more cells than the header")))
+    if grid.faults is not None and grid.faults.count():
+        faults.append(pl.lit(grid.faults))
     for column, raw in found.items():
         try:
             parsed.append(_parse(raw, column, date_order, grid.delimiter, options.timezone).alias(column.name))

@@ -1,17 +1,15 @@
-"""The encoding of a text file, and the cells of a delimited one."""
+"""The encoding of a text file, and its lines."""
 
 import codecs
-import csv
 import logging
-from collections import deque
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import compress, count, islice
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.sources import Source
+from knockon_stream.inputs.tables import code_pages
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +20,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_MAX_LINES_IN_A_ROW = 20
+_CHUNK = 256 * 1024  # less than the longest line
+_CHUNKS_SAMPLED = 32
+# What is left where a file was padded, ended by DOS, or joined to one with a byte-order mark.
+_DEBRIS = "\0\x1a\ufeff"
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -39,11 +40,11 @@ def marked_encoding(head: bytes) -> str | None:
 def opening(source: Source, size: int = 4096) -> str:
     """A file's first characters, good enough to tell its format by."""
     head = source.head(size)
-    return head.decode(marked_encoding(head) or "utf-8", "replace")
+    return head.decode(marked_encoding(head) or "utf-8", "replace").rstrip(_DEBRIS)
 
 
 def encoding_of(source: Source, given: str | None) -> str:
-    """What the file marks; else UTF-8, which other text hardly ever passes for; else `given` or Windows-1252."""
+    """What the file marks; else UTF-8, which other text hardly ever passes for; else `given` or the likeliest."""
     if marked := marked_encoding(source.head()):
         return marked
     accented = damaged = 0
@@ -54,51 +55,40 @@ def encoding_of(source: Source, given: str | None) -> str:
                 accented += len(chunk) - len(chunk.encode("ascii", "ignore"))
     if damaged * 2 <= accented:
         return "utf-8"
-    if given is None:
-        log.warning(
-            "%s is not UTF-8, so it is read as Windows-1252. If names look wrong, give --encoding.", source.name
-        )
-    return given or "cp1252"
+    if given is not None:
+        return given
+    with source.path.open("rb") as file:
+        chunks = (chunk for chunk in iter(partial(file.read, _CHUNK), b"") if not chunk.isascii())
+        page = code_pages.likeliest(islice(chunks, _CHUNKS_SAMPLED))
+    name = page.replace("cp125", "Windows-125")
+    log.warning("%s is not UTF-8, so it is read as %s. If names look wrong, give --encoding.", source.name, name)
+    return page
 
 
-def lines(source: Source, encoding: str) -> Iterator[str]:
-    """A file's lines, with any kind of ending taken off. A line beyond the limit is cut just past it."""
+def as_utf8(source: Source, given: str | None) -> bytes:
+    """The whole of a file that cannot be read by lines."""
+    return source.document().decode(encoding_of(source, given), "replace").strip(_DEBRIS).encode()
+
+
+def lines(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, each with its number and no ending. One beyond the limit is cut just past it."""
+    first, unfinished = 1, ""
     try:
         with source.path.open(encoding=encoding, errors="replace") as file:
-            read = partial(file.readline, limits.MAX_MESSAGE_BYTES + 1)
-            for line in iter(read, ""):
-                rest = line
-                while len(rest) > limits.MAX_MESSAGE_BYTES and not rest.endswith("\n"):
-                    rest = read()
-                yield line.removesuffix("\n").removeprefix("\ufeff")
+            for chunk in iter(partial(file.read, _CHUNK), ""):
+                *finished, unfinished = (text := unfinished + chunk).split("\n")
+                unfinished = unfinished[: limits.MAX_MESSAGE_BYTES + 1]
+                if not text.isspace():
+                    yield from _filled(finished, first, has_debris=any(mark in text for mark in _DEBRIS))
+                first += len(finished)
     except UnicodeError as error:
         raise KnockonError(f"{source.name}: cannot be read as {encoding}: {error}") from None
+    yield from _filled([unfinished], first, has_debris=True)
 
 
-def rows(text: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's first line number and its cells.
-
-    A quoted cell may span lines. Left to itself, the csv module would let one stray quote swallow the rest of the file.
-    """
-    numbered = enumerate(text, 1)
-    ahead: deque[tuple[int, str]] = deque()
-    while entry := (ahead.popleft() if ahead else next(numbered, None)):
-        number, line = entry
-        if '"' not in line:
-            yield number, line.split(delimiter)
-            continue
-        if line.count('"') % 2:
-            ahead.extend(islice(numbered, _MAX_LINES_IN_A_ROW - len(ahead)))
-            with suppress(csv.Error):
-                spanned = (f"{part}\n" for _, part in (entry, *ahead))
-                reader = csv.reader(spanned, delimiter=delimiter, skipinitialspace=True, strict=True)
-                cells = next(reader)
-                for _ in range(reader.line_num - 1):
-                    ahead.popleft()
-                yield number, cells
-                continue
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-        yield number, cells
+def _filled(found: list[str], first: int, *, has_debris: bool) -> Iterator[tuple[int, str]]:
+    if has_debris:
+        found = [line.strip(_DEBRIS) for line in found]
+    if found:  # only the first can have begun in an earlier chunk
+        found[0] = found[0][: limits.MAX_MESSAGE_BYTES + 1]
+    return compress(zip(count(first), found), map(str.strip, found))

@@ -4,6 +4,7 @@ import re
 
 import polars as pl
 
+from knockon_schemas.messages import LINE_BREAK
 from knockon_stream.inputs.tables.formulas import unguarded
 
 _YES = ("true", "t", "yes", "y", "x", "1", "1.0", "wahr", "ja", "j", "vrai", "oui", "si", "sí", "verdadero", "waar")
@@ -31,7 +32,7 @@ def text(cells: pl.Series) -> pl.Series:
         cells = cells.cast(pl.String).str.strip_suffix(".0")
     # ="007" is how exports keep leading zeros from Excel.
     bare = unguarded(pl.first().str.replace(r'^="([^"]*)"$', "${1}"))
-    spaced = bare.str.replace_all(r"[\u{A0}\u{202F}]", " ").str.strip_chars()
+    spaced = bare.str.replace_all(r"[\u{A0}\u{202F}]", " ").str.replace_all(LINE_BREAK, " ").str.strip_chars()
     return respelt(cells.cast(pl.String), spaced.str.normalize("NFC").replace("", None))
 
 

@@ -113,6 +113,15 @@ def test_packing_and_repeating_change_nothing(name, tmp_path, options):
             assert read_history(way, options).table.equals(expected), way
 
 
+@pytest.mark.parametrize("name", sorted(SAMPLES.keys() - {"xlsx", "parquet", "gtfs_realtime"}))
+def test_text_may_be_saved_as_on_windows_or_padded(name, tmp_path, options):
+    content = SAMPLES[name][1]
+    expected = read_history(saved(tmp_path, content), options).table
+    for way in (content.decode().replace("\n", "\r\n").encode("utf-16"), content.rstrip() + b"\0" * 9):
+        history = read_history(saved(tmp_path, way), options)
+        assert (history.table.equals(expected), history.rejected) == (True, [])
+
+
 @every_format
 @settings(max_examples=25)
 @given(damage=damage)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
-from knockon_stream.inputs.history import TIMES, zone_of
+from knockon_schemas.messages import Stop
+from knockon_stream.inputs.history import TIMES, write_history, zone_of
 from knockon_stream.inputs.read import read_history
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.stream.inputs.samples import CLEAN, at, cells, delays_s, history_of, saved
@@ -55,6 +56,12 @@ SAVED_AS = {
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "title and empty rows": "Punctuality, by station\n\n,,,\n" + CLEAN.replace("\n", "\n,,,,,,,\n\n"),
+    "trailing NUL": CLEAN.rstrip() + "\0",
+    "padded with NULs": CLEAN + "\0" * 1000,
+    "ended by DOS": CLEAN + "\x1a",
+    "a blank stop_sequence": CLEAN.replace("0071,2,", "0071,,"),
+    "blank stop_sequences, in no order": reordered(CLOCKS.replace("0071,2,", "0071,,").replace("1A10,1,", "1A10,,")),
+    "row per event, one not numbered": numbered_events([1, 2, "", 3, 1, 2]),
     "total": CLEAN + "Total,,5",
     "joined files": "\n".join([HEADER, *ROWS[:3], HEADER, *ROWS[3:]]),
     "spaced headers": "\n".join([HEADER.replace("_", " ").upper().replace(",", " , "), *ROWS]),
@@ -136,11 +143,104 @@ def test_what_is_ambiguous_is_refused_with_the_flag_that_settles_it(content, opt
     assert history_of(tmp_path, content, **flag).table.row(0) == clean.row(0)
 
 
-def test_another_code_page_is_warned_of_and_can_be_named(tmp_path, caplog):
-    content = CLEAN.replace("Genève", "Łódź").encode("cp1250")
-    history_of(tmp_path, content)
-    assert "--encoding" in caplog.text
-    assert "Łódź" in history_of(tmp_path, content, encoding="cp1250").table["station"]
+def test_a_code_page_that_is_given_overrules_the_guess(tmp_path, caplog):
+    content = CLEAN.replace("Genève", "Võru").encode("cp1257")
+    assert "Võru" in history_of(tmp_path, content, encoding="cp1257").table["station"]
+    assert "--encoding" not in caplog.text
+
+
+def test_a_line_break_in_a_name_is_a_space_as_in_messages(tmp_path):
+    table = history_of(tmp_path, CLEAN.replace("Birch", '"Birch \r\nRoad"')).table
+    assert table["station"][1] == Stop(stop_sequence=1, station="Birch \r\nRoad").station == "Birch Road"
+
+
+@pytest.mark.parametrize("second", ['"Genève', 'Genève"'])
+@pytest.mark.parametrize("between", [0, 1, 2])
+def test_two_stray_quotes_cost_only_their_own_rows(second, between, clean, tmp_path):
+    strays = ['2026-03-02,9,1,"Alder,,08:00,,', f"2026-03-02,9,2,{second},08:10,,,"]
+    history = history_of(tmp_path, "\n".join([HEADER, strays[0], *ROWS[:between], strays[1], *ROWS[between:]]))
+    assert history.table.equals(clean)
+    assert [(each.input, each.reason[:7]) for each in history.rejected] == [(row, "a quote") for row in strays]
+
+
+def test_a_row_of_data_is_not_taken_for_the_header(tmp_path):
+    content = "TAG;FAHRT;ART;HALT;SOLL_ZEIT;GÜTE\n02.03.2026;71;Zug;Alder;08:00;REAL\n"
+    with pytest.raises(KnockonError, match="no train_id column among 'TAG', 'FAHRT'"):
+        history_of(tmp_path, content, columns="service_date=TAG")
+    columns = "service_date=TAG,train_id=FAHRT,station=HALT,scheduled=SOLL_ZEIT"
+    assert history_of(tmp_path, content, columns=columns).table["station"].to_list() == ["Alder"]
+
+
+def unnumbered(stops, *, dated=False, order=None):
+    """A table from stops such as `A/-/08:00`. A time with a plus is on the next day."""
+
+    def cell(time):
+        day = f"2026-03-0{2 + time.count('+')} " if dated else ""
+        return "" if time == "-" else day + time.rstrip("+")
+
+    rows = [stop.split("/") for stop in stops.split()]
+    lines = [f"2026-03-02,71,{station},{cell(arrives)},{cell(leaves)}" for station, arrives, leaves in rows]
+    return "\n".join(["date,train,station,arrival,departure", *(lines[n] for n in order or range(len(lines)))])
+
+
+SLEEPER = "A/-/17:50 B/18:30/18:32 C/07:30+/07:31+ D/08:10+/-"
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize(
+    ("stops", "order"),
+    [
+        (SLEEPER, None),
+        (SLEEPER, (2, 3, 0, 1)),
+        (SLEEPER, (0, 2, 1, 3)),
+        ("A/-/17:50 B/-/18:32 C/-/07:30+ D/-/08:10+", None),
+        ("A/-/05:00 B/05:30/05:32 C/19:30/19:31 D/20:10/-", None),
+        ("A/-/20:00 B/-/23:00 C/-/00:30+ D/-/06:00+", (2, 3, 0, 1)),
+        ("A/-/05:00 B/-/10:00 C/-/15:00 D/-/20:00", (3, 0, 2, 1)),
+    ],
+)
+def test_a_long_run_keeps_its_order(stops, order, dated, tmp_path):
+    table = history_of(tmp_path, unnumbered(stops, dated=dated, order=order)).table
+    assert table.select("train_id", "station").rows() == [("71", station) for station in "ABCD"]
+    days = table.select(pl.coalesce(TIMES[:2]).dt.day()).to_series().to_list()
+    assert days == [3 if "+" in stop else 2 for stop in stops.split()]
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize(
+    "stops",
+    [
+        "A/-/06:00 B/06:20/- A/-/21:00 B/21:20/-",
+        "A/-/06:00 B/-/06:20 A/-/21:00 B/-/21:20",
+        "A/-/16:00 B/16:20/- X/-/21:00 Y/21:20/-",
+    ],
+)
+def test_a_number_used_twice_in_a_day_is_two_runs(stops, dated, tmp_path, caplog):
+    table = history_of(tmp_path, unnumbered(stops, dated=dated)).table
+    assert table.select("train_id", "stop_sequence").rows() == [(n, k) for n in ("71", "71@21:00:00") for k in (1, 2)]
+    assert table["station"].to_list() == [stop[0] for stop in stops.split()]
+    assert "use a train's number again" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "stops", ["A/-/06:00 B/06:20/- C/-/06:30 D/06:40/-", "A/-/06:00 B/06:10/06:11 A/06:20/06:21 B/06:30/-"]
+)
+def test_a_stop_to_set_down_or_a_second_lap_is_the_same_run(stops, tmp_path):
+    assert history_of(tmp_path, unnumbered(stops)).table["train_id"].to_list() == ["71"] * 4
+
+
+@pytest.mark.parametrize(("given", "kept"), [(("10", "", "30"), [10, 11, 30]), (("4", "", "5"), [1, 2, 3])])
+def test_a_blank_stop_sequence_changes_the_others_only_if_it_must(given, kept, tmp_path):
+    rows = [f"2026-03-02,1,{given[n]},{'ABC'[n]},08:{n}0" for n in (1, 2, 0)]
+    table = history_of(tmp_path, "\n".join(["date,train,seq,station,departure", *rows])).table
+    assert table.select("station", "stop_sequence").rows() == list(zip("ABC", kept, strict=True))
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.jsonl"])
+def test_a_platform_is_read_and_written(name, tmp_path):
+    content = "date,train,station,departure,Gleis\n2026-03-02,1,A,08:00,04\n2026-03-02,1,B,08:10,\n"
+    write_history(history_of(tmp_path, content).table, tmp_path / name)
+    assert read_history(tmp_path / name).table["platform"].to_list() == ["04", None]
 
 
 @pytest.mark.parametrize(("columns", "warning"), [("line=Linie", "no such header"), ("halt=station", "not a column")])
@@ -169,7 +269,10 @@ def test_offsets_alone_keep_the_local_time(tmp_path):
         ("2026-03-02,0071,4,A,2062-03-03 00:20,,,", "it makes its run last more than 14 days"),
         ("2026-03-02,9,1,A,,,,08:00", "no stop of its run has a scheduled time"),
         (f"2026-03-02,9,1,{'A' * 201},,08:00", "station is longer than 200"),
-        ('2026-03-02,"9,1,A,,08:00,,', "stop_sequence is empty|station is empty"),
+        ('2026-03-02,"9,1,A,,08:00,,', "a quote .* is not closed"),
+        ('2026-03-02,9,1,"A,,08:00,,', "a quote .* is not closed"),
+        ('"2026-03-02","9","1","A,"","08:00","",""', "a quote .* is not closed"),
+        ('2026-03-02,9,1,"A,,"08:00,,', "a quote .* is not closed"),
     ],
 )
 def test_a_bad_row_is_rejected_with_its_place_and_stops_nothing(row, reason, clean, tmp_path):
