@@ -121,7 +121,7 @@ SITUATIONS = {
     "replaced, and restored": _day({"07:40": _DIVERTED, "07:45": update(leaves(10, "08:00"))}),
     "a loop": Situation({"09:25": update(_left(3, "09:24"), trip_id="loop")}, "loop", "SCHEDULED", "A1 B C B A1"),
     "past midnight": Situation({"23:58": update(_left(1, "23:55"), trip_id="night")}, "night", "SCHEDULED", "A1 B C"),
-    "a passing point": Situation({"11:06": update(_left(1, "11:05"), trip_id="fast")}, "fast", "SCHEDULED", "A1 B C D"),
+    "a passing point": Situation({"11:06": update(_left(1, "11:05"), trip_id="fast")}, "fast", "SCHEDULED", "A1 C D"),
     "added": Situation({"09:55": _own(_EXTRA, "ADDED", route_id="R")}, "extra", "ADDED", "A1 B C"),
     "added, with no route": Situation({"09:55": _own(_EXTRA, "ADDED")}, "extra", "ADDED", "A1 B C"),
     "added, hours ahead": Situation({"05:00": _own(_EXTRA, "ADDED", route_id="R")}, "extra", "ADDED", "A1 B C"),

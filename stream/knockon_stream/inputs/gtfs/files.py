@@ -106,6 +106,9 @@ def _timetable(sources: list[Source]) -> Tables:
         where = PurePath(sources[0].name).parent if len(sources) > 1 else sources[0].name
         raise KnockonError(f"{where}: not a GTFS timetable, as it has no {missing[0]}")
     tables = {name.removesuffix(".txt"): _read(files.get(name), name) for name in FILES}
+    if empty := [name for name in _REQUIRED[1:] if tables[name.removesuffix(".txt")].is_empty()]:
+        raise KnockonError(f"{files[empty[0]].name}: it has no row that can be read")
+    _warn_of_unknown_ids(tables, files["stop_times.txt"].name)
     zones = [zone_name(text) for text in tables["agency"]["agency_timezone"]]
     if not zones or zones[0] is None:
         raise KnockonError(f"{files['agency.txt'].name}: agency_timezone is not a time zone such as Europe/London")
@@ -124,6 +127,16 @@ def _timetable(sources: list[Source]) -> Tables:
     route_zones = routes.select("route_id", "zone").unique("route_id")
     trips = tables["trips"].join(route_zones, "route_id", "left", maintain_order="left").with_columns(zone)
     return tables | {"agency": agencies, "routes": routes, "trips": trips}
+
+
+def _warn_of_unknown_ids(tables: Tables, name: str) -> None:
+    """A mistyped trip id costs that trip a stop, and a mistyped stop id makes a new station."""
+    for column, table in (("trip_id", "trips"), ("stop_id", "stops")):
+        ids = tables["stop_times"][column]
+        if not (unknown := ids.filter(~ids.is_in(tables[table][column].implode()))).is_empty():
+            log.warning(
+                "%s: %d rows have a %s that %s.txt lacks, such as %r", name, len(unknown), column, table, unknown[0]
+            )
 
 
 def _read(source: Source | None, name: str) -> pl.DataFrame:

@@ -94,3 +94,15 @@ def test_a_week_for_planning_paths(tmp_path):
         ("night", "Mon Tue Wed Thu Fri Sat Sun", "A", None, 23 * 3600 + 3000),
         *((f"shuttle@06:{m:02}:00", "Mon Tue Wed Thu Fri Sat Sun", "A", None, 6 * 3600 + m * 60) for m in (0, 20, 40)),
     ]
+
+
+@pytest.mark.parametrize("name", ["stops", "trips", "stop_times"])
+def test_a_file_that_a_failed_export_left_empty_is_named(tmp_path, name):
+    with pytest.raises(KnockonError, match=f"{name}.txt: it has no row"):
+        schedule_of(tmp_path, **{name: ""})
+
+
+def test_mistyped_ids_are_named(tmp_path, caplog):
+    schedule_of(tmp_path, stop_times=GTFS["stop_times.txt"].replace("day,8:00:00,8:00:00,A1", "Day,8:00:00,8:00:00,a1"))
+    assert "trip_id that trips.txt lacks, such as 'Day'" in caplog.text
+    assert "stop_id that stops.txt lacks, such as 'a1'" in caplog.text
