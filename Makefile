@@ -27,3 +27,4 @@ $(BIN)/python:
 	touch $@ .venv/installed
 
 include deploy/kafka.mk
+include deploy/otp.mk

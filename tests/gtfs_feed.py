@@ -54,7 +54,7 @@ class Agency:
             ],
             "calendar_dates": [{"service_id": "day", "date": f"{self.day:%Y%m%d}", "exception_type": 1}],
             "stops": [
-                {"stop_id": stop_id(name), "stop_name": name, "stop_lat": 47 + number / 50, "stop_lon": 8}
+                {"stop_id": stop_id(name), "stop_name": name, "stop_lat": 47, "stop_lon": 8 + number / 50}
                 for number, name in enumerate(sorted({stop["station"] for stop in stops}))
             ],
             "routes": [{"route_id": s["line"], "route_short_name": s["line"], "route_type": 2} for s in stops],
