@@ -3,7 +3,17 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from knockon_stream.inputs.formats import darwin, digitraffic, gtfs_realtime, history_table, message_lines, siri
+from knockon_stream.inputs.formats import (
+    darwin,
+    digitraffic,
+    gtfs_realtime,
+    history_table,
+    infrabel,
+    ist_daten,
+    message_lines,
+    rijden_de_treinen,
+    siri,
+)
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.reading import Part
 from knockon_stream.inputs.sources import Source
@@ -21,7 +31,17 @@ class Format(Protocol):
 
 
 # The history table takes whatever is left, and says what it lacks.
-FORMATS: tuple[Format, ...] = (gtfs_realtime, siri, digitraffic, message_lines, darwin, history_table)
+FORMATS: tuple[Format, ...] = (
+    gtfs_realtime,
+    siri,
+    digitraffic,
+    message_lines,
+    darwin,
+    ist_daten,
+    infrabel,
+    rijden_de_treinen,
+    history_table,
+)
 
 
 def detect(source: Source) -> Format:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from knockon_stream.inputs.assembly import Assembly
-from knockon_stream.inputs.history import RUN
+from knockon_stream.inputs.formats.archives import with_lines
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.reading import Part
 from knockon_stream.inputs.sources import Source
@@ -44,6 +44,4 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
                 fault=pl.coalesce("fault", pl.when(service_date.is_null()).then(undated)),
             )
             assembly.add(grid, rows, [ZONE])
-    ends = pl.format("{}-{}", pl.col("station").first().str.head(99), pl.col("station").last().str.head(99))
-    for part in assembly.finish():
-        yield part.with_columns(line=ends.over(RUN)) if isinstance(part, pl.DataFrame) else part
+    yield from with_lines(assembly.finish())

@@ -27,6 +27,7 @@ _RESPELLINGS = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d):?(\d\d):?(\d\d)?", "${1}-${2}-${3} ${4}:${5}:${6}"),
     (r":($|[z+-])", "${1}"),
     (r"^(\d\d?)([0-5]\d)$", "${1}:${2}"),
+    (rf"^(\d\d?)({_MONTH})(\d{{4}}|\d\d)$", "${1}-${2}-${3}"),
     (r"^(\d{4})年(\d\d?)月(\d\d?)日", "${1}-${2}-${3}"),
 )
 # Excel counts a 29 February 1900, so its later dates count from a day before its times of day do.

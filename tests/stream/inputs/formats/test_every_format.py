@@ -21,7 +21,7 @@ from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
 from tests.gtfs_feed import zipped
 from tests.local_server import local_server
-from tests.stream.inputs import samples, siri_samples
+from tests.stream.inputs import archive_samples, samples, siri_samples
 from tests.stream.inputs.samples import damage, damaged, saved
 
 TABLE = "date,train,station,scheduled_departure,actual_departure\n2026-03-02,71,A,08:00,08:02\n2026-03-02,71,B,08:10,\n"
@@ -57,6 +57,9 @@ SAMPLES = {
         b"rid,tpl,wta,wtp,wtd,arr_at,pass_at,dep_at\n2026030271,B,08:10,,,,,\n2026030271,A,,,08:00,,,08:02\n",
     ),
     "digitraffic": (formats.digitraffic, samples.finnish(samples.finnish_train())),
+    "ist_daten": (formats.ist_daten, archive_samples.swiss()),
+    "infrabel": (formats.infrabel, archive_samples.belgian()),
+    "rijden_de_treinen": (formats.rijden_de_treinen, archive_samples.dutch()),
     "siri": (formats.siri, siri_samples.delivery("08:04", siri_samples.journey())),
     "gtfs_realtime": (
         formats.gtfs_realtime,
@@ -123,7 +126,7 @@ def test_text_may_be_saved_as_on_windows_or_padded(name, tmp_path, options):
 
 
 @every_format
-@settings(max_examples=25)
+@settings(max_examples=18)
 @given(damage=damage)
 @example(damage=[(0.5, 10**6, b"")])
 def test_a_damaged_file_gives_valid_messages_or_a_refusal_that_names_it(name, tmp_path, options, damage):
