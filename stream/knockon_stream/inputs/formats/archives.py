@@ -42,7 +42,7 @@ class Archive:
         if any(plain(ours).startswith(("scheduled", "actual")) for ours in options.headers()):
             yield from history_table.read(sources, replace(options, timezone=options.timezone or self.zone))
             return
-        options = replace(options, timezone=self.zone, date_order=options.date_order or "dmy")
+        options = replace(options, timezone=self.zone)
         assembly = Assembly(options, trust_file_order=self.is_in_running_order)
         for source in sources:
             for grid in grid_pieces(source, self.columns, options):

@@ -28,6 +28,7 @@ _BATCH_CELLS = 200_000
 _BATCHES_IN_A_PIECE = 40
 # Short rows are filled out, so a small file under a wide header could ask for gigabytes.
 _MAX_ABSENT_CELLS, _MAX_ABSENT_FOR_EACH_GIVEN = 5_000_000, 5
+_PADDING = re.compile(rf'\0+(?=["{_DELIMITERS}]|\r?\n)')
 _FIGURES = re.compile(r"\s*\d[\d\s:./TZ+-]*")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -87,7 +88,7 @@ def grid_pieces(
         yield _parquet(source, matcher)
     elif head.startswith(_WORKBOOK_MARKS):
         yield from _workbook(source, matcher)
-    elif text.opening(source, 512).count("\0") > 2:
+    elif _PADDING.sub("", text.opening(source, 512)).count("\0") > 2:
         raise OtherTable(f"{source.name}: not a table (Parquet, CSV, TSV or xlsx), nor another format that is known")
     else:
         yield from _delimited(source, matcher, text.encoding_of(source, options.encoding), batches)

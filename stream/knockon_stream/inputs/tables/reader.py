@@ -83,7 +83,7 @@ def _cells(grid: Grid, column: Column) -> pl.Series:
     if raw.dtype.is_float():
         return raw.fill_nan(None)
     if raw.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        cell = pl.first().str.strip_chars()
+        cell = pl.first().str.strip_chars().str.strip_chars_end("\0 ")  # fixed-width exports pad with NULs
         nothing = [""] if column.type == "text" else ["", *_NOTHING]  # NA and NAN are stations
         return values.respelt(raw.cast(pl.String), pl.when(~cell.str.to_lowercase().is_in(nothing)).then(cell))
     return raw

@@ -1,6 +1,7 @@
 import polars as pl
 import pytest
 
+from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.history import zone_of
 from knockon_stream.inputs.read import read_history
 from knockon_stream.inputs.tables import grid
@@ -83,6 +84,16 @@ def test_a_dutch_train_that_ends_short_and_its_replacement_bus(tmp_path):
     assert table.select("platform", "cancelled").rows() == [("7", False), ("1", False), (None, True)]
     assert (delays_s(table), table["scheduled_departure"][1], table["line"][0]) == ([120, 180], None, "A-C")
     assert (history.skipped, zone_of(table)) == ({"rows that are not of trains": 1}, "Europe/Amsterdam")
+
+
+def test_dates_that_a_spreadsheet_has_made_ambiguous_are_not_guessed(tmp_path):
+    with pytest.raises(KnockonError, match="--date-order"):
+        with_no_flags(tmp_path, dutch().replace(b"2026-03-02,", b"03/02/2026,"))
+
+
+def test_a_file_of_buses_has_no_run(tmp_path):
+    with pytest.raises(KnockonError, match="no run could be read"):
+        with_no_flags(tmp_path, dutch(dutch_row("A", None, "08:00 0", kind="Bus")))
 
 
 def test_dutch_services_are_kept_apart_and_whole_whatever_their_numbers(tmp_path):

@@ -58,6 +58,7 @@ SAVED_AS = {
     "title and empty rows": "Punctuality, by station\n\n,,,\n" + CLEAN.replace("\n", "\n,,,,,,,\n\n"),
     "trailing NUL": CLEAN.rstrip() + "\0",
     "padded with NULs": CLEAN + "\0" * 1000,
+    "names padded with NULs": CLEAN.replace("Birch", "Birch\0\0\0\0"),
     "ended by DOS": CLEAN + "\x1a",
     "a blank stop_sequence": CLEAN.replace("0071,2,", "0071,,"),
     "blank stop_sequences, in no order": reordered(CLOCKS.replace("0071,2,", "0071,,").replace("1A10,1,", "1A10,,")),
