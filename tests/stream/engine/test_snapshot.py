@@ -5,9 +5,10 @@ import pytest
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import Engine, snapshot
+from knockon_stream.engine.advice import lifecycle
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import current_models
-from tests.stream.engine.railway import Recorder, journey, plan, published
+from tests.stream.engine.railway import Recorder, clock, estimate, journey, plan, published
 
 
 @pytest.mark.parametrize("trained", [False, True], ids=["without models", "with models"])
@@ -39,3 +40,12 @@ def test_a_newer_snapshot_is_refused(monkeypatch):
         packed = Engine().snapshot()
     with pytest.raises(KnockonError, match="newer knockon"):
         Engine.restore(packed)
+
+
+def test_a_snapshot_from_before_an_adviser_existed_is_read(monkeypatch):
+    with monkeypatch.context() as past:
+        past.setattr(lifecycle, "ADVISERS", tuple(each for each in lifecycle.ADVISERS if each.kind != "late_start"))
+        packed = Recorder(plan(), clock("07:30")).engine.snapshot()
+    outputs = (engine := Engine.restore(packed)).process(estimate(plan(), "07:31", 12))
+    assert outputs.forecasts
+    assert [advice.kind for advice in engine.process(clock("07:32")).recommendations] == ["late_start"]

@@ -2,8 +2,8 @@ from datetime import timedelta
 
 import pytest
 
-from tests.stream.engine.advice.situations import BACK, OUT, advised, late_inbound, morning, raised
-from tests.stream.engine.railway import DAY, LINE, arrives, at, cancel, clock, leaves, plan
+from tests.stream.engine.advice.situations import BACK, OUT, advised, announced_late, late_inbound, morning, raised
+from tests.stream.engine.railway import DAY, LINE, Recorder, arrives, at, cancel, clock, estimate, journey, leaves, plan
 
 
 def test_the_warning_names_the_inbound_working_and_comes_early():
@@ -11,7 +11,7 @@ def test_the_warning_names_the_inbound_working_and_comes_early():
     assert (advice.train_id, advice.station, advice.details["inbound"]) == ("back", "Elm", "out")
     assert advice.valid_until == at("08:50")
     assert advice.issued_at <= at("08:26")
-    assert 0.7 <= advice.details["probability"] <= 0.95
+    assert 0.7 <= advice.details["probability"] <= 0.99
 
 
 def test_a_delay_that_the_layover_absorbs_raises_nothing():
@@ -41,3 +41,33 @@ def test_a_guessed_pairing_is_believed_only_once_it_has_held(departure_late, war
         recorder.send(*morning([(out, 25), (back, departure_late)], day=day))
     dates = {advice.service_date for advice in recorder.recommendations}
     assert (days[0] in dates, days[-1] in dates) == (False, warned)
+
+
+def test_a_late_start_gives_the_operators_word_and_the_forecasts_own_chance():
+    recorder = advised("late_start", announced_late()[:4])
+    (advice,) = recorder.recommendations
+    assert advice.reason.startswith("The operator expects it to leave at 08:12.")
+    chance = recorder.forecasts[-1].events[0]["late_probability"]
+    assert advice.details["probability"] == pytest.approx(chance, abs=0.005)
+
+
+def test_no_run_is_warned_of_twice():
+    recorder = Recorder(OUT, BACK, clock("07:55"), estimate(BACK, "07:56", 15), *late_inbound()[2:])
+    warnings = [
+        advice for advice in recorder.recommendations if advice.status == "raised" and advice.train_id == "back"
+    ]
+    assert [advice.kind for advice in warnings] == ["late_start"]
+
+
+def test_with_turnarounds_turned_off_a_late_set_is_a_late_start():
+    (advice,) = raised("late_start", late_inbound())
+    assert advice.details["inbound"] == "out"
+
+
+def test_a_train_that_starts_late_nearly_every_day_is_said_to():
+    recorder = advised("late_start", [])
+    for day in (DAY + timedelta(days=number) for number in range(6)):
+        run = plan(day=day)
+        recorder.send(run, clock("07:30", day), estimate(run, "07:31", 9), clock("07:59", day), *journey(run, 9))
+    habitual = ["nearly every day" in advice.reason for advice in recorder.recommendations if advice.status == "raised"]
+    assert habitual == [False] * 4 + [True] * 2
