@@ -1,13 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test check lint lowest
 
 demo: .venv/installed
 	$(BIN)/knockon demo
 
 test: lint kafka-jars
 	$(BIN)/pytest -n 2 --dist loadfile
+
+check: lint
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/schemas tests/stream/engine tests/stream/inputs knockon/api.py
+
+# The demo, on the lowest version of each direct dependency that pyproject.toml allows.
+lowest: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .cache/lowest
+	$(BIN)/uv pip install --quiet --python .cache/lowest --resolution lowest-direct .
+	.cache/lowest/bin/knockon demo --once
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

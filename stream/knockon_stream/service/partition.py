@@ -13,7 +13,7 @@ from knockon_schemas.files import folder_name
 from knockon_schemas.messages import DEFAULT_NETWORK, InvalidMessage, Message, parse_message
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine import Engine
-from knockon_stream.engine.view.copying import network_state
+from knockon_stream.engine.view import network_state
 from knockon_stream.guarded_engine import GuardedEngine
 from knockon_stream.models import Models
 from knockon_stream.service.archive import ArchiveWriter

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage, TripDescriptor, TripUpdate
 
 from knockon_schemas.zones import day_start_s
-from knockon_stream.engine.graph import Timetable
+from knockon_stream.engine import Timetable
 from knockon_stream.engine.times import local
 from knockon_stream.engine.view import Call, Event, Train
 from knockon_stream.web.analysis import Analysis
