@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from knockon_offline.replay import Engines, Replayed
 from knockon_offline.replay import replay as replay_messages
 from knockon_offline.training import Trained, train_on_inputs
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import DEFAULT_NETWORK, parse_message
+from knockon_schemas.messages import DEFAULT_NETWORK, EventKind, parse_message
+from knockon_stream import enquiries
 from knockon_stream.engine import Engine
 from knockon_stream.engine.view import network_state, time_event_graph
 from knockon_stream.inputs.read import Inputs, read_messages
@@ -24,6 +26,7 @@ from knockon_stream.inputs.read_options import ReadOptions
 __all__ = ["Forecaster", "KnockonError", "evaluate", "punctuality", "replay", "train"]
 
 Folder = str | PathLike[str]
+Day = date | str | None
 
 
 def train(inputs: Inputs, *, models: Folder, **reading: str) -> Trained:
@@ -32,7 +35,7 @@ def train(inputs: Inputs, *, models: Folder, **reading: str) -> Trained:
 
 
 def replay(inputs: Inputs, *, out: Folder, models: Folder | None = None, **reading: str) -> Replayed:
-    """Forecast a history as if it were live, and write the four output files. The result counts their rows."""
+    """Forecast a history as if it were live, and write the output files. The result counts their rows."""
     return replay_messages(read_messages(inputs, ReadOptions(**reading)), Path(out), _path(models))
 
 
@@ -68,13 +71,37 @@ class Forecaster:
     '2026-03-09T08:15:00+00:00'
     >>> [(event, data["delay_s"]) for (*_, event), data in forecaster.graph().nodes(data=True)]
     [('departure', 360), ('arrival', 360)]
+
+    `percentiles`, `connection` and `connections` answer as the web API does, or raise KnockonError for a train or a
+    stop that is not held. Here 1A leaves ten minutes late for Birch, where 2B is due out five minutes after it:
+
+    >>> forecaster, day = Forecaster(), "2026-03-02"
+    >>> for train_id, start, leaves, end, arrives in [
+    ...     ("1A", "Alder", "08:00", "Birch", "08:30"),
+    ...     ("2B", "Birch", "08:35", "Cedar", "09:00"),
+    ...     ("2C", "Birch", "08:55", "Cedar", "09:20"),
+    ... ]:
+    ...     stops = [
+    ...         {"stop_sequence": 1, "station": start, "departure": f"{day}T{leaves}Z"},
+    ...         {"stop_sequence": 2, "station": end, "arrival": f"{day}T{arrives}Z"},
+    ...     ]
+    ...     _ = forecaster.process({"type": "plan", "service_date": day, "train_id": train_id, "stops": stops})
+    >>> report = {"type": "event", "service_date": day, "train_id": "1A", "station": "Alder", "event": "departure"}
+    >>> _ = forecaster.process(report | {"time": f"{day}T08:10Z"})
+    >>> forecaster.percentiles("1A", "Birch")["percentiles"]["50"]
+    '2026-03-02T08:40:00Z'
+    >>> change = forecaster.connection("1A", "2B", "Birch")
+    >>> change["probability"] < 0.5, change["next_train"]["train_id"]
+    (True, '2C')
+    >>> [(each["departure"]["train_id"], each["probability"] > 0.8) for each in forecaster.connections("1A", "Birch")]
+    [('2B', False), ('2C', True)]
     """
 
     def __init__(self, models: Folder | None = None) -> None:
         self._engines = Engines(_path(models), None)
 
     def process(self, message: Mapping[str, Any] | str | bytes) -> dict[str, list[dict[str, Any]]]:
-        """The `forecasts`, `delays`, `recommendations` and `rejected` that one message leads to.
+        """The `forecasts`, `delays`, `connections`, `recommendations` and `rejected` that one message leads to.
 
         Raises KnockonError if it is not a message at all.
         """
@@ -83,6 +110,7 @@ class Forecaster:
         return {
             "forecasts": [json.loads(forecast.to_json()) for forecast in outputs.forecasts],
             "delays": [json.loads(delay.to_json()) for delay in outputs.delays],
+            "connections": [json.loads(chance.to_json()) for chance in outputs.connections],
             "recommendations": [advice.model_dump(mode="json") for advice in outputs.recommendations],
             "rejected": [refusal.model_dump(mode="json") for refusal in outputs.rejected],
         }
@@ -92,10 +120,65 @@ class Forecaster:
         state = network_state(self._engine(network))
         return time_event_graph(state) if state else nx.MultiDiGraph(network=network, time=None)
 
+    def percentiles(
+        self,
+        train_id: str,
+        station: str | None = None,
+        event: EventKind | None = None,
+        *,
+        service_date: Day = None,
+        stop_sequence: int | None = None,
+        network: str = DEFAULT_NETWORK,
+    ) -> dict[str, Any]:
+        """The 5th to the 95th percentile of the time of a train's first event that fits and is still to come."""
+        stop = enquiries.Stop(train_id, _date(service_date), station, stop_sequence)
+        return enquiries.percentiles(self._engine(network), stop, event).model_dump(mode="json")
+
+    def connection(
+        self,
+        from_train_id: str,
+        to_train_id: str,
+        station: str | None = None,
+        *,
+        transfer_seconds: int | None = None,
+        from_service_date: Day = None,
+        from_stop_sequence: int | None = None,
+        to_service_date: Day = None,
+        to_stop_sequence: int | None = None,
+        network: str = DEFAULT_NETWORK,
+    ) -> dict[str, Any]:
+        """The `probability` of changing between two trains, and the `next_train` that would serve instead."""
+        first = enquiries.Stop(from_train_id, _date(from_service_date), station, from_stop_sequence)
+        second = enquiries.Stop(to_train_id, _date(to_service_date), station, to_stop_sequence)
+        return enquiries.connection(self._engine(network), first, second, transfer_seconds).model_dump(mode="json")
+
+    def connections(
+        self,
+        train_id: str,
+        station: str | None = None,
+        *,
+        transfer_seconds: int | None = None,
+        within_minutes: int = enquiries.USUAL_WINDOW_MINUTES,
+        service_date: Day = None,
+        stop_sequence: int | None = None,
+        network: str = DEFAULT_NETWORK,
+    ) -> list[dict[str, Any]]:
+        """A `connection` for each onward train at one stop or, with none named, at each stop still ahead."""
+        engine, stop = self._engine(network), enquiries.Stop(train_id, _date(service_date), station, stop_sequence)
+        changes = enquiries.onward(engine, stop, transfer_seconds, within_minutes)
+        return [enquiries.described(engine, change).model_dump(mode="json") for change in changes]
+
     def _engine(self, network: str) -> Engine:
         if (engine := self._engines.by_network.get(network)) is None:
             raise KnockonError(f"no message has named the network {network!r}")
         return engine
+
+
+def _date(day: Day) -> date | None:
+    try:
+        return date.fromisoformat(day) if isinstance(day, str) else day
+    except ValueError:
+        raise KnockonError(f"{day!r} is not a service date such as 2026-03-02") from None
 
 
 def _path(folder: Folder | None) -> Path | None:

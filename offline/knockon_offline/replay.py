@@ -1,4 +1,4 @@
-"""Replay: the messages through the engine, and its four outputs to files."""
+"""Replay: the messages through the engine, and its outputs to files."""
 
 import tempfile
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from knockon_offline.engines import Engines
 from knockon_offline.progress import tracked
-from knockon_offline.replay_files import ParquetSink, delays_table, forecasts_table
+from knockon_offline.replay_files import ParquetSink, connections_table, delays_table, forecasts_table
 from knockon_schemas.files import atomic
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Recommendation, Rejection
@@ -26,12 +26,13 @@ class Replayed:
     delays: int
     recommendations: int
     rejected: int
+    connections: int = 0
 
     def __str__(self) -> str:
         return (
             f"{self.out}: {self.forecasts:,} forecasts, {self.delays:,} typed delays, "
             f"{self.recommendations:,} recommendations raised or withdrawn, {self.rejected:,} rejected"
-        )
+        ) + (f", {self.connections:,} chances of connections" if self.connections else "")
 
 
 def replay(
@@ -44,6 +45,7 @@ def replay(
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as writer, ExitStack() as files:
         forecasts = ParquetSink(Path(scratch, "forecasts"), forecasts_table, writer)
         delays = ParquetSink(Path(scratch, "delays"), delays_table, writer)
+        connections = ParquetSink(Path(scratch, "connections"), connections_table, writer)
 
         def keep(outputs: Outputs) -> None:
             forecasts.pending += outputs.forecasts
@@ -52,6 +54,9 @@ def replay(
             recommendations.extend(outputs.recommendations)
             forecasts.spill()
             delays.spill()
+            if outputs.connections:
+                connections.pending += outputs.connections
+                connections.spill()
 
         for item in tracked(items, "Replaying messages"):
             keep(Outputs(rejected=[item]) if isinstance(item, Rejection) else engines.process(*item))
@@ -60,8 +65,12 @@ def replay(
 
         forecasts.close(files.enter_context(atomic(out / "forecasts.parquet")))
         delays.close(files.enter_context(atomic(out / "delays.parquet")))
+        if connections.is_empty:
+            (out / "connections.parquet").unlink(missing_ok=True)  # an earlier replay's would pass for this one's
+        else:
+            connections.close(files.enter_context(atomic(out / "connections.parquet")))
         for name, messages in (("recommendations", recommendations), ("rejected", rejected)):
             content = "".join(f"{message.model_dump_json()}\n" for message in messages)
             files.enter_context(atomic(out / f"{name}.jsonl")).write_bytes(content.encode())
     log_unused(rejected)
-    return Replayed(out, forecasts.rows, delays.rows, len(recommendations), len(rejected))
+    return Replayed(out, forecasts.rows, delays.rows, len(recommendations), len(rejected), connections.rows)

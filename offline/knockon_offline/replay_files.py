@@ -1,4 +1,4 @@
-"""The engine's forecasts and delays as Parquet, written a chunk at a time so that memory stays flat."""
+"""The engine's forecasts, delays and chances as Parquet, written a chunk at a time so that memory stays flat."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
@@ -8,10 +8,11 @@ from typing import Generic, TypeVar
 import numpy as np
 import polars as pl
 
-from knockon_stream.engine import Blame, Timetable, TrainForecast, TypedDelay
-from knockon_stream.engine.outputs import CHANCE_DECIMALS, FORECAST_EVENT
+from knockon_schemas.history_table import FROM_STOP, TO_STOP, connections_schema
+from knockon_stream.engine import Blame, Timetable, TrainForecast, TypedDelay, WatchedChance
+from knockon_stream.engine.outputs import CHANCE_DECIMALS, FORECAST_EVENT, ConnectionKey
 
-Output = TypeVar("Output", TrainForecast, TypedDelay)
+Output = TypeVar("Output", TrainForecast, TypedDelay, WatchedChance)
 
 CHUNK = 30_000
 
@@ -27,6 +28,10 @@ class ParquetSink(Generic[Output]):
         self._writer = writer
         self._writing: Future[int] | None = None
         self._parts: list[Path] = []
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.pending and not self._parts
 
     def spill(self, at_least: int = CHUNK) -> None:
         if len(self.pending) >= at_least:
@@ -97,6 +102,23 @@ def delays_table(delays: Sequence[TypedDelay]) -> pl.DataFrame:
     ]
     table = pl.DataFrame([column for part in parts for column in part])
     return table.with_columns(_time(name) for name in ("scheduled", "actual", "root_time"))
+
+
+def connections_table(chances: Sequence[WatchedChance]) -> pl.DataFrame:
+    distinct: dict[tuple[str, ConnectionKey, str], int] = {}
+    rows = [distinct.setdefault((it.network, it.key, it.station), len(distinct)) for it in chances]
+    keys = {name: connections_schema()[name] for name in (*FROM_STOP, *TO_STOP)}
+    watched = pl.DataFrame(
+        [(network, *key, station) for network, key, station in distinct],
+        {"network": pl.String, **keys, "station": pl.String},
+        orient="row",
+    )
+    table = watched[np.array(rows, np.int64)].with_columns(
+        issued_at=pl.Series([it.issued_at for it in chances], dtype=pl.Int64),
+        transfer_seconds=pl.Series([it.transfer_seconds for it in chances], dtype=pl.Int64),
+        probability=pl.Series([it.probability for it in chances], dtype=pl.Float64),
+    )
+    return table.select("network", _time("issued_at"), pl.exclude("network", "issued_at"))
 
 
 def _blamed(blame: Blame | None) -> tuple[object, ...]:

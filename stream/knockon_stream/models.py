@@ -65,6 +65,7 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
         if card["format"] > FORMAT:
             raise KnockonError("written by a newer knockon; upgrade to read it")
         date.fromisoformat(card["last_training_day"])
+        weights = {each: float(weight) for each, weight in dict(card.get("connection_weights", {})).items()}
         name = MEMORY_FILE
         memory = Memory.from_state(migrations.memory_state(snapshot.unpack(files[name])))
         name = PROTOTYPES_FILE
@@ -74,7 +75,7 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
         forest = Forest.from_texts(trees, COLUMN_OF)
         name = OPERATOR_FILE
         operator = Forest.from_texts([files[name].decode()], COLUMN_OF) if card.get("operator_trees") else None
-        return Models(version, card, forest, trees[0], prototypes, memory, planning, operator)
+        return Models(version, card, forest, trees[0], prototypes, memory, planning, operator, weights)
     except KnockonError as error:
         raise KnockonError(f"{name}: {error}") from error
     except (ValueError, KeyError, IndexError, TypeError) as error:

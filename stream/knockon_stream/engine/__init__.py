@@ -7,7 +7,7 @@ from knockon_stream.engine.advice import AdviceSettings
 from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.graph import Blame, Memory, RunKey, Spot, Timetable
 from knockon_stream.engine.models import Models
-from knockon_stream.engine.outputs import Accuracy, EngineStats, Outputs, TrainForecast, TypedDelay
+from knockon_stream.engine.outputs import Accuracy, EngineStats, Outputs, TrainForecast, TypedDelay, WatchedChance
 from knockon_stream.engine.settings import EngineSettings
 
 __all__ = [
@@ -25,4 +25,5 @@ __all__ = [
     "Timetable",
     "TrainForecast",
     "TypedDelay",
+    "WatchedChance",
 ]

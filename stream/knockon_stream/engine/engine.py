@@ -9,6 +9,7 @@ from knockon_schemas.outputs import Rejection
 from knockon_stream.engine import migrations, snapshot
 from knockon_stream.engine.advice import Advice
 from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
+from knockon_stream.engine.connections import Watchlist
 from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory, Run, Timetable
@@ -17,7 +18,15 @@ from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_out
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan, record_report, settle_status
 from knockon_stream.engine.intake import Intake
 from knockon_stream.engine.intake.held import Incoming
-from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, EstimateNews, Repeated, Report
+from knockon_stream.engine.intake.steps import (
+    Accepted,
+    Advance,
+    CancellationNews,
+    EstimateNews,
+    NewWatch,
+    Repeated,
+    Report,
+)
 from knockon_stream.engine.learning import Learner, accuracy
 from knockon_stream.engine.learning.weighing import RUNNING_TRAIN
 from knockon_stream.engine.models import Models
@@ -50,8 +59,9 @@ class Engine:
         self.learner = Learner(self.graph, settings.online_learning)
         self.forecaster = Forecaster(self.graph, self.learner, settings)
         self.advice = Advice(network, self.graph, settings.advice)
+        self.connections = Watchlist(network, self.graph)
         self.observer: Observer | None = None
-        self._intake = Intake(network, self.graph, settings.plan_wait_minutes * MINUTE)
+        self._intake = Intake(network, self.graph, self.connections, settings.plan_wait_minutes * MINUTE)
         self._uses_estimates = settings.use_estimates
         self._outputs = Outputs()
         self._next_tick = self._day = 0
@@ -138,6 +148,7 @@ class Engine:
     def _on_plan(self, timetable: Timetable) -> None:
         replaces_forecast = (old := self.graph.runs.get(timetable.key)) and self.graph.arrays.runs["open"][old.row]
         run = record_plan(self.graph, timetable)
+        self.connections.replanned(run)
         settle_status(self.graph.arrays.runs, self.graph.arrays.nodes, run.row, run.cancelled)
         if self.clock is not None and (replaces_forecast or timetable.scheduled[0] - OPENS_BEFORE_S <= self.clock):
             self.graph.arrays.runs["open"][run.row] = True
@@ -185,6 +196,7 @@ class Engine:
             if (task := task_of[run.row]) == RETIRE:
                 self.learner.retire(run)
                 self._intake.retired(run, now)
+                self.connections.retired(run)
                 graph.remove(run)
                 continue
             if task == OPEN:
@@ -193,10 +205,12 @@ class Engine:
         if due:
             self._forecast(due, at_tick=True, always=False)
         self.learner.tick(now)
+        chances, next_watch = self.connections.review(now)
+        self._outputs.connections += chances
         self._outputs.recommendations += self.advice.review(now)
         if self.observer:
             self.observer.ticked(now)
-        return now if self.advice.standing() else wake
+        return now if self.advice.standing() else min(wake, next_watch)
 
     def _open(self, run: Run) -> None:
         runs = self.graph.arrays.runs
@@ -220,10 +234,17 @@ class Engine:
         self.forecaster.forest = models.forest if models else None
         self.forecaster.operator_forest = operator_forest = models.operator_forest if models else None
         self.learner.start_afresh(operator_forest is not None, models.card.get("weighing", []) if models else [])
+        self.connections.use(models.connection_weights if models else {})
         self.advice.use(models.planning if models else {})
 
-    def _parts(self) -> dict[str, Graph | Intake | Learner | Advice]:
-        return {"graph": self.graph, "intake": self._intake, "learner": self.learner, "advice": self.advice}
+    def _parts(self) -> dict[str, Graph | Intake | Learner | Advice | Watchlist]:
+        return {
+            "graph": self.graph,
+            "intake": self._intake,
+            "learner": self.learner,
+            "advice": self.advice,
+            "connections": self.connections,
+        }
 
 
 _CARRY_OUT: dict[type, Callable[[Engine, Any], None]] = {
@@ -232,6 +253,7 @@ _CARRY_OUT: dict[type, Callable[[Engine, Any], None]] = {
     Report: Engine._on_report,
     CancellationNews: Engine._on_cancellation,
     EstimateNews: Engine._on_estimate,
+    NewWatch: lambda engine, step: engine.connections.add(*step),
     Demand: lambda engine, demand: engine.advice.hear(demand),
     Accepted: lambda engine, step: engine._outputs.accepted.append(step.message),
     Repeated: lambda engine, step: engine._outputs.repeated.append(step.message),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import rename_fields, require_fields
 
+from knockon_stream.engine.connections.watchlist import WATCH
 from knockon_stream.engine.graph import Memory, Run
 from knockon_stream.engine.graph.queues import book
 from knockon_stream.engine.records import NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
@@ -37,7 +38,8 @@ def engine_state(stored: Unpacked) -> State:
     if stored.format > 1:
         return stored.state
     learner = stored.state["learner"] | {"examples": 1, "weighing": []}
-    return stored.state | {"graph": _graph_from_format_1(stored.state["graph"]), "learner": learner}
+    graph, connections = _graph_from_format_1(stored.state["graph"]), {"records": np.zeros(0, WATCH), "watches": []}
+    return stored.state | {"graph": graph, "learner": learner, "connections": connections}
 
 
 def _memory_from_format_1(old: State) -> State:

@@ -22,6 +22,7 @@ class Models:
     memory: Memory | None = None
     planning: Mapping[str, bytes] = field(default_factory=dict)
     operator_forest: Forest | None = None  # if its history had estimates
+    connection_weights: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def trained_at(self) -> datetime | None:

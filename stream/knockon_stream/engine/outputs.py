@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knockon_schemas.messages import Message
-from knockon_schemas.outputs import ConnectionChance, Recommendation, Rejection
+from knockon_schemas.outputs import Recommendation, Rejection
 from knockon_stream.engine.graph import Blame, Spot, Timetable
 from knockon_stream.engine.records import DISTRIBUTION, Records
 from knockon_stream.engine.times import iso
@@ -17,6 +17,8 @@ FORECAST_EVENT = np.dtype(
     [("position", "i8"), ("predicted", "i8"), ("lower", "i8"), ("upper", "i8"), *DISTRIBUTION], align=True
 )
 CHANCE_DECIMALS = 3
+
+ConnectionKey = tuple[date, str, int, date, str, int]  # the service date, train id and stop sequence: from, and to
 
 
 class TrainForecast(NamedTuple):
@@ -115,13 +117,40 @@ class TypedDelay(NamedTuple):
         )
 
 
+class WatchedChance(NamedTuple):
+    """The chance of making a watched connection."""
+
+    network: str
+    issued_at: int
+    key: ConnectionKey
+    station: str
+    zone: str
+    transfer_seconds: int
+    probability: float
+
+    def to_json(self) -> str:
+        return _json(
+            network=self.network,
+            issued_at=iso(self.issued_at, self.zone),
+            from_service_date=self.key[0].isoformat(),
+            from_train_id=self.key[1],
+            from_stop_sequence=self.key[2],
+            to_service_date=self.key[3].isoformat(),
+            to_train_id=self.key[4],
+            to_stop_sequence=self.key[5],
+            station=self.station,
+            transfer_seconds=self.transfer_seconds,
+            probability=self.probability,
+        )
+
+
 @dataclass(slots=True)
 class Outputs:
     """What one message led to. In the end every message is `accepted`, `repeated` or `rejected` in some call."""
 
     forecasts: list[TrainForecast] = field(default_factory=list)
     delays: list[TypedDelay] = field(default_factory=list)
-    connections: list[ConnectionChance] = field(default_factory=list)
+    connections: list[WatchedChance] = field(default_factory=list)
     recommendations: list[Recommendation] = field(default_factory=list)
     rejected: list[Rejection] = field(default_factory=list)
     accepted: list[Message] = field(default_factory=list)

@@ -7,11 +7,13 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
+from knockon_schemas import limits
 from knockon_schemas.messages import EventKind
 from knockon_schemas.outputs import Recommendation, RunStatus
+from knockon_stream import enquiries
 from knockon_stream.web.cache import NetworkCache, NetworkCaches
 from knockon_stream.web.events import Subscription, stream
-from knockon_stream.web.views import diagram, network, stations, trains
+from knockon_stream.web.views import connections, diagram, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Page, Paging
 from knockon_stream.web.views.status import Controls, Replay, ServiceStatus, service_status
 
@@ -24,9 +26,20 @@ def _paging(limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 100, offset: Ann
     return Paging(limit, offset)
 
 
+def _stop(
+    train_id: str, service_date: date | None = None, station: str | None = None, stop_sequence: int | None = None
+) -> enquiries.Stop:
+    return enquiries.Stop(train_id, service_date, station, stop_sequence)
+
+
 NetworkName = Annotated[str | None, Query(alias="network", description="Needed only if there are several.")]
 Paged = Annotated[Paging, Depends(_paging)]
 Search = Annotated[str, Query(description="Part of a name, in any case and with or without accents.")]
+Transfer = Annotated[
+    int | None, Query(ge=0, le=limits.MAX_TRANSFER_S, description="By default the stop's own, or two minutes.")
+]
+Window = Annotated[int, Query(ge=0, le=enquiries.LONGEST_WINDOW_MINUTES, description="After the expected arrival.")]
+NamedStop = Annotated[enquiries.Stop, Depends(_stop)]
 MAY_BE_MISSING: dict[int | str, dict[str, Any]] = {404: {"model": Missing}}
 
 
@@ -60,6 +73,39 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
     def train(train_id: str, service_date: date | None = None, cache: NetworkCache = watched) -> Response:
         """A train's stops and forecasts, its root cause, the trains that it delays, and what drives its forecast."""
         return _json(cache.write(trains.train_detail, cache, train_id, service_date))
+
+    @api.get("/percentiles", response_model=enquiries.Percentiles)
+    def percentiles(stop: NamedStop, event: EventKind | None = None, cache: NetworkCache = watched) -> Response:
+        """The 5th to the 95th percentile of the time of a train's first event that fits and is still to come."""
+        return _json(cache.write(connections.percentiles, cache, stop, event))
+
+    @api.get("/connection", response_model=enquiries.Connection)
+    def connection(
+        from_train_id: str,
+        to_train_id: str,
+        station: str | None = None,
+        transfer_seconds: Transfer = None,
+        from_service_date: date | None = None,
+        from_stop_sequence: int | None = None,
+        to_service_date: date | None = None,
+        to_stop_sequence: int | None = None,
+        cache: NetworkCache = watched,
+    ) -> Response:
+        """The chance of changing between two trains, at the stop named or else at the next that they share."""
+        first = enquiries.Stop(from_train_id, from_service_date, station, from_stop_sequence)
+        second = enquiries.Stop(to_train_id, to_service_date, station, to_stop_sequence)
+        return _json(cache.write(connections.connection, cache, first, second, transfer_seconds))
+
+    @api.get("/connections", response_model=Page[enquiries.Connection])
+    def list_connections(
+        stop: NamedStop,
+        paging: Paged,
+        transfer_seconds: Transfer = None,
+        within_minutes: Window = enquiries.USUAL_WINDOW_MINUTES,
+        cache: NetworkCache = watched,
+    ) -> Response:
+        """The onward trains from a train's arrival at one stop or, with none named, at each stop still ahead."""
+        return _json(cache.write(connections.onward, cache, stop, paging, transfer_seconds, within_minutes))
 
     @api.get("/headline", response_model=trains.Headline)
     def headline(cache: NetworkCache = watched) -> Response:

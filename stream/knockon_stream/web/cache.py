@@ -6,13 +6,15 @@ thread at a time, so that work still comes out of the engine's time; the more it
 
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import BaseModel
 
-from knockon_stream.engine import RunKey
+from knockon_stream.engine import Engine, RunKey
 from knockon_stream.engine.view import ForecastBreakdown, NetworkState, forecast_breakdown, network_state
+from knockon_stream.enquiries import Unanswerable
 from knockon_stream.service import Batch, Service
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
@@ -92,6 +94,17 @@ class NetworkCache:
     def breakdown(self, run: RunKey) -> ForecastBreakdown | None:
         with self._service.engine(self.network) as engine:
             return forecast_breakdown(engine, run) if engine else None
+
+    @contextmanager
+    def enquiry(self) -> Iterator[Engine]:
+        """The engine, which stands still meanwhile."""
+        with self._service.engine(self.network) as engine:
+            if engine is None:
+                raise NotFound(f"There is no network {self.network} here.")
+            try:
+                yield engine
+            except Unanswerable as error:
+                raise NotFound(str(error)) from error
 
     def _next_analysis(self) -> Analysis:
         with self._service.engine(self.network) as engine:

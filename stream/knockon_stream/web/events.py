@@ -13,8 +13,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from knockon_schemas.outputs import RunStatus
+from knockon_stream.enquiries import Stop
 from knockon_stream.web.cache import NetworkCache, NetworkCaches, NotFound
-from knockon_stream.web.views import diagram, network, stations, trains
+from knockon_stream.web.views import connections, diagram, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Paging
 from knockon_stream.web.views.status import Replay, service_status
 
@@ -23,6 +24,7 @@ View = Literal[
     "headline",
     "trains",
     "train",
+    "connections",
     "stations",
     "departures",
     "arrivals",
@@ -46,7 +48,7 @@ class Subscription(BaseModel):
     view: list[View] = Field(["network", "trains", "recommendations"], description="Repeat it for each view.")
     q: str = ""
     status: RunStatus | None = None
-    train_id: str = Field("", description="For `train`, and for `line` in place of `through`.")
+    train_id: str = Field("", description="For `train` and `connections`, and for `line` in place of `through`.")
     service_date: date | None = None
     station: str = Field("", description="For `departures` and `arrivals`, which are /api/board.")
     through: list[str] = []
@@ -61,6 +63,7 @@ class Subscription(BaseModel):
             "headline": (trains.headline,),
             "trains": (trains.train_list, self.q, self.status, paging),
             "train": (trains.train_detail, cache, *run),
+            "connections": (connections.onward, cache, Stop(*run), paging),
             "stations": (stations.station_list, self.q, paging),
             "departures": (stations.board, self.station, "departure", paging),
             "arrivals": (stations.board, self.station, "arrival", paging),

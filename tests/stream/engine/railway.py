@@ -2,7 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 
-from knockon_schemas.messages import Cancellation, Clock, Estimate, Event, Plan, Stop
+from knockon_schemas.messages import Cancellation, Clock, Connection, Estimate, Event, Plan, Stop
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 
 DAY = date(2026, 3, 2)
@@ -64,6 +64,12 @@ def estimate(run, time, late, since=1):
     ]
     keys = {"service_date": run.service_date, "train_id": run.train_id}
     return Estimate(**keys, time=at(time, run.service_date), events=events)
+
+
+def watch(first, from_stop, second, to_stop, **fields):
+    keys = {"from_service_date": first.service_date, "from_train_id": first.train_id, "from_stop_sequence": from_stop}
+    keys |= {"to_service_date": second.service_date, "to_train_id": second.train_id, "to_stop_sequence": to_stop}
+    return Connection(**keys | fields)
 
 
 def clock(time, day=DAY):
@@ -137,6 +143,6 @@ class Recorder(Outputs):
 def published(outputs):
     """What a reader of the topics would see."""
     return [
-        *(output.to_json() for output in (*outputs.forecasts, *outputs.delays)),
+        *(output.to_json() for output in (*outputs.forecasts, *outputs.delays, *outputs.connections)),
         *(output.model_dump_json() for output in (*outputs.recommendations, *outputs.rejected)),
     ]

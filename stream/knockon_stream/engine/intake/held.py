@@ -1,14 +1,18 @@
 """Messages on their way in, and the room where some of them wait."""
 
+from datetime import date
 from typing import Any, NamedTuple, Self
 
-from knockon_schemas.messages import MESSAGE, Message, dump_message, known_at
+from knockon_schemas.messages import MESSAGE, Connection, Message, dump_message, known_at
 from knockon_stream.engine.graph import RunKey
 from knockon_stream.engine.times import seconds
 
 
 class Incoming(NamedTuple):
-    """`stamp` is when the message became known. A plan has none."""
+    """`stamp` is when the message became known. A plan has none, nor has a connection.
+
+    A connection is about two runs, and its `run_key` is the one whose plan it waits for, if any.
+    """
 
     message: Message
     place: str
@@ -23,11 +27,13 @@ class Incoming(NamedTuple):
         return cls(message, place, seconds(time) if time else 0, run_key)
 
     def state(self) -> list[str]:
-        return [dump_message(self.message), self.place]
+        awaited = self.run_key if isinstance(self.message, Connection) else None
+        return [dump_message(self.message), self.place, *map(str, awaited or ())]
 
     @classmethod
     def from_state(cls, state: list[str]) -> Self:
-        return cls.of(MESSAGE.validate_json(state[0]), state[1])
+        incoming = cls.of(MESSAGE.validate_json(state[0]), state[1])
+        return incoming._replace(run_key=(date.fromisoformat(state[2]), state[3])) if state[2:] else incoming
 
 
 class WaitingRoom:

@@ -10,15 +10,26 @@ from typing import Any
 import numpy as np
 
 from knockon_schemas import limits
-from knockon_schemas.messages import Cancellation, Clock, Demand, Estimate, Event, Plan, dump_message
+from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Estimate, Event, Plan, dump_message
 from knockon_schemas.outputs import Rejection, RejectionCode
+from knockon_stream.engine.connections.calls import alighting, boarding
+from knockon_stream.engine.connections.watchlist import Watch, Watchlist
 from knockon_stream.engine.graph import Graph, Run, RunKey, Timetable
 from knockon_stream.engine.graph.estimates import is_news
 from knockon_stream.engine.intake.clock import ClockGate, is_close
 from knockon_stream.engine.intake.held import Incoming, WaitingRoom
 from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
-from knockon_stream.engine.intake.steps import Accepted, Advance, CancellationNews, EstimateNews, Repeated, Report, Step
-from knockon_stream.engine.records import NEVER
+from knockon_stream.engine.intake.steps import (
+    Accepted,
+    Advance,
+    CancellationNews,
+    EstimateNews,
+    NewWatch,
+    Repeated,
+    Report,
+    Step,
+)
+from knockon_stream.engine.records import NEVER, NONE
 from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
 
 DOUBTED_FOR_S = 30 * MINUTE
@@ -30,11 +41,12 @@ _LONG_OVER = "the run is long over"
 
 
 class Intake:
-    """It only reads the graph, as that stands after the steps that it has handed on so far."""
+    """It only reads the graph and the watchlist, as they stand after the steps that it has handed on so far."""
 
-    def __init__(self, network: str, graph: Graph, plan_wait_s: int) -> None:
+    def __init__(self, network: str, graph: Graph, watchlist: Watchlist, plan_wait_s: int) -> None:
         self._network = network
         self._graph = graph
+        self._watchlist = watchlist
         self._plan_wait_s = plan_wait_s
         self._gate = ClockGate()
         self._planless = WaitingRoom()
@@ -48,6 +60,8 @@ class Intake:
     def take(self, incoming: Incoming) -> Iterator[Step]:
         if isinstance(incoming.message, Plan):
             return self._take_plan(incoming, Timetable.of(incoming.message))
+        if isinstance(incoming.message, Connection):
+            return self._take_connection(incoming, incoming.message)
         if is_close(incoming.stamp, self._graph.now) and not self._gate:
             return self._go_ahead(incoming)
         return self._through_the_gate(incoming)
@@ -143,6 +157,8 @@ class Intake:
 
     def _dispatch(self, incoming: Incoming) -> Iterator[Step]:
         message = incoming.message
+        if type(message) is Connection:
+            return self._take_connection(incoming, message)
         if (key := incoming.run_key) is None:
             return iter([Accepted(message), message] if isinstance(message, Demand) else [Accepted(message)])
         if (run := self._graph.runs.get(key)) is None:
@@ -166,6 +182,30 @@ class Intake:
             yield self._rejection(incoming, "limit", reason)
         else:
             self._planless.add(incoming, (self._graph.now or 0) + self._plan_wait_s)
+
+    def _take_connection(self, incoming: Incoming, wanted: Connection) -> Iterator[Step]:
+        origin, onward = (wanted.from_service_date, wanted.from_train_id), (wanted.to_service_date, wanted.to_train_id)
+        first, second = self._graph.runs.get(origin), self._graph.runs.get(onward)
+        if origin == onward:
+            yield self._rejection(incoming, "malformed", "a connection must be between two runs")
+        elif first is None or second is None:
+            yield from self._without_plan(incoming._replace(run_key=onward if first else origin))
+        elif (arrival := alighting(first.timetable, wanted.from_stop_sequence)) == NONE:
+            yield self._rejection(incoming, "unknown_stop", "the first train's plan has no arrival at that stop")
+        elif (departure := boarding(second.timetable, wanted.to_stop_sequence)) == NONE:
+            yield self._rejection(incoming, "unknown_stop", "the second train's plan has no departure at that stop")
+        elif (station := first.timetable.stations[arrival]) != second.timetable.stations[departure]:
+            yield self._rejection(incoming, "unknown_stop", "the two stops are at different stations")
+        else:
+            key = (*origin, wanted.from_stop_sequence, *onward, wanted.to_stop_sequence)
+            watch, known = Watch(key, station, first.timetable.zone, wanted.transfer_seconds), self._watchlist.get(key)
+            if known == watch:
+                yield Repeated(wanted)
+            elif not known and len(self._watchlist) >= (most := limits.MAX_WATCHED_CONNECTIONS):
+                yield self._rejection(incoming, "limit", f"{most} connections are already watched")
+            else:
+                yield Accepted(wanted)
+                yield NewWatch(watch, first, arrival, second, departure)
 
     def _take_cancellation(self, incoming: Incoming, cancellation: Cancellation, run: Run) -> Iterator[Step]:
         """For each stop the latest news stands, in whatever order it comes."""

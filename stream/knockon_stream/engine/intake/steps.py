@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from knockon_schemas.messages import Cancellation, Demand, Message
 from knockon_schemas.outputs import Rejection
+from knockon_stream.engine.connections.watchlist import Watch
 from knockon_stream.engine.graph import Run, Timetable
 from knockon_stream.engine.tables import Keys
 
@@ -40,6 +41,16 @@ class EstimateNews(NamedTuple):
     time: int
 
 
+class NewWatch(NamedTuple):
+    """`arrival` and `departure` are positions in the `first` and the `second` run."""
+
+    watch: Watch
+    first: Run
+    arrival: int
+    second: Run
+    departure: int
+
+
 class Accepted(NamedTuple):
     message: Message
 
@@ -48,4 +59,6 @@ class Repeated(NamedTuple):
     message: Message
 
 
-Step = Advance | Timetable | Report | CancellationNews | EstimateNews | Demand | Accepted | Repeated | Rejection
+Step = (
+    Advance | Timetable | Report | CancellationNews | EstimateNews | NewWatch | Demand | Accepted | Repeated | Rejection
+)

@@ -2,6 +2,17 @@
 
 from knockon_stream.engine.records import HORIZONS, LATE_S, NEAR_STEPS, NONE, TWIN_S, Records
 from knockon_stream.engine.view.board import BoardFeatures, read_board
+from knockon_stream.engine.view.connections import (
+    Change,
+    Visit,
+    arrivals_of,
+    change,
+    departures_of,
+    next_change,
+    onward_changes,
+    plans_of,
+    read_connections,
+)
 from knockon_stream.engine.view.copying import forecast_breakdown, network_state, percentiles
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
 from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of
@@ -17,6 +28,7 @@ __all__ = [
     "WAYS",
     "BoardFeatures",
     "Call",
+    "Change",
     "DelayGraph",
     "Event",
     "ForecastBreakdown",
@@ -24,13 +36,21 @@ __all__ = [
     "NetworkState",
     "Records",
     "Train",
+    "Visit",
+    "arrivals_of",
+    "change",
+    "departures_of",
     "evidence_on",
     "forecast_breakdown",
     "is_credible",
     "network_state",
+    "next_change",
+    "onward_changes",
     "percentiles",
     "planned_leader",
+    "plans_of",
     "read_board",
+    "read_connections",
     "serial_of",
     "time_event_graph",
 ]

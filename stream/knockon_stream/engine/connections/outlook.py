@@ -1,0 +1,51 @@
+"""A distribution for any event that has not been reported, even one that has no forecast."""
+
+from typing import Any, NamedTuple
+
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.distribution import shape_class
+from knockon_stream.engine.records import HORIZONS, Records
+
+NOT_STARTED = len(HORIZONS) - 1
+UNREPORTED_HALF_WIDTH_S = 45.0
+UNFORECAST_BELOW_S, UNFORECAST_ABOVE_S = 45.0, 150.0
+
+
+class Outlook(NamedTuple):
+    """The fields that `distribution` reads of a node."""
+
+    scheduled: int
+    predicted: int
+    lower: int
+    upper: int
+    middle: float
+    middle_below: float
+    middle_above: float
+    shape_class: int
+
+
+@compiled
+def outlook_of(slots: Records, node: Any) -> Outlook:
+    if node.passed:  # its delay is that of the train's next report
+        return _around(node.scheduled, node.delay, UNREPORTED_HALF_WIDTH_S, UNREPORTED_HALF_WIDTH_S, 0)
+    if not node.predicted:
+        slot = slots[node.slot]
+        usual = slot.usual_delay * slot.count / (slot.count + 2)
+        return _around(node.scheduled, usual, UNFORECAST_BELOW_S, UNFORECAST_ABOVE_S + abs(usual), NOT_STARTED)
+    return Outlook(
+        node.scheduled,
+        node.predicted,
+        node.lower,
+        node.upper,
+        node.middle + 0.0,
+        node.middle_below + 0.0,
+        node.middle_above + 0.0,
+        node.shape_class + 0,
+    )
+
+
+@compiled
+def _around(scheduled: int, delay: float, below_s: float, above_s: float, horizon: int) -> Outlook:
+    time = scheduled + round(delay)
+    lower, upper = time - round(below_s), time + round(above_s)
+    return Outlook(scheduled, time, lower, upper, delay + 0.0, below_s, above_s, shape_class(horizon, 0, above_s))
