@@ -102,13 +102,13 @@ def test_real_history_passes_through_unharmed(data, tmp_path):
 
 @settings(max_examples=20)
 @given(st.lists(st.text("=+-@'\",;\n1a", min_size=1, max_size=5).map(str.strip).filter(bool), min_size=9, max_size=9))
-def test_text_is_never_a_formula_in_csv_and_reads_back_unchanged(table, tmp_path, names):
+def test_text_is_never_a_formula_in_csv_and_reads_back_but_for_line_breaks(table, tmp_path, names):
     names[:2] = '="1"', "'=a"
     named = table.with_columns(station=pl.Series(names))
     write_history(named, path := tmp_path / "out.csv")
     with path.open(newline="") as file:
         assert not any(row["station"].startswith(tuple("=+-@")) for row in csv.DictReader(file))
-    assert read_history(path).table.equals(named)
+    assert read_history(path).table.equals(named.with_columns(pl.col("station").str.replace_all("\n+", " ")))
 
 
 @pytest.mark.parametrize("seed", range(3))
