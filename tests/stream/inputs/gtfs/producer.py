@@ -1,10 +1,10 @@
 """A simulated train, and a simulated producer of GTFS Realtime that has any mix of the habits of real ones.
 
-It is honest in two things only: a past time that it gives as sure is the true one, and a stop or trip that is about
-to be reached does not vanish until it has been. No reader could see through either.
+It is honest in two things only: a past time that is a minute old or stands still, unless called unsure, is the true
+one; and no trip or stop vanishes unexplained as it is said to be reached. No reader could see through either.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from hypothesis import strategies as st
@@ -70,11 +70,15 @@ class Producer:
     def updates(self, train, random):
         """The time of each message that gets through, and its update of the train, if it has one."""
         lost_s = random.randint(epoch("07:55"), train.end_s - 300) if self.loses_the_train else None
+        said = None
         for now_s in range(epoch("07:55"), train.end_s + 400, self.every_s):
             if random.random() >= self.loses_messages:
                 is_over = now_s >= train.end_s and self.past_stops == "dropped"
                 is_lost = lost_s is not None and lost_s <= now_s < min(lost_s + 600, train.end_s - 300)
-                yield now_s, None if is_over or is_lost else self._update(train, now_s, random)
+                near = _about_to_reach(said, now_s) if said else set()
+                producer = replace(self, says_skipped=True) if "C" in near else self
+                said = None if is_over or (is_lost and "D" not in near) else producer._update(train, now_s, random)
+                yield now_s, said
 
     def _update(self, train, now_s, random):
         fate = train.fate if now_s >= train.decided_s else "runs"
@@ -106,7 +110,8 @@ class Producer:
 
     def _timing(self, happening, now_s, delay_s, is_whole, random):
         if happening.time_s > now_s:
-            time_s = max(happening.due_s + delay_s + random.randint(-20, 20), now_s - self.trails_by_s)
+            time_s = happening.due_s + delay_s + random.randint(-20, 20)
+            time_s = now_s - self.trails_by_s if time_s <= now_s else max(time_s, now_s - self.trails_by_s)
             sureness = {}
         elif self.past_stops == "unverified":
             time_s, sureness = happening.due_s + random.randint(-300, 300), {"uncertainty": 600}
@@ -114,6 +119,17 @@ class Producer:
             time_s, sureness = happening.time_s, {}
         values = {"time": time_s, "delay": time_s - happening.due_s}
         return {name: values[name] for name in values if name in self.fields or is_whole} | sureness
+
+
+def _about_to_reach(said, now_s):
+    """Of Cedar and Dogwood, those where an update has the train by now, or within a minute."""
+    near = set()
+    for call in said["stop_time_update"]:
+        stop_id = call.get("stop_id", "")[:1] or {30: "C", 40: "D"}.get(call["stop_sequence"])
+        for event, due in zip(("arrival", "departure"), _DUE.get(stop_id, (None, None)), strict=True):
+            if due and event in call and (call[event].get("time") or epoch(due) + call[event]["delay"]) <= now_s + 60:
+                near.add(stop_id)
+    return near & {"C", "D"}
 
 
 def _one_or_both(first, second):

@@ -75,6 +75,9 @@ def _with_listed_stops(record: TripRecord, update: Update, schedule: Schedule) -
     labels = _labels(record, update, stops)
     if stops == record.plan.stops and all(getattr(record.plan, name) == value for name, value in labels.items()):
         return record._replace(has_own_stops=True)
+    if any(old is None for old, _ in entries):  # it is diverted, so a stop that has gone may never have been reached
+        listed = {old.stop_sequence for old, call in entries if old and call}
+        record = record._replace(claims={event: claim for event, claim in record.claims.items() if event[0] in listed})
     return record.replanned(Plan(**dict(record.plan) | labels | {"stops": stops}), numbers)._replace(has_own_stops=True)
 
 

@@ -11,6 +11,8 @@ from knockon_stream.inputs.snapshots import EventKey
 IMMINENT_S = 120
 EARLY_BY_S = 60
 LATE_BY_S = 180
+# No train is more than this many times as fast as its timetable.
+_FASTEST = 3
 
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
@@ -18,8 +20,25 @@ def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRec
         return record
     next_event = min(given)
     skipped = {number for number, call in record.calls.items() if call.is_skipped}
-    dropped = {event: claim for event, claim in before.claims.items() if event < next_event and event[0] not in skipped}
-    return left_behind(record, dropped, record.update.given_s) if dropped else record
+    if not (dropped := [event for event in before.claims if event < next_event and event[0] not in skipped]):
+        return record
+    claims = possible(before)
+    return left_behind(record, {event: claims[event] for event in dropped if event in claims}, record.update.given_s)
+
+
+def possible(record: TripRecord) -> dict[EventKey, Claim]:
+    """Some producers push all of a held train's times along with the clock, which leaves it no time for the way."""
+    claims = {}
+    awaited: tuple[int, int, int] | None = None  # the last event with no report: its stop, due time and given time
+    for event, due_s in record.events():
+        if (claim := record.claims.get(event)) is None:
+            continue
+        if awaited and awaited[0] < event[0] and claim.time_s - awaited[2] < (due_s - awaited[1]) / _FASTEST:
+            continue
+        claims[event] = claim
+        if claim.may_be_actual and event not in record.actual_s:
+            awaited = event[0], due_s, claim.time_s
+    return claims
 
 
 def left_behind(record: TripRecord, dropped: Mapping[EventKey, Claim], now_s: int) -> TripRecord:

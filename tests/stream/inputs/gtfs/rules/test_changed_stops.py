@@ -79,3 +79,8 @@ def test_a_skip_stays_with_its_station_when_the_numbers_change(feed):
         trip["stop_time_update"][-2]["schedule_relationship"] = "SKIPPED"
         feed.hear(now, trip)
     assert [station for station, *_ in feed.history("extra")] == ["Alder", "Hazel", "Cedar"]
+
+
+def test_a_stop_that_a_diversion_drops_gets_no_time(feed):
+    feed.hear("08:25", update(arrives(30, "08:25:30")))
+    assert feed.hear("08:26", replaced("H 08:35, D 08:45")) == []

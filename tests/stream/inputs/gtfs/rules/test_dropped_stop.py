@@ -28,3 +28,8 @@ def test_a_stop_that_is_skipped_or_was_never_named_is_not_dropped(feed):
     assert feed.hear("08:11", update(skips(20), arrives(30, "08:20"))) == []
     assert feed.hear("08:19:30", update(leaves(10, "08:00"))) == [(10, "departure", "08:00:00")]
     assert feed.hear("08:21:30", update(arrives(40, "08:30"))) == []
+
+
+def test_a_held_train_was_not_at_two_stops_at_once(feed):
+    feed.hear("08:25", update(leaves(20, "08:25:30"), leaves(30, "08:25:30"), leaves(40, "08:35")))
+    assert feed.hear("08:26", update(leaves(40, "08:45"))) == [(20, "departure", "08:25:30")]
