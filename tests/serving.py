@@ -115,7 +115,7 @@ def expected_outputs(lines, models=None, swaps=None):
     store = models and ModelStore(models, network)
     swaps = swaps or {0: store and store.current()}
     engine = Engine(network, swaps[0] and load_models(store.path(swaps[0])), EngineSettings())
-    found = {name: [] for name in OUTPUTS}
+    found = {name: [] for name in (*OUTPUTS, "connections", "accepted")}
     for offset, message in enumerate(messages):
         if offset and offset in swaps:
             engine.swap_models(load_models(store.path(swaps[offset])))
@@ -123,6 +123,8 @@ def expected_outputs(lines, models=None, swaps=None):
         found["forecasts"] += [forecast.to_json() for forecast in outputs.forecasts]
         found["delays"] += [delay.to_json() for delay in outputs.delays]
         found["recommendations"] += [advice.model_dump_json() for advice in outputs.recommendations]
+        found["connections"] += [chance.model_dump_json() for chance in outputs.connections]
+        found["accepted"] += [dump_message(one) for one in outputs.accepted]
         found["rejected"] += [rejection.model_dump_json() for rejection in outputs.rejected]
     return found
 

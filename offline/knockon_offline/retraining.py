@@ -82,9 +82,9 @@ def _retrain_network(state: Path, store: ModelStore, settings: Settings) -> Verd
     _refresh_headways(folders, store)
     if not any(_archived_lines(folders, "event")):
         return Verdict(store.network, "waiting", "The archive has no reports of trains yet.")
-    archive = read_history(list(folders.values()), ReadOptions(network=store.network)).table
-    days = whole_days(archive, datetime.now(UTC).date())
-    verdict = _hold_trial(archive.filter(pl.col("service_date").is_in(days)), store, settings.training_days)
+    archive = read_history(list(folders.values()), ReadOptions(network=store.network))
+    days = whole_days(archive.table, datetime.now(UTC).date())
+    verdict = _hold_trial(_on(archive.table, days), archive.estimates, store, settings.training_days)
     if len(days) > settings.keep_archive_days:
         oldest_kept = days[-settings.keep_archive_days]
         for folder in (folder for day, folder in folders.items() if day < oldest_kept):
@@ -96,7 +96,7 @@ def _retrain_network(state: Path, store: ModelStore, settings: Settings) -> Verd
     return verdict
 
 
-def _hold_trial(archive: pl.DataFrame, store: ModelStore, training_days: int) -> Verdict:
+def _hold_trial(archive: pl.DataFrame, estimates: pl.DataFrame, store: ModelStore, training_days: int) -> Verdict:
     network, version = store.network, store.current()
     champion = load_models(store.path(version)) if version else None
     seen_until = champion.last_training_day if champion else None
@@ -109,10 +109,11 @@ def _hold_trial(archive: pl.DataFrame, store: ModelStore, training_days: int) ->
     trial_days = unseen[-min(max(len(unseen) // 3, MIN_TRIAL_DAYS), MAX_TRIAL_DAYS) :]
     everything = _with_earlier_history(archive, store)
     earlier = _newest(everything.filter(pl.col("service_date") < trial_days[0]), training_days)
-    trial = everything.filter(pl.col("service_date").is_in(trial_days))
+    trial, trial_estimates = _on(everything, trial_days), _on(estimates, trial_days)
     log.info("%s: training a challenger on %d days", network, len(_days(earlier)))
-    challenger_s = board_error(trial, models_from_files(fit(earlier, network), "challenger"), network)
-    champion_s = board_error(trial, champion, network)
+    challenger = models_from_files(fit(earlier, network, _on(estimates, _days(earlier))), "challenger")
+    challenger_s = board_error(trial, challenger, network, trial_estimates)
+    champion_s = board_error(trial, champion, network, trial_estimates)
     score = (
         f"On {len(trial_days)} days that neither had seen ({trial_days[0]} to {trial_days[-1]}), the challenger's mean "
         f"error was {challenger_s:.1f} s, against {champion_s:.1f} s with {version or 'no models'}."
@@ -121,7 +122,7 @@ def _hold_trial(archive: pl.DataFrame, store: ModelStore, training_days: int) ->
     if not challenger_s < champion_s:
         _refresh_policies(everything, store)
         return Verdict(network, "kept", score)
-    promoted = train(everything, store)
+    promoted = train(everything, store, _on(estimates, _days(everything)))
     return Verdict(network, "promoted", f"{score} It was refitted on all {len(_days(everything))} days as {promoted}.")
 
 
@@ -173,4 +174,8 @@ def _days(history: pl.DataFrame) -> list[date]:
 
 
 def _newest(history: pl.DataFrame, days: int) -> pl.DataFrame:
-    return history.filter(pl.col("service_date").is_in(_days(history)[-days:]))
+    return _on(history, _days(history)[-days:])
+
+
+def _on(table: pl.DataFrame, days: list[date]) -> pl.DataFrame:
+    return table.filter(pl.col("service_date").is_in(days))

@@ -8,11 +8,11 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from knockon_offline import retraining
-from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, simulate
+from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, operator_estimates, simulate
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
 from knockon_schemas.messages import dump_message
 from knockon_schemas.policy_results import POLICIES_FILE
-from knockon_stream.inputs.history import to_messages
+from knockon_stream.inputs.history import estimate_changes, to_messages
 from knockon_stream.models import CARD_FILE, load_models
 from knockon_stream.service import load_settings
 from knockon_stream.service.archive import ArchiveWriter, archived_days
@@ -30,9 +30,9 @@ def days(first, count):
     return simulate(count, scenario=SMALL, start=FIRST_DAY + timedelta(first)).history
 
 
-def archive(state, history):
+def archive(state, history, estimates=None):
     writer = ArchiveWriter(state, "test")
-    for message in to_messages(history):
+    for message in to_messages(history, estimates=estimates):
         writer.add(message, 0)
     writer.write()
 
@@ -68,7 +68,7 @@ def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(fold
 
     live_through(days(7, 3))
     assert '"model_version":"v0001"' in written_outputs(tmp_path / "out")["forecasts"][-1]
-    monkeypatch.setattr(retraining, "board_error", lambda history, models, network: len(models.version))
+    monkeypatch.setattr(retraining, "board_error", lambda history, models, *_: len(models.version))
     verdict = retrain(folders, keep_archive_days=7)  # the challenger has the longer name, so it loses
     assert (verdict.outcome, store.current()) == ("kept", "v0002")
     assert store.read(CARD_FILE) == store.read(CARD_FILE, "v0001")
@@ -76,8 +76,8 @@ def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(fold
     assert min(archived_days(folders["state"], "default")) == date(2026, 3, 5)
 
     learned_from, fit = [], retraining.fit
-    monkeypatch.setattr(retraining, "fit", lambda history, name: learned_from.append(history) or fit(history, name))
-    monkeypatch.setattr(retraining, "board_error", lambda history, models, network: -len(models.version))
+    monkeypatch.setattr(retraining, "fit", lambda history, *rest: learned_from.append(history) or fit(history, *rest))
+    monkeypatch.setattr(retraining, "board_error", lambda history, models, *_: -len(models.version))
     assert (retrain(folders).outcome, store.current()) == ("promoted", "v0003")
     assert (learned_from[0]["service_date"].min(), learned_from[0]["service_date"].max()) == (
         FIRST_DAY,
@@ -90,6 +90,20 @@ def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(fold
 
     assert (roll_back(), store.current()) == ("default: back from v0003 to v0002\n", "v0002")
     assert "differ only in headway plans or policies" in roll_back()
+
+
+def test_each_step_gets_the_archived_estimates_of_its_own_days(folders, monkeypatch):
+    history, given = days(0, 3), []
+    estimates = estimate_changes(operator_estimates(history, "carrying", 0))
+    archive(folders["state"], history, estimates)
+    errors_s = iter([1, 2])
+    monkeypatch.setattr(retraining, "fit", lambda history, network, estimates: given.append(estimates))
+    monkeypatch.setattr(retraining, "models_from_files", lambda *_: None)
+    monkeypatch.setattr(retraining, "board_error", lambda *arguments: given.append(arguments[3]) or next(errors_s))
+    monkeypatch.setattr(retraining, "train", lambda history, store, estimates: given.append(estimates))
+    assert retrain(folders).outcome == "promoted"
+    first = estimates.filter(service_date=FIRST_DAY).height
+    assert [table.height for table in given] == [first, *2 * [estimates.height - first], estimates.height]
 
 
 def test_it_leaves_a_core_to_the_service(folders, monkeypatch):

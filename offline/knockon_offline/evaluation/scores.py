@@ -51,17 +51,23 @@ class Forecasts:
 
 
 def read_board(
-    history: pl.DataFrame, models: Models | None, network: str, settings: EngineSettings = QUIET
+    history: pl.DataFrame,
+    models: Models | None,
+    network: str,
+    settings: EngineSettings = QUIET,
+    estimates: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     engine = Engine(network, models, settings)
     board = Board(engine)
-    drive(engine, history, "Forecasting")
+    drive(engine, history, "Forecasting", estimates)
     return board.table()
 
 
-def board_error(history: pl.DataFrame, models: Models | None, network: str) -> float:
+def board_error(
+    history: pl.DataFrame, models: Models | None, network: str, estimates: pl.DataFrame | None = None
+) -> float:
     """The mean absolute error in seconds over running trains' next fifteen reports; infinite if there were none."""
-    error_s = headline(read_board(history, models, network))["error_s"]
+    error_s = headline(read_board(history, models, network, estimates=estimates))["error_s"]
     return float("inf") if error_s is None else error_s
 
 

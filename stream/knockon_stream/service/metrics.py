@@ -16,6 +16,13 @@ from knockon_stream.service.batch import Batch
 from knockon_stream.service.health import Health, Problem
 
 LATENCY_BUCKETS_SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
+ACCURACY_GAUGES = {  # by the field of the engine's Accuracy
+    "error_s": ("forecast_error_seconds", "Recent mean absolute error of the forecasts."),
+    "carried_error_s": ("carried_delay_error_seconds", "The same, had each train kept its last delay."),
+    "coverage": ("interval_coverage_ratio", "Recent share of outcomes inside the 80% interval."),
+    "operator_error_s": ("operator_error_seconds", "Recent mean absolute error of the operator's estimates."),
+    "error_beside_operator_s": ("error_beside_operator_seconds", "The forecasts', on the same events and instants."),
+}
 
 disable_created_metrics()
 
@@ -102,9 +109,8 @@ class Metrics(Collector):
         clock = gauge("clock_timestamp_seconds", "The engine's clock.")
         active = gauge("active_trains", "Runs that are planned or under way.")
         waiting = gauge("waiting_messages", "Messages that wait for their plan, or for the clock.")
-        error = gauge("forecast_error_seconds", "Recent mean absolute error of the forecasts.", "horizon")
-        carried = gauge("carried_delay_error_seconds", "The same, had each train kept its last delay.", "horizon")
-        coverage = gauge("interval_coverage_ratio", "Recent share of outcomes inside the 80% interval.", "horizon")
+        by_horizon = {field: gauge(name, text, "horizon") for field, (name, text) in ACCURACY_GAUGES.items()}
+        tree_weight = gauge("tree_weight_ratio", "How far the trees are believed, against the plain projection.")
         drifting = gauge("drifting", "1 while the errors differ from what they have been.")
         drifts = CounterMetricFamily("knockon_drifts", "Changes detected in the errors.", labels=["network"])
         model = gauge("model_info", "The model version in use.", "version")
@@ -116,14 +122,15 @@ class Metrics(Collector):
                 clock.add_metric([network], engine_clock)
             active.add_metric([network], stats.active_runs)
             waiting.add_metric([network], stats.waiting_messages)
-            for horizon, outcomes, error_s, carried_error_s, covered, *_ in stats.accuracy:
-                if outcomes:
-                    error.add_metric([network, horizon], error_s)
-                    carried.add_metric([network, horizon], carried_error_s)
-                    coverage.add_metric([network, horizon], covered)
+            for accuracy in stats.accuracy:
+                for field, family in by_horizon.items():
+                    if accuracy.outcomes and (value := getattr(accuracy, field)) is not None:
+                        family.add_metric([network, accuracy.horizon], value)
+            tree_weight.add_metric([network], stats.tree_weight)
             drifting.add_metric([network], stats.drifting)
             drifts.add_metric([network], stats.drift_count)
             model.add_metric([network, version], 1)
             if models and models.trained_at:
                 model_age.add_metric([network], now - models.trained_at.timestamp())
-        yield from (feed_age, clock, active, waiting, error, carried, coverage, drifting, drifts, model, model_age)
+        yield from (feed_age, clock, active, waiting, tree_weight, drifting, drifts, model, model_age)
+        yield from by_horizon.values()

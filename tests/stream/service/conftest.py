@@ -4,10 +4,12 @@ import subprocess
 import uuid
 from datetime import date
 
+import polars as pl
 import pytest
 
 from deploy.kafka.broker import free_port
-from knockon_offline.simulator import Scenario, simulate
+from knockon_offline.simulator import Scenario, operator_estimates, simulate
+from knockon_schemas.history_table import connections_schema
 from knockon_schemas.messages import dump_message
 from knockon_stream.inputs.history import to_messages
 from tests.broker import Cluster, LocalBroker, missing_parts
@@ -63,10 +65,31 @@ def prefix():
 
 
 @pytest.fixture(scope="session")
-def morning():
-    """The messages of a disturbed simulated morning that the models have not seen."""
-    history = simulate(1, seed=5, scenario=Scenario(runs_per_day=70, disturbance=2), start=date(2026, 6, 1)).history
-    return [dump_message(message) for message in to_messages(history)]
+def morning_history():
+    """A disturbed simulated morning that the models have not seen."""
+    return simulate(1, seed=5, scenario=Scenario(runs_per_day=70, disturbance=2), start=date(2026, 6, 1)).history
+
+
+@pytest.fixture(scope="session")
+def morning(morning_history):
+    return [dump_message(message) for message in to_messages(morning_history)]
+
+
+@pytest.fixture(scope="session")
+def watched(morning_history):
+    """The morning's messages, with the operator's estimates for a few trains and some tight connections to watch."""
+    arriving, leaving = (morning_history.rename(f"{side}_{{}}".format) for side in ("from", "to"))
+    gap_seconds = (pl.col("to_scheduled_departure") - pl.col("from_scheduled_arrival")).dt.total_seconds()
+    pairs = arriving.join(leaving, left_on="from_station", right_on="to_station", maintain_order="left_right")
+    pairs = pairs.filter(gap_seconds.is_between(150, 240), pl.col("from_train_id") != pl.col("to_train_id"))
+    connections = pairs.with_columns(transfer_seconds=120).select(*connections_schema()).cast(connections_schema())
+    estimates = operator_estimates(morning_history.head(300), "carrying", 0)
+    return [dump_message(message) for message in to_messages(morning_history, "default", estimates, connections)]
+
+
+@pytest.fixture(scope="session")
+def expected_watched(watched, models):
+    return expected_outputs(watched, models)
 
 
 @pytest.fixture(scope="session")

@@ -64,7 +64,7 @@ def test_the_kcat_example_in_the_docs(own_broker, tool, tmp_path):
         result = subprocess.run(["sh", "-e"], input=script, capture_output=True, text=True, timeout=120)
     assert result.returncode == 0, result.stderr
     read, shown = (Forecast.model_validate_json(text) for text in (result.stdout.splitlines()[-1], shown))
-    widths = {"events": {"__all__": {"lower", "upper"}}}
+    widths = {"events": {"__all__": {"lower", "upper", "late_probability"}}}
     assert read.model_dump(exclude=widths) == shown.model_dump(exclude=widths)
 
 
@@ -129,7 +129,10 @@ def prometheus(tool, tmp_path):
         process.wait()
 
 
-def test_prometheus_answers_every_dashboard_query(broker, prefix, serve_kafka, morning, expected, prometheus, tool):
+def test_prometheus_answers_every_dashboard_query(
+    broker, prefix, serve_kafka, watched, expected_watched, prometheus, tool
+):
+    morning, expected = watched, expected_watched
     dashboard = json.loads((ROOT / "deploy/grafana/dashboards/knockon.json").read_text())
     expressions = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
     with receiving() as receiver, serve_kafka(api_token="sesame", **receiver.settings) as service:

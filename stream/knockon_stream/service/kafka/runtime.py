@@ -105,7 +105,7 @@ class _Membership(ConsumerRebalanceListener):
             clients.callback(self._drop_claims)
             self._broker.call(partial(self._consumer.subscribe, [self._topic.name], listener=self))
             # With the partitions known beforehand, the first join is not followed at once by a second.
-            self._broker.call(partial(self._consumer.partitions_for_topic, self._topic.name))
+            self._partition_numbers()
             while not self._service.stop.is_set():
                 if self._input.lost:
                     raise self._input.lost
@@ -214,9 +214,8 @@ class _Membership(ConsumerRebalanceListener):
             extent = self._input.extent(source)
             checkpoint = found and Checkpoint(found.offset, found.metadata or "")
             partition = self._service.take_partition(self._name(source), checkpoint)
-            with as_kafka_errors():
-                group = self._consumer.group_metadata()
-                partition.requires_key = len(self._consumer.partitions_for_topic(self._topic.name)) > 1
+            group = self._broker.call(self._consumer.group_metadata)
+            partition.requires_key = len(self._partition_numbers()) > 1
             epochs = found.leader_epoch if found else -1, max(extent.leader_epoch, setback.newest_epoch)
             claim = _Claim(partition, transactions, group, *epochs)
             self._check_end(source, claim, extent)
@@ -273,6 +272,9 @@ class _Membership(ConsumerRebalanceListener):
         service.health.report("broker", " ".join(waiting) if waiting and all_wait else None)
         service.health.report("partition", " ".join(waiting) if waiting and not all_wait else None)
         service.report_progress()
+
+    def _partition_numbers(self) -> set[int]:
+        return self._broker.call(partial(self._consumer.partitions_for_topic, self._topic.name))
 
     def _position(self, source: TopicPartition) -> int:
         with as_kafka_errors():

@@ -14,7 +14,7 @@ ZERO_WIDTH_SPACE = "\u200b"
 
 def is_wanted(advice: Recommendation, settings: Settings) -> bool:
     """It must pass each filter that is set."""
-    lines = [getattr(advice, "line", None), *str(advice.details.get("lines", "")).split(",")]
+    lines = [advice.line, *str(advice.details.get("lines", "")).split(",")]
     stations = [advice.station, str(advice.details.get("to_station", ""))]
     return (
         _passes(settings.webhook_kinds, [advice.kind])
