@@ -1,21 +1,31 @@
 """Running the engine over a history table, and splitting one by time."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from knockon_offline.progress import tracked
 from knockon_schemas.history_table import RUN
-from knockon_stream.engine import AdviceSettings, Engine, EngineSettings
+from knockon_stream.engine import AdviceSettings, Engine, EngineSettings, Outputs
 from knockon_stream.inputs.history import to_messages
 
 QUIET = EngineSettings(advice=AdviceSettings(kinds=frozenset()))
 
 
-def drive(engine: Engine, history: pl.DataFrame, doing: str, estimates: pl.DataFrame | None = None) -> None:
+def drive(
+    engine: Engine,
+    history: pl.DataFrame,
+    doing: str,
+    estimates: pl.DataFrame | None = None,
+    connections: pl.DataFrame | None = None,
+    listener: Callable[[Outputs], None] | None = None,
+) -> None:
     """Feed it the history as it would have come live. The engine's observer sees what happens."""
-    for message in tracked(
-        to_messages(history, engine.network, estimates), doing, reports_in(history) if estimates is None else None
-    ):
-        engine.process(message)
+    expected = reports_in(history) + (0 if connections is None else connections.height) if estimates is None else None
+    for message in tracked(to_messages(history, engine.network, estimates, connections), doing, expected):
+        outputs = engine.process(message)
+        if listener:
+            listener(outputs)
 
 
 def reports_in(history: pl.DataFrame) -> int:

@@ -1,5 +1,6 @@
 import json
 import logging
+import shutil
 from datetime import date, timedelta
 
 import polars as pl
@@ -8,6 +9,9 @@ from polars.testing import assert_frame_equal
 
 import knockon
 from knockon_offline.simulator import Scenario, simulate
+from knockon_offline.timetable_connections import sample_connections
+from knockon_schemas.history_table import FROM_STOP, TO_STOP
+from knockon_schemas.outputs import ConnectionChance
 from knockon_stream.inputs.history import write_history
 
 UNSEEN_DAY = date(2026, 3, 9)
@@ -25,7 +29,8 @@ def replayed(models, tmp_path_factory):
     def replay(table, suffix="parquet"):
         folder = tmp_path_factory.mktemp("replay")
         write_history(table, folder / f"history.{suffix}")
-        knockon.replay(folder / f"history.{suffix}", models=models, out=folder / "out")
+        sample_connections(table).write_parquet(watched := folder / "watched.parquet")
+        knockon.replay(folder / f"history.{suffix}", models=models, out=folder / "out", connections=watched)
         return folder / "out"
 
     return replay
@@ -48,13 +53,15 @@ def assert_no_look_ahead(history, whole, replayed, share):
     instant = reports[int(share * len(reports))]
     blanked = history.with_columns(pl.when(pl.col(column) <= instant).then(pl.col(column)) for column in ACTUAL)
     before = pl.col("issued_at").dt.epoch("s") < instant.timestamp()
-    known, full = (pl.read_parquet(out / "forecasts.parquet").filter(before) for out in (replayed(blanked), whole))
-    assert known.height > 1000
-    assert_frame_equal(known, full)
+    partial = replayed(blanked)
+    for name, fewest in (("forecasts.parquet", 1000), ("connections.parquet", 20)):
+        known, full = (pl.read_parquet(out / name).filter(before) for out in (partial, whole))
+        assert known.height > fewest
+        assert_frame_equal(known, full)
 
 
 @pytest.mark.parametrize("share", [0.2, 0.7])
-def test_a_forecast_does_not_depend_on_later_reports(history, out, replayed, share):
+def test_no_forecast_or_chance_depends_on_later_reports(history, out, replayed, share):
     assert_no_look_ahead(history, out, replayed, share)
 
 
@@ -62,6 +69,19 @@ def test_nor_does_it_on_a_real_railway(data, replayed):
     history = pl.read_parquet(data / "history/norwich-train.parquet")
     history = history.filter(pl.col("service_date") == pl.col("service_date").min())
     assert_no_look_ahead(history, replayed(history), replayed, 0.6)
+
+
+def test_chances_are_written_as_their_messages_and_only_if_some_are_watched(history, out, tmp_path):
+    chances = pl.read_parquet(out / "connections.parquet")
+    assert chances.columns == list(ConnectionChance.model_fields)
+    assert_frame_equal(
+        chances.select(*FROM_STOP, *TO_STOP).unique(),
+        sample_connections(history).drop("transfer_seconds"),
+        check_row_order=False,
+    )
+    write_history(history.head(20), tmp_path / "history.parquet")
+    knockon.replay(tmp_path / "history.parquet", out=shutil.copytree(out, tmp_path / "out"))
+    assert not (tmp_path / "out/connections.parquet").exists()
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "jsonl"])

@@ -11,7 +11,7 @@ from knockon_offline.driving import split_by_time
 from knockon_offline.evaluation import summary
 from knockon_offline.evaluation.page import report
 from knockon_offline.evaluation.paper import Reproduction, reproduce
-from knockon_offline.evaluation.scores import Forecasts, read_board, score
+from knockon_offline.evaluation.scores import Forecasts, score_forecasts
 from knockon_offline.report import Table
 from knockon_offline.training import fit
 from knockon_schemas.errors import KnockonError
@@ -56,13 +56,15 @@ def evaluate(
     history = read_history(inputs, options)
     log_unused(history.rejected, history.skipped)
     table, network = history.table, history.network
+    estimates, connections = (None if rows.is_empty() else rows for rows in (history.estimates, history.connections))
     forecasts = None
     if models:
-        forecasts = _scored(table, _trained_before(table, models, network), network)
+        forecasts = score_forecasts(table, _trained_before(table, models, network), network, estimates, connections)
     elif not paper:
         earlier, later = _split(table)
         log.info("Training on the days up to %s", earlier["service_date"].max())
-        forecasts = _scored(later, models_from_files(fit(earlier, network), "not stored"), network)
+        trained = models_from_files(fit(earlier, network, estimates), "not stored")
+        forecasts = score_forecasts(later, trained, network, estimates, connections)
     return Evaluation(network, forecasts, reproduce(*_split(table), network) if paper else None)
 
 
@@ -83,10 +85,3 @@ def _split(history: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     if earlier.is_empty() or later.is_empty() or earlier["service_date"].max() == later["service_date"].min():
         raise KnockonError("the input has less than two days of actual times, so it cannot be split by time")
     return earlier, later
-
-
-def _scored(history: pl.DataFrame, models: Models, network: str) -> Forecasts:
-    scores, days = score(read_board(history, models, network)), history["service_date"].unique().sort()
-    if not scores.headline["readings"]:
-        raise KnockonError("nothing to score: no train in the days to evaluate has two actual times some minutes apart")
-    return Forecasts(models, days.to_list(), scores)

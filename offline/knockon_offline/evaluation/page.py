@@ -2,6 +2,7 @@
 
 import textwrap
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from knockon_offline.evaluation import summary
+from knockon_offline.evaluation.operator import CONFIDENCE, OperatorScores
 from knockon_offline.evaluation.paper import Reproduction
 from knockon_offline.evaluation.scores import Forecasts, Row
 from knockon_offline.report import COLOURS, MUTED, Page, Table
@@ -32,7 +34,10 @@ def report(network: str, forecasts: Forecasts | None, paper: Reproduction | None
     page = Page(title, f"Network: {network}. {summary.span(forecasts) if forecasts else ''}")
     if forecasts:
         _accuracy(page, forecasts)
+        if forecasts.operator:
+            _operator(page, forecasts.operator)
         _calibration(page, forecasts)
+        _chances(page, forecasts)
         _places(page, forecasts)
         _importance(page, forecasts.models.card["importance"])
         _delay_types(page, forecasts.models.prototypes, forecasts.models.card["delay_types"])
@@ -52,10 +57,12 @@ def _accuracy(page: Page, forecasts: Forecasts) -> None:
             "if the last delay is carried forward": f"{headline['carried_error_s']:,.0f} s",
             "of that error is saved": summary.share(headline["skill"]) or "none",
             "fall in the 80% interval": f"{headline['coverage']:.1%}",
+            "mean weight of the trees": f"{forecasts.tree_weight['mean']:.0%}",
         }
     )
     page.heading("Error")
     page.paragraph(f"The forecasts are read every five minutes, as a departure board would show them. {summary.KEY}")
+    page.paragraph(summary.tree_weight(forecasts))
     series = ("error_s", "knockon", COLOURS[0]), ("carried_error_s", "carried delay", COLOURS[3])
     figure = go.Figure(
         [
@@ -68,6 +75,50 @@ def _accuracy(page: Page, forecasts: Forecasts) -> None:
     page.table(summary.by_lateness(forecasts))
     if lines := forecasts.scores.by_line:
         page.table(summary.by_line(forecasts), folded=len(lines) > _LINES_UNFOLDED)
+
+
+def _operator(page: Page, scores: OperatorScores) -> None:
+    page.heading("Against the operator")
+    interval = summary.gain_interval(scores.all)
+    saved = "of its error is saved" + (f" ({CONFIDENCE:.0%} interval: {interval})" if interval else "")
+    page.key_figures(
+        {
+            "our mean error": f"{scores.all['error_s']:,.0f} s",
+            "the operator's, on the same events": f"{scores.all['operator_error_s']:,.0f} s",
+            saved: summary.share(scores.all["gain"]) or "none",
+        }
+    )
+    rows, figure = scores.by_time_to_go, go.Figure()
+    for key, name, colour in (("error_s", "knockon", COLOURS[0]), ("operator_error_s", "the operator", COLOURS[1])):
+        figure.add_bar(x=_column(rows, "time_to_go"), y=_column(rows, key), name=name, marker_color=colour)
+    figure.update_layout(yaxis_title="mean absolute error (s)", hovermode="x")
+    page.figure(figure, "Error by the time until it happened")
+    page.table(replace(summary.against_operator(scores), title=""))
+
+
+def _chances(page: Page, forecasts: Forecasts) -> None:
+    if not (named := summary.named_chances(forecasts)):
+        return
+    page.heading("Chances")
+    figure = go.Figure()
+    figure.add_scatter(x=[0, 1], y=[0, 1], name="as stated", mode="lines", line={"color": MUTED, "dash": "dot"})
+    for (name, scores), colour in zip(named.items(), COLOURS, strict=False):
+        stated, observed, readings = (_column(scores.reliability, key) for key in ("stated", "observed", "readings"))
+        sizes = [6 + 20 * (count / scores.readings) ** 0.5 for count in readings]
+        figure.add_scatter(
+            x=stated,
+            y=observed,
+            name=name,
+            mode="lines+markers",
+            marker={"color": colour, "size": sizes},
+            customdata=readings,
+            hovertemplate="stated %{x:.0%}, happened %{y:.0%}, in %{customdata:,} readings",
+        )
+    axis = {"tickformat": ".0%", "range": (-0.05, 1.05), "zeroline": False}
+    figure.update_xaxes(title="stated chance", **axis).update_yaxes(title="how often it happened", **axis)
+    note = "What is given a chance of 70% should happen seven times in ten. A larger point stands for more readings."
+    page.figure(figure.update_layout(height=460), "Reliability", note)
+    page.table(replace(summary.chances(forecasts), title=""))
 
 
 def _calibration(page: Page, forecasts: Forecasts) -> None:

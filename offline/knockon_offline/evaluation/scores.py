@@ -1,15 +1,23 @@
-"""Errors on the board, sliced by horizon, lateness, line and place."""
+"""Errors on the board, sliced by horizon, lateness, line and place, and all else that one replay can score."""
 
 from dataclasses import asdict, dataclass
 from datetime import date
+from statistics import fmean
 from typing import Any
 
 import polars as pl
 
 from knockon_offline.board import Board, errors, headline
 from knockon_offline.driving import QUIET, drive
-from knockon_stream.engine import Engine, EngineSettings
+from knockon_offline.evaluation.chances import ChanceScores, score_connections, score_lateness
+from knockon_offline.evaluation.operator import OperatorComparison, OperatorScores
+from knockon_offline.timetable_connections import sample_connections
+from knockon_schemas.errors import KnockonError
+from knockon_schemas.outputs import Rejection
+from knockon_stream.engine import Engine, EngineSettings, Outputs
+from knockon_stream.engine.records import LATE_TRAIN_S
 from knockon_stream.engine.view import HORIZONS, NEAR_STEPS
+from knockon_stream.inputs.read import log_unused
 from knockon_stream.models import Models
 
 Row = dict[str, Any]
@@ -18,14 +26,20 @@ LATENESS = ("under 1 min", "1-5 min", "5-15 min", "15+ min")
 LATENESS_FROM_S = (60, 300, 900)
 FORECAST_DELAY_FROM_S = (-90, -30, 30, 90, 180, 300, 600, 900, 1800)
 WORST_PLACES = 15
+MISS_PENALTY = 10  # Winkler's, for an 80% interval
 FEWEST_EVENTS = 20  # fewer, and one incident decides a group's figures
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Each row holds the figures of `board.errors`. All but the horizons are over running trains' next 15 reports."""
+    """Each row holds the figures of `board.errors`, over running trains' next 15 reports.
+
+    `by_horizon` has all that is ahead of them, and `unstarted` the first 15 reports of trains about to start.
+    """
 
     headline: Row
+    late: Row | None
+    unstarted: Row | None
     by_horizon: list[Row]
     by_lateness: list[Row]
     by_line: list[Row]
@@ -40,6 +54,11 @@ class Forecasts:
     models: Models
     days: list[date]
     scores: Scores
+    lateness: ChanceScores | None
+    connections: ChanceScores | None
+    connections_given: bool  # or else drawn from the timetable
+    operator: OperatorScores | None
+    tree_weight: Row
 
     def as_json(self) -> Row:
         trained = {name: self.models.card[name] for name in ("first_training_day", "last_training_day")}
@@ -47,7 +66,47 @@ class Forecasts:
             "models": {"version": self.models.version, **trained},
             "days": {"first": str(self.days[0]), "last": str(self.days[-1]), "count": len(self.days)},
             **asdict(self.scores),
+            "chances": {
+                "late": self.lateness and asdict(self.lateness),
+                "connections": self.connections and asdict(self.connections) | {"given": self.connections_given},
+            },
+            "operator": self.operator and asdict(self.operator),
+            "tree_weight": self.tree_weight,
         }
+
+
+def score_forecasts(
+    history: pl.DataFrame,
+    models: Models,
+    network: str,
+    estimates: pl.DataFrame | None,
+    connections: pl.DataFrame | None,
+) -> Forecasts:
+    """With no `connections`, it watches some that the timetable offers."""
+    engine = Engine(network, models, QUIET)
+    board, comparison = Board(engine), None if estimates is None else OperatorComparison(history, estimates)
+    watched, refused = sample_connections(history) if connections is None else connections, list[Rejection]()
+
+    def hear(outputs: Outputs) -> None:
+        refused.extend(outputs.rejected)
+        if comparison:
+            comparison.hear(outputs)
+
+    drive(engine, history, "Forecasting", estimates, watched, hear)
+    log_unused(each.model_copy(update={"place": each.input}) for each in refused)  # the table no longer knows its rows
+    table, weights = board.table(), board.tree_weights
+    if not (scores := score(table)).headline["readings"]:
+        raise KnockonError("nothing to score: no train in the days to evaluate has two actual times some minutes apart")
+    return Forecasts(
+        models,
+        history["service_date"].unique().sort().to_list(),
+        scores,
+        score_lateness(table),
+        score_connections(board.connections()),
+        connections is not None,
+        comparison.scores() if comparison else None,
+        {"mean": round(fmean(weights), 3), "least": round(min(weights), 3), "last": round(weights[-1], 3)},
+    )
 
 
 def read_board(
@@ -74,12 +133,17 @@ def board_error(
 def score(board: pl.DataFrame) -> Scores:
     near = board.filter(pl.col("started"), pl.col("steps") <= NEAR_STEPS)
     actual, enough = pl.col("actual"), pl.col("events") >= FEWEST_EVENTS
+    outside = pl.max_horizontal(pl.col("lower") - actual, actual - pl.col("upper"), 0)
     figures = [
         pl.col("serial").n_unique().alias("events"),
         *errors(),
         (actual < pl.col("lower")).mean().round(4).alias("sooner"),
         (actual > pl.col("upper")).mean().round(4).alias("later"),
+        (pl.col("upper") - pl.col("lower") + MISS_PENALTY * outside).mean().round(1).alias("interval_score_s"),
     ]
+
+    def of_all(table: pl.DataFrame) -> Row | None:
+        return table.select(figures).row(0, named=True) if table.height else None
 
     def by_band(table: pl.DataFrame, name: str, band: pl.Expr, labels: tuple[str, ...]) -> list[Row]:
         bands = table.group_by(band.alias(name)).agg(figures).sort(name)
@@ -93,6 +157,8 @@ def score(board: pl.DataFrame) -> Scores:
     )
     return Scores(
         near.select(figures).row(0, named=True),
+        of_all(near.filter(pl.col("carried") >= LATE_TRAIN_S)),
+        of_all(board.filter(~pl.col("started"))),
         by_band(board, "horizon", pl.col("horizon"), HORIZONS),
         by_band(near, "lateness", _band("carried", LATENESS_FROM_S), LATENESS),
         lines.to_dicts(),

@@ -1,5 +1,7 @@
 """An evaluation as tables and sentences."""
 
+from knockon_offline.evaluation.chances import ChanceScores
+from knockon_offline.evaluation.operator import CONFIDENCE, OperatorScores
 from knockon_offline.evaluation.paper import CONTROL, Reproduction
 from knockon_offline.evaluation.scores import FEWEST_EVENTS, Forecasts, Row
 from knockon_offline.report import Table
@@ -18,9 +20,13 @@ KEY = (
 
 
 def forecast_tables(forecasts: Forecasts) -> list[Table]:
-    headline = {"": "next 15 reports", **forecasts.scores.headline}
+    scores = forecasts.scores
+    slices = {"running": scores.headline, "five minutes late or more": scores.late, "about to start": scores.unstarted}
+    rows = [{"trains": name, **row} for name, row in slices.items() if row]
     return [
-        _errors("Running trains", "", [headline], f"{span(forecasts)} {KEY}"),
+        _errors("The next 15 reports", "trains", rows, f"{span(forecasts)} {KEY} {tree_weight(forecasts)}"),
+        *([against_operator(forecasts.operator)] if forecasts.operator else []),
+        *([chances(forecasts)] if named_chances(forecasts) else []),
         by_horizon(forecasts),
         by_lateness(forecasts),
         *([by_line(forecasts, LINES_PRINTED)] if forecasts.scores.by_line else []),
@@ -31,6 +37,68 @@ def span(forecasts: Forecasts) -> str:
     days, card = forecasts.days, forecasts.models.card
     scored = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
     return f"Scored on {scored}, with models trained on {card['first_training_day']} to {card['last_training_day']}."
+
+
+def tree_weight(forecasts: Forecasts) -> str:
+    mean, least, last = (f"{forecasts.tree_weight[name]:.0%}" for name in ("mean", "least", "last"))
+    return (
+        f"Against the plain projection, the trees had a weight of {mean} on average, {least} at the least and "
+        f"{last} at the end."
+    )
+
+
+def against_operator(scores: OperatorScores) -> Table:
+    slices = {"all": scores.all, "shown five minutes late or more": scores.late, "not started": scores.unstarted}
+    slices |= {f"{row['time_to_go']} to go": row for row in scores.by_time_to_go}
+    rows = [
+        (
+            name,
+            row["runs"],
+            row["readings"],
+            *(f"{row[error]:,.1f}" for error in ("error_s", "operator_error_s")),
+            share(row["gain"]),
+            gain_interval(row),
+            share(row["unanswered"]),
+        )
+        for name, row in slices.items()
+        if row
+    ]
+    columns = "Estimates", "Runs", "Readings", "Error (s)", "Operator (s)", "Gain", f"{CONFIDENCE:.0%} interval"
+    note = (
+        "Each time that the operator showed is set beside our forecast of that instant or, if we had none yet, the "
+        "timetable. Gain is the share of the operator's error that is saved. Its interval resamples whole runs."
+    )
+    return Table("Against the operator", (*columns, "Unanswered"), rows, note, text_columns=["Estimates"])
+
+
+def gain_interval(row: Row) -> str | None:
+    return row["gain_interval"] and "{:.1%} to {:.1%}".format(*row["gain_interval"])
+
+
+def named_chances(forecasts: Forecasts) -> dict[str, ChanceScores]:
+    named = {"being five minutes late": forecasts.lateness, "making a connection": forecasts.connections}
+    return {name: scores for name, scores in named.items() if scores}
+
+
+def chances(forecasts: Forecasts) -> Table:
+    rows = [
+        (
+            name,
+            scores.readings,
+            share(scores.rate),
+            *(f"{brier:.4f}" for brier in (scores.brier, scores.baseline_brier)),
+            share(scores.skill),
+            share(scores.miscalibration),
+        )
+        for name, scores in named_chances(forecasts).items()
+    ]
+    source = "those given" if forecasts.connections_given else "drawn from the timetable"
+    note = (
+        "The Brier score is the mean squared error. The baseline is how often it happened with the same carried delays "
+        "and notice, on these very days. Miscalibration is the mean gap between a stated chance and its outcome. "
+    ) + (f"The connections are {source}." if forecasts.connections else f"No connection ({source}) could be scored.")
+    columns = "Chance of", "Readings", "Happened", "Brier", "Baseline", "Skill", "Miscalibration"
+    return Table("Chances", columns, rows, note)
 
 
 def by_horizon(forecasts: Forecasts) -> Table:

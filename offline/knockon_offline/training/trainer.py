@@ -9,7 +9,9 @@ import polars as pl
 
 from knockon_offline.board import Board, headline
 from knockon_offline.driving import QUIET, drive, reports_in, split_by_time
+from knockon_offline.timetable_connections import sample_connections
 from knockon_offline.training.clustering import cluster_history
+from knockon_offline.training.connection_layer import fit_connection_weights
 from knockon_offline.training.examples import Examples, ExampleSampler
 from knockon_offline.training.trees import fit_operator, fit_trees
 from knockon_schemas.errors import KnockonError
@@ -51,7 +53,7 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
     )
     engine = Engine(network, replace(typing, forest=forest, operator_forest=operator_forest, memory=memory), QUIET)
     board = Board(engine)
-    drive(engine, held_out, "Calibrating", estimates)
+    drive(engine, held_out, "Calibrating", estimates, sample_connections(held_out))
 
     days = history["service_date"]
     card = {
@@ -66,6 +68,7 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
         "delay_types": clustering.summary,
         **trees.summary,
         "operator_trees": operator.num_trees() if operator else 0,
+        "connection_weights": fit_connection_weights(board.connections()),
         "weighing": engine.learner.weigher.state(),
     }
     return {

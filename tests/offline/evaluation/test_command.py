@@ -1,5 +1,6 @@
 import json
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -7,9 +8,10 @@ from typer.testing import CliRunner
 
 from knockon.cli import app
 from knockon_offline.evaluation import evaluate
-from knockon_offline.simulator import Scenario, simulate
+from knockon_offline.simulator import Scenario, operator_estimates, simulate
+from knockon_offline.timetable_connections import sample_connections
 from knockon_schemas.errors import KnockonError
-from tests.offline.browser import chromium
+from tests.offline.browser import chromium, opened
 
 HOSTILE = "<img src=x onerror=alert(1)> [/b] O'Néil"
 
@@ -32,7 +34,28 @@ def test_stored_models_are_scored_on_later_days(tmp_path, models):
     assert headline["error_s"] < headline["carried_error_s"] < headline["timetable_error_s"]
     for slices in ("by_lateness", "by_line"):
         assert sum(row["readings"] for row in figures[slices]) == headline["readings"]
+    assert figures["late"]["readings"] == sum(row["readings"] for row in figures["by_lateness"][2:]) > 0
+    assert figures["unstarted"]["readings"] == figures["by_horizon"][-1]["readings"]
+    assert figures["chances"]["late"]["miscalibration"] < 0.05
+    assert figures["operator"] is None
+    assert 0 < figures["tree_weight"]["mean"] <= 1
     assert figures["by_horizon"][0]["error_s"] < figures["by_horizon"][3]["error_s"]
+
+
+def test_the_first_releases_models_are_reported_on_with_estimates_and_connections(tmp_path):
+    history = simulate(1, 0, Scenario(disturbance=2), date(2026, 4, 6)).history
+    history.write_parquet(tmp_path / "history.parquet")
+    operator_estimates(history).write_parquet(tmp_path / "estimates.parquet")
+    sample_connections(history, 200).write_parquet(tmp_path / "connections.parquet")
+    given = (f"--{name}={tmp_path / name}.parquet" for name in ("estimates", "connections"))
+    report, models = tmp_path / "report.html", Path(__file__).parents[2] / "stored/format-1/models"
+    printed = knockon(tmp_path / "history.parquet", "--models", models, *given, "--report", report)
+    for words in ("Against the operator", "making a connection", "connections are those given", "a weight of"):
+        assert words in printed
+    with opened(report) as tab:
+        assert "95% interval" in tab.locator("body").inner_text()
+        legend = tab.locator("section", has_text="Reliability").locator(".legendtext").all_text_contents()
+        assert legend == ["as stated", "being five minutes late", "making a connection"]
 
 
 def test_days_up_to_the_last_training_day_are_refused(tmp_path, models):
