@@ -63,7 +63,7 @@ class Percentiles(BaseModel):
 
 
 def connection(engine: Engine, first: Stop, second: Stop, transfer_s: int | None = None) -> Connection:
-    """With no stop named it is the first one ahead that the two share. An undated second train is the nearest run."""
+    """With no stop named, at the next that the timetable allows. An undated second train is its nearest run."""
     _check_range("transfer_seconds", transfer_s, limits.MAX_TRANSFER_S)
     arrivals = _arrivals(engine, first)
     departures = [
@@ -72,10 +72,14 @@ def connection(engine: Engine, first: Stop, second: Stop, transfer_s: int | None
         for departure in view.departures_of(engine, plan)
         if _is_named(plan, departure.position, second)
     ]
-    for arrival in sorted(arrivals, key=lambda arrival: arrival.passed):
-        if there := [each for each in departures if each.station == arrival.station and each.plan is not arrival.plan]:
-            departure = min(there, key=lambda each: abs(each.scheduled - arrival.scheduled))
-            return described(engine, view.change(engine, arrival, departure, transfer_s))
+    pairs = [
+        (arrival, min(there, key=lambda each: abs(each.scheduled - arrival.scheduled)))
+        for arrival in arrivals
+        if (there := [each for each in departures if each.station == arrival.station and each.plan is not arrival.plan])
+    ]
+    if pairs:
+        arrival, departure = min(pairs, key=lambda pair: (pair[0].passed, pair[1].scheduled < pair[0].scheduled))
+        return described(engine, view.change(engine, arrival, departure, transfer_s))
     where = arrivals[0].station if len(arrivals) == 1 else "any of its stops"
     raise Unanswerable(f"Train {first.train_id} has no connection with train {second.train_id} at {where}.")
 

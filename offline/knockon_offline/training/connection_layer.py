@@ -8,7 +8,7 @@ from scipy.special import expit
 from knockon_stream.engine.connections import FIRST_WEIGHTS, INPUTS
 
 # How firmly each weight is held to its first value, in connections. A short history then changes little.
-PRIOR_STRENGTH = 30.0
+PRIOR_STRENGTH = 15.0
 
 
 def fit_connection_weights(readings: pl.DataFrame) -> dict[str, float]:

@@ -12,18 +12,27 @@ from numpy.typing import NDArray
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.connections.outlook import Outlook, outlook_of
 from knockon_stream.engine.distribution import chance_from, percentile
-from knockon_stream.engine.records import NONE, Records
+from knockon_stream.engine.records import NONE, ORIGIN, Records
 from knockon_stream.engine.waits.candidates import relation_of
 from knockon_stream.engine.waits.chances import chance_of_waiting, clearance, length_class, level_keys
 
 Vector = NDArray[np.float64]
 
 # The layer's inputs, with the weights that stand until training has fitted a railway's own.
-FIRST_WEIGHTS = {"constant": 0.0, "independent": 0.5, "waiting": 0.5}
+FIRST_WEIGHTS = {
+    "constant": 0.1,
+    "independent": 0.42,  # the log-odds if the two trains ignore each other
+    "waiting": 0.62,  # the same, if the second waits as it has been seen to
+    "clearance": 0.35,  # how long after such an arrival it has left when it waited, beyond the transfer time
+    "same_way_in": 0.25,  # it comes in behind the first, and so shares its delays
+    "both_uncertain": 0.1,
+    "independent_if_not_started": -0.05,
+}
 INPUTS = tuple(FIRST_WEIGHTS)
 # The arrival's distribution is cut at these shares, more finely where it is late.
 SHARES = (0.0, 0.06, 0.16, 0.3, 0.44, 0.56, 0.67, 0.76, 0.83, 0.89, 0.93, 0.96, 0.98, 0.993, 1.0)
-SUREST = 0.002
+SUREST = 0.001  # only what is settled has a chance of 0 or 1
+SCALE_S, LEAST_SPREAD_S = 120.0, 15.0
 
 
 @compiled
@@ -39,7 +48,7 @@ def connection_chance(
     now: int,
     inputs: Vector,
 ) -> float:
-    """`rows` are the nodes of the arrival and the departure. `inputs` is filled, with zeros if there is no doubt."""
+    """`rows` are the nodes of the arrival and the departure. `inputs` is filled: with zeros, if it is not used."""
     inputs[:] = 0.0
     if rows[0] == NONE or rows[1] == NONE:
         return 0.0
@@ -50,17 +59,26 @@ def connection_chance(
         return 1.0 if departure.actual - arrival.actual >= transfer_s else 0.0
     comes, leaves = outlook_of(slots, arrival), outlook_of(slots, departure)
     if departure.reported:
-        return 1 - chance_from(network, comes, comes.scheduled, departure.actual - transfer_s + 1.0)
+        return _unsettled(1 - chance_from(network, comes, comes.scheduled, departure.actual - transfer_s + 1.0))
     if arrival.reported:
-        return chance_from(network, leaves, leaves.scheduled, arrival.actual + transfer_s + 0.0)
+        return _unsettled(chance_from(network, leaves, leaves.scheduled, arrival.actual + transfer_s + 0.0))
     relation = NONE if departure.passed else relation_of(runs, nodes, departure, rows[0])
     keys = level_keys(slots, departure, arrival, relation)
-    independent, waiting = _integrate(waits, network, comes, leaves, keys, relation, transfer_s, now)
-    inputs[0], inputs[1], inputs[2] = 1.0, _log_odds(independent), _log_odds(waiting)
+    ready = departure.scheduled + (0.0 if departure.kind == ORIGIN or not departure.predicted else departure.delay)
+    independent, held = _integrate(waits, network, comes, leaves, keys, relation, ready, transfer_s, now)
+    clearance_s, spread_s = (transfer_s + 0.0, 0.0) if relation == NONE else clearance(waits, keys, relation)
+    waits_long_enough = _logistic((clearance_s - transfer_s) / max(spread_s, LEAST_SPREAD_S))
+    inputs[0] = 1.0
+    inputs[1] = _log_odds(independent)
+    inputs[2] = _log_odds(independent + held * waits_long_enough)
+    inputs[3] = np.arcsinh(max((clearance_s - transfer_s) / SCALE_S, -1.0))
+    inputs[4] = departure.previous != NONE and nodes[departure.previous].direction == arrival.direction
+    inputs[5] = np.arcsinh(min(comes.middle_above, leaves.middle_above) / SCALE_S) - 1
+    inputs[6] = inputs[1] * (runs[departure.run].reached == NONE)
     total = 0.0
     for index in range(len(weights)):
         total += weights[index] * inputs[index]
-    return 1 / (1 + np.exp(-total))
+    return _unsettled(_logistic(total))
 
 
 @compiled
@@ -71,27 +89,34 @@ def _integrate(
     leaves: Outlook,
     keys: tuple[int, int, int, int],
     relation: int,
+    ready: float,
     transfer_s: int,
     now: int,
 ) -> tuple[float, float]:
-    """The chance if the two trains ignore each other, and if the second waits as it has been seen to."""
+    """The chance that the second train is still there anyway, and the chance that it is not due to be but waits."""
     independent = held = waits_chance = 0.0
     length = NONE
     for part in range(len(SHARES) - 1):
         time = percentile(network, comes, (SHARES[part] + SHARES[part + 1]) / 2, now)
         still_there = chance_from(network, leaves, leaves.scheduled, time + transfer_s + 0.0)
-        wait_s = time - leaves.scheduled + 0.0
+        wait_s = time - ready
         if relation != NONE and length_class(wait_s) != length:
             length, waits_chance = length_class(wait_s), chance_of_waiting(waits, keys, relation, wait_s)
         independent += (SHARES[part + 1] - SHARES[part]) * still_there
         held += (SHARES[part + 1] - SHARES[part]) * (1 - still_there) * waits_chance
-    if relation == NONE:
-        return independent, independent
-    clearance_s, spread_s = clearance(waits, keys, relation)
-    return independent, independent + held / (1 + np.exp((transfer_s - clearance_s) / max(spread_s, 15.0)))
+    return independent, held
 
 
 @compiled
 def _log_odds(chance: float) -> float:
-    chance = min(max(chance, SUREST), 1 - SUREST)
-    return np.log(chance / (1 - chance))
+    return np.log(_unsettled(chance) / (1 - _unsettled(chance)))
+
+
+@compiled
+def _logistic(log_odds: float) -> float:
+    return (1 + np.tanh(log_odds / 2)) / 2
+
+
+@compiled
+def _unsettled(chance: float) -> float:
+    return min(max(chance, SUREST), 1 - SUREST)

@@ -17,7 +17,7 @@ from knockon_stream.engine.tables import Pool
 from knockon_stream.engine.times import HOUR
 
 ISSUED_BEFORE_S = HOUR
-CHANCE_MOVED = 0.03
+CHANCE_MOVED = 0.02
 
 WATCH = np.dtype(
     [

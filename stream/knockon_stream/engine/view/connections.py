@@ -15,7 +15,7 @@ from knockon_stream.engine.records import NONE, RUNNING, Arrays, Records
 from knockon_stream.engine.times import HOUR
 
 SERVES_FROM = 0.5  # the chance from which a later train is offered instead
-NEXT_TRAIN_WITHIN_S = 6 * HOUR
+NEXT_TRAIN_WITHIN_S = 4 * HOUR
 
 CONNECTION_READING = np.dtype(
     [
@@ -120,7 +120,8 @@ def next_change(engine: Engine, missed: Change) -> Change | None:
     if not (wanted := missed.departure.calls_after):
         return None
     part_way = None
-    for departure in _departures(engine, missed.arrival, missed.departure.scheduled + NEXT_TRAIN_WITHIN_S):
+    until = missed.departure.scheduled + NEXT_TRAIN_WITHIN_S
+    for departure in _departures(engine, missed.arrival, until, {wanted[0], wanted[-1]}):
         if departure.scheduled <= missed.departure.scheduled or departure.plan is missed.departure.plan:
             continue
         goes_all_the_way = wanted[-1] in (calls := departure.calls_after)
@@ -139,13 +140,16 @@ def read_connections(engine: Engine) -> Records:
     return readings[: _read(engine.graph.arrays, engine.connections.weights, watches, engine.clock or 0, readings)]
 
 
-def _departures(engine: Engine, arrival: Visit, until: int) -> Iterator[Visit]:
-    """Of other trains that can still be boarded. A cancelled event is in no station's queue."""
-    later, row = engine.graph.arrays.nodes["later"], _node(engine, arrival)
+def _departures(engine: Engine, arrival: Visit, until: int, through: set[str] | None = None) -> Iterator[Visit]:
+    """Of other trains that can still be boarded, and go on `through` one of some stations. None is cancelled."""
+    later, runs, positions = (engine.graph.arrays.nodes[field] for field in ("later", "run", "position"))
+    row = _node(engine, arrival)
     while (row := later.item(row)) != NONE:
-        run, position = engine.graph.locate(row)
+        run, position = engine.graph.run_at[runs.item(row)], positions.item(row)
         if (plan := run.timetable).scheduled[position] > until:
             return
+        if through and through.isdisjoint(plan.stations[position + 1 :]):
+            continue
         is_boarded = plan.serves_passengers(position) and boarding(plan, plan.stop_sequences[position]) == position
         if is_boarded and position > run.reached and plan is not arrival.plan:
             yield visit(engine, plan, position)
