@@ -8,12 +8,12 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from knockon_schemas.messages import Cancellation, Clock, Demand, Event, Plan, Stop, dump_message
-from knockon_schemas.outputs import Delay, Forecast
+from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Event, Plan, Stop, dump_message
+from knockon_schemas.outputs import ConnectionChance, Delay, Forecast
 from knockon_stream.engine import Engine
 from knockon_stream.engine.records import NONE
 from knockon_stream.models import current_models
-from tests.stream.engine.railway import DAY, LINE, Recorder, at, by_time, changed, journey, plan, published
+from tests.stream.engine.railway import DAY, LINE, Recorder, at, by_time, changed, journey, plan, published, watch
 
 PLANS = [
     plan("A", "08:00", block_id="7"),
@@ -21,7 +21,8 @@ PLANS = [
     plan("C", "08:45", LINE[::-1], block_id="7"),
     plan("D", "08:10", ("Cedar", "Birch", "Alder", "Birch")),
 ]
-SOUND = [*PLANS, *by_time(*(journey(run, late) for run, late in zip(PLANS, (6, 4.5, 2, -1), strict=True)))]
+WATCHED = [watch(PLANS[0], 2, PLANS[3], 2), watch(PLANS[1], 3, PLANS[2], 3), watch(PLANS[3], 2, PLANS[2], 4)]
+SOUND = [*PLANS, *WATCHED, *by_time(*(journey(run, late) for run, late in zip(PLANS, (6, 4.5, 2, -1), strict=True)))]
 # Shrinking a feed takes many minutes.
 UNSHRUNK = settings(max_examples=40, phases=[Phase.generate])
 
@@ -62,6 +63,14 @@ strangers = st.one_of(
     st.builds(
         Cancellation, **runs, time=times, cancelled=st.booleans(), stop_sequences=st.none() | st.lists(sequences)
     ),
+    st.builds(
+        Connection,
+        **{
+            f"{side}_{name}": value
+            for side in ("from", "to")
+            for name, value in {**runs, "stop_sequence": sequences}.items()
+        },
+    ),
     st.builds(Demand, station=stations, passengers=st.integers(0, 10**7), time=times),
     st.builds(Clock, time=times),
 )
@@ -79,7 +88,7 @@ def mangled_feeds(draw):
                 feed.insert(target, feed[source])
             case "lose":
                 del feed[source]
-            case "mistime" if not isinstance(feed[source], Plan):
+            case "mistime" if not isinstance(feed[source], Plan | Connection):
                 feed[source] = changed(feed[source], time=draw(times))
             case _:
                 feed.insert(target, draw(strangers))
@@ -102,6 +111,8 @@ def check_times(recorder):
         assert bool(len(events)) == (forecast.status in ("planned", "running"))
     for forecast in recorder.forecasts[-3:]:
         Forecast.model_validate_json(forecast.to_json())
+    for chance in recorder.connections:
+        assert 0 <= ConnectionChance.model_validate_json(chance.to_json()).probability <= 1
     for delay in recorder.delays:
         assert Delay.model_validate_json(delay.to_json()).actual <= recorder.now
         assert 0 <= delay.vertical_factor <= 1 and 0 <= delay.horizontal_factor <= 1
@@ -130,6 +141,16 @@ def check_graph(graph):
     assert set(graph.arrays.runs["inbound"][graph.arrays.runs["serial"] != 0]) <= {NONE, *booked}
 
 
+def check_watches(engine):
+    """None is left pointing at a node that has been freed, or given to another event."""
+    watches, nodes = engine.connections.records, engine.graph.arrays.nodes
+    watches = watches[watches["arrives"] != 0]
+    assert len(watches) == len(engine.connections)
+    for event, planned in (("arrival", "arrives"), ("departure", "leaves")):
+        kept = watches[watches[event] != NONE]
+        assert nodes["scheduled"][kept[event]].tolist() == kept[planned].tolist()
+
+
 @pytest.fixture(scope="module", params=["without models", "with models"])
 def either_models(request):
     return current_models(request.getfixturevalue("models"), "default") if request.param == "with models" else None
@@ -142,6 +163,7 @@ def test_no_error_no_impossible_time_and_no_message_lost(either_models, feed):
     check_times(recorder)
     check_accounts(recorder, feed)
     check_graph(recorder.engine.graph)
+    check_watches(recorder.engine)
     assert recorder.engine.stats().waiting_messages == 0
 
 
