@@ -123,7 +123,7 @@ def expected_outputs(lines, models=None, swaps=None):
         found["forecasts"] += [forecast.to_json() for forecast in outputs.forecasts]
         found["delays"] += [delay.to_json() for delay in outputs.delays]
         found["recommendations"] += [advice.model_dump_json() for advice in outputs.recommendations]
-        found["connections"] += [chance.model_dump_json() for chance in outputs.connections]
+        found["connections"] += [chance.to_json() for chance in outputs.connections]
         found["accepted"] += [dump_message(one) for one in outputs.accepted]
         found["rejected"] += [rejection.model_dump_json() for rejection in outputs.rejected]
     return found
@@ -223,7 +223,8 @@ def committed_messages(service):
 
 def difference_from_replay(found, events, models, out):
     """None if `knockon replay` writes the same rows to its files as the service sent as JSON."""
-    subprocess.run([*KNOCKON, "replay", events, "--models", models, "--out", out], check=True, capture_output=True)
+    flags = ["--out", out, *(["--models", models] if models else [])]
+    subprocess.run([*KNOCKON, "replay", events, *flags], check=True, capture_output=True)
     for name in ("forecasts", "delays"):
         replayed = pl.read_parquet(out / f"{name}.parquet")
         rows = [json.loads(line) for line in found[name]]
@@ -238,4 +239,4 @@ def difference_from_replay(found, events, models, out):
 
 def _column(rows, name, kind):
     parse = {pl.Datetime: datetime.fromisoformat, pl.Date: date.fromisoformat}.get(kind.base_type(), lambda same: same)
-    return pl.Series(name, [None if row[name] is None else parse(row[name]) for row in rows]).cast(kind)
+    return pl.Series(name, [None if row.get(name) is None else parse(row[name]) for row in rows]).cast(kind)
