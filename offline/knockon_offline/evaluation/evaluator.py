@@ -1,6 +1,7 @@
 """Choosing the days and the models to evaluate, so that nothing is scored on what it was trained on."""
 
 import logging
+from collections import Counter
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,10 @@ from knockon_offline.evaluation.scores import Forecasts, score_forecasts
 from knockon_offline.report import Table
 from knockon_offline.training import fit
 from knockon_schemas.errors import KnockonError
-from knockon_stream.inputs.read import Inputs, log_unused, read_history
+from knockon_schemas.history_table import FROM_STOP, RUN, TO_STOP
+from knockon_stream.inputs.history.connections import CONNECTIONS_UNUSED
+from knockon_stream.inputs.history.estimates import ESTIMATES_UNUSED
+from knockon_stream.inputs.read import History, Inputs, log_unused, read_history
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.models import Models, current_models, models_from_files
 
@@ -54,7 +58,7 @@ def evaluate(
     `paper` runs the experiment of Zhang et al. (2021). The forecasts are then scored only if there are `models`.
     """
     history = read_history(inputs, options)
-    log_unused(history.rejected, history.skipped)
+    log_unused(history.rejected, history.skipped + _without_plans(history))
     table, network = history.table, history.network
     estimates, connections = (None if rows.is_empty() else rows for rows in (history.estimates, history.connections))
     forecasts = None
@@ -66,6 +70,16 @@ def evaluate(
         trained = models_from_files(fit(earlier, network, estimates), "not stored")
         forecasts = score_forecasts(later, trained, network, estimates, connections)
     return Evaluation(network, forecasts, reproduce(*_split(table), network) if paper else None)
+
+
+def _without_plans(history: History) -> Counter[str]:
+    runs, connections = history.table.select(RUN).unique(), history.connections
+    for side in (FROM_STOP, TO_STOP):
+        connections = connections.join(runs, left_on=side[:2], right_on=RUN, how="semi")
+    estimates = history.estimates.select(RUN).join(runs, on=RUN, how="anti")
+    return Counter(
+        {ESTIMATES_UNUSED: estimates.height, CONNECTIONS_UNUSED: history.connections.height - connections.height}
+    )
 
 
 def _trained_before(history: pl.DataFrame, folder: Path, network: str) -> Models:

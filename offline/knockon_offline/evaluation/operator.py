@@ -66,12 +66,13 @@ class OperatorComparison:
         """At the end of the input. None if no estimate was of an event that was reported within two hours."""
         self._read_up_to(len(self._instants))
         actual, now, ours = pl.col("actual"), pl.col("now"), pl.col("ours")
+        theirs = pl.max_horizontal("theirs", now)  # a time already past shows as now
         readings = self._shown.with_columns(ours=self._ours).select(
             "run",
             unanswered=ours == 0,
             error=(actual - pl.max_horizontal(pl.when(ours != 0).then(ours).otherwise("scheduled"), now)).abs(),
-            operator_error=(actual - pl.max_horizontal("theirs", now)).abs(),
-            late=pl.col("theirs") - pl.col("scheduled") >= LATE_TRAIN_S,
+            operator_error=(actual - theirs).abs(),
+            late=theirs - pl.col("scheduled") >= LATE_TRAIN_S,
             unstarted=now < pl.col("started_at"),
             minutes=(actual - now) / MINUTE,
         )

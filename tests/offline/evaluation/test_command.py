@@ -11,6 +11,7 @@ from knockon_offline.evaluation import evaluate
 from knockon_offline.simulator import Scenario, operator_estimates, simulate
 from knockon_offline.timetable_connections import sample_connections
 from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs.read_options import ReadOptions
 from tests.offline.browser import chromium, opened
 
 HOSTILE = "<img src=x onerror=alert(1)> [/b] O'Néil"
@@ -56,6 +57,17 @@ def test_the_first_releases_models_are_reported_on_with_estimates_and_connection
         assert "95% interval" in tab.locator("body").inner_text()
         legend = tab.locator("section", has_text="Reliability").locator(".legendtext").all_text_contents()
         assert legend == ["as stated", "being five minutes late", "making a connection"]
+
+
+def test_estimates_and_connections_of_other_days_are_counted_and_nothing_is_made_of_them(tmp_path, models, caplog):
+    other_day = simulate(1, 0, Scenario(runs_per_day=40)).history
+    operator_estimates(other_day).head(7).write_parquet(estimates := tmp_path / "estimates.parquet")
+    sample_connections(other_day).head(3).write_parquet(connections := tmp_path / "connections.parquet")
+    evaluation = evaluate(simulated(tmp_path, 1), models, ReadOptions(estimates=estimates, connections=connections))
+    assert "estimates for runs that have no plan: 7" in caplog.text
+    assert "a run that has no plan: 3" in caplog.text
+    assert evaluation.as_json()["operator"] is evaluation.as_json()["chances"]["connections"] is None
+    assert any("No connection (those given)" in table.note for table in evaluation.tables())
 
 
 def test_days_up_to_the_last_training_day_are_refused(tmp_path, models):

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from scipy.special import expit
 
+from knockon_offline.board import Board
 from knockon_offline.simulator import Scenario, simulate
 from knockon_offline.timetable_connections import sample_connections
 from knockon_offline.training.connection_layer import fit_connection_weights
@@ -28,6 +29,10 @@ def test_many_connections_give_the_true_weights_and_few_change_little_however_of
     truth = FIRST - 0.4
     assert fitted(30_000, truth) == pytest.approx(truth, abs=0.07)
     assert fitted(5, truth, readings_each=100) == pytest.approx(FIRST, abs=0.3)
+
+
+def test_a_railway_with_no_connections_keeps_the_first_weights():
+    assert fit_connection_weights(Board(Engine()).connections()) == FIRST_WEIGHTS
 
 
 def test_trained_models_bring_their_own_weights(models):
