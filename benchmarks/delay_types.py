@@ -1,63 +1,114 @@
-"""Delay types and root causes against the simulator's true causes, and the clustering of the three real histories."""
+"""The rule beside the clusters: against the simulator's true causes, and against the reasons published in Poland."""
 
-import time
-import timeit
+import importlib
+import sys
+from collections import ChainMap
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
 
-from knockon_offline.driving import QUIET
+from benchmarks._data import on_real_data
+from knockon_offline.driving import QUIET, drive
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_offline.simulator.railway import Rules
-from knockon_offline.training.clustering import EvidenceLog, cluster_delays, cluster_history
-from knockon_stream.engine import Engine, Memory
-from knockon_stream.engine.delay_types import DELAY_TYPES, Prototypes
-from knockon_stream.engine.view import LATE_S
+from knockon_offline.training.clustering import Clustering, EvidenceLog, cluster_delays, cluster_history
+from knockon_stream.engine import Engine, Memory, TypedDelay
+from knockon_stream.engine.delay_types import DELAY_TYPES
+from knockon_stream.engine.view import LATE_S, suspects
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
 
-SEED, TRAINING_DAYS, TEST_DAYS = 11, 7, 10  # the rule was tuned on seed 0
-SCENARIOS = {"ordinary": Scenario(), "disrupted": Scenario(disturbance=2.5, missed_reports=0.15)}
+SEED, TRAINING_DAYS, TEST_DAYS = 11, 7, 10  # the rule and the clusters were tuned on seed 0
+ORDINARY, DISRUPTED = Scenario(), Scenario(disturbance=2.5, missed_reports=0.15)
+SCENARIOS = {
+    "ordinary": ORDINARY,
+    "ordinary, connections": replace(ORDINARY, hold_connections_s=300),
+    "disrupted": DISRUPTED,
+    "disrupted, connections": replace(DISRUPTED, hold_connections_s=300),
+    "ordinary, no last arrivals": replace(ORDINARY, last_arrivals=False),
+}
 EVENT = ["service_date", "train_id", "stop_sequence", "event"]
+SETTINGS = QUIET.model_copy(update={"online_learning": "links"})  # typing does not use the corrector
 
 
-def measure(data: Path) -> dict:
-    real = {name: _real(data / "history" / f"{name}-train.parquet") for name in ("weymouth", "norwich", "ireland")}
+def measure(data: Path | None) -> dict:
     simulated = {name: compare(scenario, SEED) for name, scenario in SCENARIOS.items()}
-    return {"simulated": simulated, "real": real, "microseconds_a_late_report": _typing_time()}
+    files = (f"history/poland-{part}.parquet" for part in ("train", "test", "test-reasons"))
+    return {"simulated": simulated, "poland": on_real_data(data, _poland, *files)}
 
 
 def compare(scenario: Scenario, seed: int, training_days: int = TRAINING_DAYS, test_days: int = TEST_DAYS) -> dict:
-    evidence = EvidenceLog(engine := Engine(settings=QUIET))
-    _typed(engine, simulate(training_days, seed, scenario).history)
-    clustering, memory = cluster_delays(evidence.evidence()), engine.graph.memory
+    evidence = EvidenceLog(engine := Engine(settings=SETTINGS))
+    drive(engine, simulate(training_days, seed, scenario).history, "Learning")
+    clustering = cluster_delays(evidence.evidence())
     test = simulate(test_days, seed, scenario, FIRST_DAY + timedelta(days=training_days))
-    answers = {
-        "plain rule": _by_plain_rule(test.causes),
-        "rule": _typed(_engine(None, memory), test.history),
-        "clusters": _typed(_engine(clustering.prototypes, memory), test.history),
+    answers = {"plain rule": _by_plain_rule(test.causes), **typed(test.history, clustering, engine.learnt())}
+    return {"clustering": clustering.summary, **{name: _score(test.causes, said) for name, said in answers.items()}}
+
+
+def _poland(train: Path, test: Path, reasons: Path) -> dict:
+    drive(engine := Engine(settings=SETTINGS), history := pl.read_parquet(train), "Learning")
+    return against_reasons(test, reasons, cluster_history(history, "default"), engine.learnt())
+
+
+def against_reasons(test: Path, reasons: Path, clustering: Clustering, memory: Memory) -> dict:
+    sys.path.append(str(test.parents[2]))  # the independent scorer lies beside the data folder
+    score, history = importlib.import_module("score_causes").score, pl.read_parquet(test)
+    as_published = {"said": "delay_type", "said_holder": "held_by_train_id"}
+    return {"clustering": clustering.summary} | {
+        name: score(history, pl.read_parquet(reasons), said.rename(as_published))
+        for name, said in typed(history, clustering, memory).items()
     }
-    return {"clustering": clustering.summary, **{name: _score(test.causes, typed) for name, typed in answers.items()}}
 
 
-def _engine(prototypes: Prototypes | None, memory: Memory) -> Engine:
-    return Engine(models=Models("typing", prototypes=prototypes, memory=memory), settings=QUIET)
+class ByClusters:
+    """Observes an engine, and says what it would have if each delay's type were the name of its cluster."""
+
+    def __init__(self, engine: Engine, names: list[str]) -> None:
+        self._engine, self._names = engine, names
+        self._roots: dict[tuple, tuple[str, str]] = {}
+        self.answers: dict[tuple, tuple] = {}
+        engine.observer = self
+
+    def type_of(self, delay: TypedDelay) -> str:
+        return self._names[delay.delay_cluster]
+
+    def reported(self, delay: TypedDelay) -> None:
+        if delay.delay_type == "none":
+            return
+        kind, (earlier, other, mostly_carried) = self.type_of(delay), suspects(self._engine)
+        earlier = earlier if kind in ("vertical", "both") else None
+        other = other if kind in ("horizontal", "both") else None
+        source = other if other in self._roots and not (earlier and mostly_carried) else earlier
+        root = self._roots.get(source, (delay.train_id, delay.station))
+        self._roots[delay.timetable.key, delay.position] = root
+        self.answers[_event(delay)] = kind, *root, other and other.run[1], None
+
+    def ticked(self, now: int) -> None:
+        pass
 
 
-def _typed(engine: Engine, history: pl.DataFrame) -> pl.DataFrame:
-    rows = [
-        (
-            *delay.timetable.key,
-            delay.timetable.stop_sequences[delay.position],
-            delay.timetable.event(delay.position),
-            delay.delay_type,
-            *(delay.root[1:3] if delay.root else (None, None)),
-        )
+def typed(history: pl.DataFrame, clustering: Clustering, memory: Memory) -> dict[str, pl.DataFrame]:
+    """The answers of the rule and, if there are any, of the clusters."""
+    engine = Engine(models=Models("typing", prototypes=clustering.prototypes, memory=memory), settings=SETTINGS)
+    clusters = ByClusters(engine, clustering.summary["cluster_types"]) if clustering.prototypes else None
+    by_rule = {
+        _event(delay): (delay.delay_type, *delay.root[1:3], holder and holder.train_id, way)
         for message in to_messages(history)
         for delay in engine.process(message).delays
-    ]
-    return _answers(rows)
+        if delay.blame
+        for _, holder, way in [delay.blame]
+    }
+    # An observer is not shown a report that comes out of order, so that one keeps the rule's answer.
+    methods = {"rule": by_rule, **({"clusters": ChainMap(clusters.answers, by_rule)} if clusters else {})}
+    return {name: _answers([(*event, *said) for event, said in each.items()]) for name, each in methods.items()}
+
+
+def _event(delay: TypedDelay) -> tuple:
+    plan = delay.timetable
+    return *plan.key, plan.stop_sequences[delay.position], plan.event(delay.position)
 
 
 def _by_plain_rule(causes: pl.DataFrame) -> pl.DataFrame:
@@ -89,12 +140,13 @@ def _by_plain_rule(causes: pl.DataFrame) -> pl.DataFrame:
             kind = DELAY_TYPES[1 + vertical + 2 * horizontal]
             own = event["train_id"], event["station"]
             root = roots[event["index"]] = roots[previous] if vertical else roots[leader] if horizontal else own
-        rows.append((*(event[key] for key in EVENT), kind, *root))
+        rows.append((*(event[key] for key in EVENT), kind, *root, None, None))
     return _answers(rows)
 
 
 def _answers(rows: list[tuple]) -> pl.DataFrame:
-    return pl.DataFrame(rows, [*EVENT, "said", "said_train", "said_station"], orient="row", infer_schema_length=None)
+    said = dict.fromkeys(("said", "said_train", "said_station", "said_holder", "said_way"), pl.String)
+    return pl.DataFrame(rows, [*EVENT, *said], schema_overrides=said, orient="row", infer_schema_length=None)
 
 
 def _score(causes: pl.DataFrame, answers: pl.DataFrame) -> dict:
@@ -102,6 +154,8 @@ def _score(causes: pl.DataFrame, answers: pl.DataFrame) -> dict:
     late = causes.filter(pl.col("delay") >= LATE_S).join(answers, on=EVENT)
     truth, said = pl.col("delay_type"), pl.col("said")
     right_train = pl.col("root_train_id") == pl.col("said_train")
+    held, blames = truth.is_in(["horizontal", "both"]), pl.col("said_holder").is_not_null()
+    right_holder = (pl.col("held_by_train_id") == pl.col("said_holder")).fill_null(False)
     f1 = [
         2 * ((truth == kind) & (said == kind)).sum() / ((truth == kind).sum() + (said == kind).sum())
         for kind in DELAY_TYPES[1:]
@@ -113,37 +167,14 @@ def _score(causes: pl.DataFrame, answers: pl.DataFrame) -> dict:
         root_train_and_station=(right_train & (pl.col("root_station") == pl.col("said_station"))).mean(),
         root_train_of_knock_ons=right_train.filter(pl.col("root_train_id") != pl.col("train_id")).mean(),
         wrongly_blamed=(~right_train).filter(pl.col("said_train") != pl.col("train_id")).mean(),
+        holders_found=right_holder.filter(held).mean(),
+        holders_right=right_holder.filter(blames).mean(),
+        way_right=(pl.col("held_by") == pl.col("said_way")).filter(right_holder).mean(),
     )
+    ways = late.filter(held).group_by("held_by").agg(right_holder.mean().round(3)).drop_nulls().sort("held_by")
     confusion = {
         kind: [late.filter(truth == kind, said == answer).height for answer in DELAY_TYPES[1:]]
         for kind in DELAY_TYPES[1:]
     }
-    rounded = {name: round(value, 3) for name, value in figures.row(0, named=True).items()}
-    return {"late_events": late.height, **rounded, "confusion": confusion}
-
-
-def _typing_time() -> float:
-    """The whole step, nearest neighbours and root cause included."""
-    history = simulate(1, SEED, SCENARIOS["disrupted"]).history
-    _typed(engine := _engine(cluster_history(history, "default").prototypes, Memory()), history)
-    runs = engine.graph.runs.values()
-    late = [(run, at, int(run.nodes[at - 1])) for run in runs for at in run.blames if at - 1 in run.actual]
-    best_s = min(timeit.repeat(lambda: [engine.typer.type(*report) for report in late], number=1, repeat=50))
-    return round(best_s / len(late) * 1e6, 1)
-
-
-def _real(path: Path) -> dict:
-    """Clustered as in training, and then typed on the first three test days."""
-    started = time.process_time()
-    clustering = cluster_history(pl.read_parquet(path), "default")
-    clustering_s = time.process_time() - started
-    history = pl.read_parquet(path.with_name(path.name.replace("-train", "-test")))
-    history = history.filter(pl.col("service_date") < pl.col("service_date").min() + timedelta(days=3))
-    said, by_rule = (_typed(_engine(each, Memory()), history)["said"] for each in (clustering.prototypes, None))
-    late = said != "none"
-    return {
-        **clustering.summary,
-        "clustering_cpu_seconds": round(clustering_s, 1),
-        "agrees_with_rule": round((said == by_rule).filter(late).mean(), 4),
-        "shares": {kind: round((said == kind).mean(), 4) for kind in DELAY_TYPES},
-    }
+    rounded = {name: value and round(value, 3) for name, value in figures.row(0, named=True).items()}
+    return {"late_events": late.height, **rounded, "holders_found_by_way": dict(ways.rows()), "confusion": confusion}

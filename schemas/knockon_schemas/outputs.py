@@ -79,6 +79,9 @@ class Delay(_Output):
     held_by_service_date: date | None = None
     held_by_train_id: str | None = Field(None, description="The train that held it up at this very event.")
     held_by: HeldBy | None = None
+    delay_cluster: int | None = Field(
+        None, description="Its DBSCAN cluster, which the model card names. Null if on time, or if there are none."
+    )
 
 
 class ConnectionChance(_Output):

@@ -3,7 +3,7 @@
 card.json                        the model card: data span, cluster search, feature importance, validation error
 median.txt, low.txt, high.txt    LightGBM's trees for the forecast and the two ends of its interval
 operator.txt                     trees that add the operator's estimates, if the history had any
-prototypes.zip                   labelled delays for the nearest-neighbour typing, if the clustering was usable
+prototypes.zip                   labelled delays, whose nearest give a live one its cluster, if any were found
 memory.zip                       link statistics, last plans and interval calibration
 headways.json, policies.json     what the planners stored for the advisers
 """
@@ -69,7 +69,9 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
         name = MEMORY_FILE
         memory = Memory.from_state(migrations.memory_state(snapshot.unpack(files[name])))
         name = PROTOTYPES_FILE
-        prototypes = Prototypes(**snapshot.unpack(files[name]).state) if card["delay_types"]["k"] else None
+        labelled = snapshot.unpack(files[name]).state if card["delay_types"]["k"] else None
+        # Those of 1.0.0 have `types`. They only echo the rule, whose verdicts were among their features.
+        prototypes = None if labelled is None or "types" in labelled else Prototypes(**labelled)
         name = ", ".join(TREE_FILES)
         trees = [files[file].decode() for file in TREE_FILES]
         forest = Forest.from_texts(trees, COLUMN_OF)

@@ -97,6 +97,12 @@ def test_forecast_times_are_possible_and_every_report_is_typed(history, out):
     assert pl.read_parquet(out / "delays.parquet").height == sum(history[column].count() for column in ACTUAL)
 
 
+def test_every_late_report_has_a_cluster_and_no_other_has(out):
+    delays = pl.read_parquet(out / "delays.parquet")
+    assert (delays["delay_cluster"].is_null() == (delays["delay_type"] == "none")).all()
+    assert delays["delay_cluster"].drop_nulls().n_unique() > 1
+
+
 def test_a_train_is_forecast_from_an_hour_before_it_starts(out):
     runs = pl.read_parquet(out / "forecasts.parquet").group_by("train_id")
     notice = runs.agg(notice=pl.col("scheduled").min() - pl.col("issued_at").min())["notice"]

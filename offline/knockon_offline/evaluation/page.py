@@ -14,7 +14,7 @@ from knockon_offline.evaluation.operator import CONFIDENCE, OperatorScores
 from knockon_offline.evaluation.paper import Reproduction
 from knockon_offline.evaluation.scores import Forecasts, Row
 from knockon_offline.report import COLOURS, MUTED, Page, Table
-from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, Prototypes
+from knockon_stream.engine.delay_types import CLUSTER_FEATURES, Prototypes
 from knockon_stream.engine.features import COLUMN_OF, FEATURES, GROUP_OF
 from knockon_stream.engine.times import MINUTE
 
@@ -180,18 +180,21 @@ def _importance(page: Page, importance: dict[str, float]) -> None:
 def _delay_types(page: Page, prototypes: Prototypes | None, clustering: dict[str, Any]) -> None:
     page.heading("Delay types")
     if prototypes is None:
-        page.paragraph(f"Delays are typed by the rule alone: {clustering['reason']}.")
+        reason = clustering.get("reason", "these models are of release 1.0.0, so train again for them")
+        page.paragraph(f"Delays are typed by the rule, and have no clusters: {reason}.")
         return
     named = ", ".join(f"{count} {kind}" for kind, count in Counter(clustering["cluster_types"]).items())
     page.paragraph(
         f"DBSCAN, with radius {clustering['radius']} and minimum size {clustering['minimum_size']}, found "
-        f"{clustering['clusters']} clusters in a sample of the training delays: {named}. Those in none "
-        f"({clustering['noise']:.1%}) keep the rule's type. Live delays are typed by KNN, with k = {prototypes.k}. "
+        f"{clustering['clusters']} clusters in a sample of the training delays, which the rule names: {named}. Live "
+        f"delays join one by KNN, with k = {prototypes.k}. {clustering['decides']} The two agree on "
+        f"{clustering['purity']:.1%} of the training delays. "
         f"Each point is a delay of the sample, in minutes; the few beyond {_LONGEST_DRAWN_MINUTES} are off the charts."
     )
     minutes = np.round(prototypes.features().astype(float) / MINUTE, 2)
+    names = np.array(clustering["cluster_types"])[prototypes.clusters]
     for kind, title in _TYPE_TITLES.items():
-        if len(members := minutes[prototypes.types == DELAY_TYPES.index(kind)]):
+        if len(members := minutes[names == kind]):
             page.figure(_scatters(dict(zip(CLUSTER_FEATURES, members.T, strict=True))), title)
     search = Table("The search", ("Clusters", "Weighted index (lower is better)"), list(clustering["search"].items()))
     page.table(search, folded=True)

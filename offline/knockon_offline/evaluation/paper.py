@@ -3,6 +3,7 @@
 import logging
 import warnings
 from dataclasses import dataclass
+from datetime import date
 from itertools import product
 
 import numpy as np
@@ -17,19 +18,19 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVR
 
 from knockon_offline.evaluation.paper_rows import FACTORS, STATUS_FEATURES, paper_rows
-from knockon_offline.training.clustering import cluster_history
 from knockon_schemas.errors import KnockonError
 
 log = logging.getLogger(__name__)
 
 SETUPS = ("paper", "live")
 CARRIED = "Carried delay"
-# The paper tuned GBDT apart for each set of features. This has the factors' settings without the factors.
+# The paper tuned GBDT apart for each set of features. This has the settings and the columns of GBDT with the factors,
+# but they are shuffled between the rows. To drop them would change how often a split is offered each other column.
 CONTROL = "GBDT, same settings"
 VARIANTS = (*product(("RF", "SVR", "MLP", "GBDT"), (False, True)), (CONTROL, False))
 
-TRAINING_ROWS = 15_000
-TRAINING_STOPS, TEST_STOPS = 20_000, 8_000  # how much of the history, either side of the split, is replayed
+TRAINING_ROWS, TEST_ROWS = 36_000, 12_000  # as the paper had
+TRAINING_REPORTS, TEST_REPORTS = 48_000, 16_000  # how much of the history, either side of the split, is replayed
 FEWEST_ROWS = 50
 
 
@@ -51,13 +52,16 @@ class Reproduction:
     training_rows: int
     test_rows: int
     results: list[Result]
+    clusters: int = 0
 
 
-def reproduce(earlier: pl.DataFrame, later: pl.DataFrame, network: str) -> Reproduction:
-    day, first_test_day = pl.col("service_date"), later["service_date"].min()
-    earlier = earlier.filter(day >= day.sort().tail(TRAINING_STOPS).min())
-    later = later.filter(day <= day.sort().head(TEST_STOPS).max())
-    rows = paper_rows(pl.concat([earlier, later]), cluster_history(earlier, network).prototypes, network)
+def reproduce(
+    earlier: pl.DataFrame, later: pl.DataFrame, network: str, setups: tuple[str, ...] = SETUPS
+) -> Reproduction:
+    day, first_test_day = pl.col("service_date"), later["service_date"].sort()[0]
+    earlier = earlier.filter(day >= _day_reached(earlier, TRAINING_REPORTS, backwards=True))
+    later = later.filter(day <= _day_reached(later, TEST_REPORTS, backwards=False))
+    rows, clusters = paper_rows(pl.concat([earlier, later]), first_test_day, network)
     training, test = rows.filter(day < first_test_day), rows.filter(day >= first_test_day)
     if min(training.height, test.height) < FEWEST_ROWS:
         raise KnockonError(
@@ -65,16 +69,32 @@ def reproduce(earlier: pl.DataFrame, later: pl.DataFrame, network: str) -> Repro
             f"on have both a previous report and a train ahead, and it needs {FEWEST_ROWS} of each"
         )
     training = training.sample(min(training.height, TRAINING_ROWS), seed=0)
-    results = [_result(setup, CARRIED, False, test, test["previous_delay"].to_numpy()) for setup in SETUPS]
-    for setup, (model, factors) in product(SETUPS, VARIANTS):
+    test = test.sample(min(test.height, TEST_ROWS), seed=0)
+    results = [_result(setup, CARRIED, False, test, test["previous_delay"].to_numpy()) for setup in setups]
+    for setup, (model, factors) in product(setups, VARIANTS):
         if factors:
             log.info("Fitting %s for the %s setup", model, setup)
-        names = [*STATUS_FEATURES, *(FACTORS if factors else ())]
-        features = [f"live_{name}" if setup == "live" and f"live_{name}" in rows.columns else name for name in names]
+        known, asked = (_inputs(part, setup, model, factors) for part in (training, test))
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            fitted = _regressor(model, factors).fit(training.select(features).to_numpy(), training["delay"].to_numpy())
-        results.append(_result(setup, model, factors, test, fitted.predict(test.select(features).to_numpy())))
-    return Reproduction(str(first_test_day), training.height, test.height, results)
+            fitted = _regressor(model, factors).fit(known, training["delay"].to_numpy())
+        results.append(_result(setup, model, factors, test, fitted.predict(asked)))
+    return Reproduction(str(first_test_day), training.height, test.height, results, clusters)
+
+
+def _day_reached(history: pl.DataFrame, reports: int, *, backwards: bool) -> date:
+    """The day on which so many reports have been counted from one end, or else the other end."""
+    counted = pl.col("actual_arrival").count() + pl.col("actual_departure").count()
+    days = history.group_by("service_date").agg(reports=counted).sort("service_date", descending=backwards)
+    day: date = days.filter(pl.col("reports").cum_sum() - pl.col("reports") < reports)["service_date"][-1]
+    return day
+
+
+def _inputs(rows: pl.DataFrame, setup: str, model: str, factors: bool) -> np.ndarray:
+    names = [*STATUS_FEATURES, *(FACTORS if factors or model == CONTROL else ())]
+    inputs = rows.select(f"live_{name}" if setup == "live" and f"live_{name}" in rows else name for name in names)
+    if model == CONTROL:
+        inputs = inputs.with_columns(pl.col(inputs.columns[len(STATUS_FEATURES) :]).shuffle(seed=0))
+    return inputs.to_numpy()
 
 
 def _regressor(model: str, factors: bool) -> RegressorMixin:

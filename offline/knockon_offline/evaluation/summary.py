@@ -123,7 +123,8 @@ def worst_places(forecasts: Forecasts) -> Table:
 def paper_tables(paper: Reproduction) -> list[Table]:
     note = (
         f"Trained on {paper.training_rows:,} events, and tested on {paper.test_rows:,} from {paper.first_test_day} on. "
-        f"The paper's settings differ with the factors; '{CONTROL}' takes only the factors away."
+        f"The factors come from {paper.clusters} clusters. The paper's settings differ with the factors; "
+        f"'{CONTROL}' only shuffles the factors between the rows."
     )
     return [
         Table(

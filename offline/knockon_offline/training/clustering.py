@@ -1,4 +1,7 @@
-"""Delay types by clustering (Zhang et al., 2021): DBSCAN finds the kinds, and nearest neighbours recognise them."""
+"""Clusters of delays (Zhang et al., 2021): DBSCAN finds them, and nearest neighbours recognise them.
+
+They are found and chosen from measurements alone. The rule only names them afterwards.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -12,7 +15,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn import metrics
 from sklearn.cluster import DBSCAN
 from sklearn.model_selection import KFold
-from sklearn.neighbors import NearestNeighbors
+from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
 from knockon_offline.driving import QUIET, drive
 from knockon_stream.engine import Engine, TypedDelay
@@ -22,16 +25,24 @@ from knockon_stream.engine.view import Records, evidence_on
 log = logging.getLogger(__name__)
 
 HISTORY_ROWS = 8_000
-# Distinct delays of each type, so that the rare types are not lost. It bounds the search, and typing a live report.
-SAMPLE_PER_TYPE = 250
+SAMPLE = 500  # it bounds the search, and the time to place a live report
+MOST_NAMING = 20_000
 RADII = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 MINIMUM_SIZES = (2, 4, 8, 14, 20)
 CLUSTER_COUNTS = range(2, 11)
 NEIGHBOURS = range(1, 16)
-MOST_NOISE = 0.2
-LEAST_PURITY = 0.9
+MOST_NOISE = 0.1
 FEWEST_DELAYS = 100
-FLAG_SCALE = 4.0  # against one standard deviation for each of the measured features
+# What a raised flag or a whole balance counts for, and one standard deviation of a time. At equal weights the clusters
+# follow the flags, and miss who was held.
+WEIGHTS = {
+    **dict.fromkeys(CLUSTER_FEATURES, 0.1),
+    "previous_flag": 0.3,
+    "leader_flag": 0.3,
+    "wait_balance": 3.0,
+    "carried_balance": 2.0,
+}
+DECIDES = "The rule decides delay_type, the factors and the blame. The clusters give only delay_cluster."
 
 
 class EvidenceLog:
@@ -53,7 +64,7 @@ class EvidenceLog:
 
 
 class Clustering(NamedTuple):
-    """Without prototypes the rule is used alone, and the summary says why."""
+    """If there are no prototypes, the summary says why."""
 
     prototypes: Prototypes | None
     summary: dict[str, Any]
@@ -64,78 +75,92 @@ class _Trial(NamedTuple):
     minimum_size: int
     clusters: int
     noise: float
-    purity: float
     imbalance: float
     indices: tuple[float, float, float]  # lower is better in each
     labels: NDArray[np.int64]
 
 
 def cluster_history(history: pl.DataFrame, network: str) -> Clustering:
-    """From the last days of a history, typed by the rule."""
+    """From the last days of a history."""
     engine = Engine(network, None, QUIET)
     evidence = EvidenceLog(engine)
     first_day = history["service_date"].sort().tail(HISTORY_ROWS).min()
     drive(engine, history.filter(pl.col("service_date") >= pl.lit(first_day, pl.Date)), "Typing delays")
     clustering = cluster_delays(evidence.evidence())
     if not clustering.prototypes:
-        log.info("Delays will be typed by the rule alone: %s", clustering.summary["reason"])
+        log.info("Delays will have a type but no cluster: %s", clustering.summary["reason"])
     return clustering
 
 
 def cluster_delays(evidence: Records) -> Clustering:
+    """The summary is the model card's. Each cluster is named for the type that the rule gives most of its delays."""
+    evidence = evidence[:: len(evidence) // MOST_NAMING + 1]
     features = np.column_stack([evidence[name] for name in CLUSTER_FEATURES])
-    usable = ~np.isnan(features).any(axis=1)
-    distinct, first, weights = np.unique(features[usable], axis=0, return_index=True, return_counts=True)
-    if len(distinct) < FEWEST_DELAYS:
-        return _by_rule(f"only {len(distinct)} distinct delays have both a previous report and a leader")
-    by_rule = evidence["rule_type"][usable][first].astype(np.int8)
-    shuffled = np.random.default_rng(0).permutation(len(distinct))
-    chosen = np.concatenate([shuffled[by_rule[shuffled] == kind][:SAMPLE_PER_TYPE] for kind in np.unique(by_rule)])
-    points, by_rule, weights = compressed(distinct[chosen]), by_rule[chosen], weights[chosen]
-    is_flag, raised = np.char.endswith(CLUSTER_FEATURES, "_flag"), compressed(np.ones(1, np.float32))
-    scale = np.where(is_flag, FLAG_SCALE / raised, 1 / np.maximum(points.std(axis=0), 0.01)).astype(np.float32)
-    points *= scale
+    prototypes, found = find_clusters(features, WEIGHTS)
+    summary = {"method": "rule", "decides": DECIDES, **found}
+    if prototypes:
+        clusters, by_rule = clusters_of(features, prototypes), evidence["rule_type"].astype(int)
+        names = commonest(by_rule, clusters, prototypes)
+        summary["cluster_types"] = [DELAY_TYPES[name] for name in names]
+        summary["purity"] = round(float((names[clusters] == by_rule).mean()), 4)
+    return Clustering(prototypes, summary)
 
-    if not (trials := list(_search(points, weights, by_rule))):
-        return _by_rule("no radius and minimum size give 2 to 10 clusters that each have a clear type")
+
+def find_clusters(features: np.ndarray, weights: dict[str, float]) -> Clustering:
+    """`features` has a row for each delay, and a column for each of the `weights`."""
+    if (distinct := len(np.unique(features, axis=0))) < FEWEST_DELAYS:
+        return Clustering(None, {"k": 0, "reason": f"there are only {distinct} distinct delays"})
+    points = compressed(features.astype(np.float32))
+    is_time = [not name.endswith(("_flag", "_balance")) for name in weights]
+    unit = np.where(is_time, np.maximum(points.std(axis=0), 0.01), compressed(np.ones(1, np.float32)))
+    scale = (list(weights.values()) / unit).astype(np.float32)
+    points = _spread_sample(points * scale)
+    if not (trials := list(_search(points))):
+        return Clustering(None, {"k": 0, "reason": "no radius and minimum size give 2 to 10 clusters and little noise"})
     best, search = _choose(trials)
-    types = _named(best.labels, by_rule, weights)
-    k, agreement = _cross_validate(points, types, weights)
-    summary = {
-        "method": "clusters",
-        "k": k,
-        "k_accuracy": round(agreement, 4),
-        **{name: round(getattr(best, name), 4) for name in ("radius", "minimum_size", "clusters", "noise", "purity")},
-        "cluster_types": [DELAY_TYPES[types[best.labels == label][0]] for label in range(best.clusters)],
-        "search": search,
-    }
-    return Clustering(Prototypes(points, types, scale, k), summary)
+    points, clusters = points[best.labels >= 0], best.labels[best.labels >= 0].astype(np.int8)
+    k, accuracy = _cross_validate(points, clusters)
+    chosen = {name: round(getattr(best, name), 4) for name in ("radius", "minimum_size", "clusters", "noise")}
+    summary = {"k": k, "k_accuracy": round(accuracy, 4), **chosen, "search": search}
+    return Clustering(Prototypes(points, clusters, scale, k), summary)
 
 
-def _by_rule(reason: str) -> Clustering:
-    return Clustering(None, {"method": "rule", "k": 0, "reason": reason})
+def clusters_of(features: np.ndarray, prototypes: Prototypes) -> np.ndarray:
+    """As the engine finds them, for many delays at once."""
+    neighbours = KNeighborsClassifier(prototypes.k).fit(prototypes.points, prototypes.clusters)
+    return np.asarray(neighbours.predict(compressed(features.astype(np.float32)) * prototypes.scale))
 
 
-def _search(points: np.ndarray, weights: np.ndarray, by_rule: np.ndarray) -> Iterator[_Trial]:
-    """Each usable clustering. The distances are taken once; their memory is bounded by the sample."""
-    distances = squareform(pdist(points))
+def commonest(types: np.ndarray, clusters: np.ndarray, prototypes: Prototypes) -> np.ndarray:
+    """For each cluster, the type of most of its delays. It is primary if they were all outvoted into other clusters."""
+    counts = np.zeros((prototypes.clusters.max() + 1, len(DELAY_TYPES)))
+    np.add.at(counts, (clusters, types), 1)
+    return np.asarray(1 + counts[:, 1:].argmax(axis=1))
+
+
+def _spread_sample(points: np.ndarray) -> np.ndarray:
+    """Evenly from each cell of a unit grid, so that rare kinds are not lost among the delays that are just carried."""
+    _, cell, crowds = np.unique(points.round(), axis=0, return_inverse=True, return_counts=True)
+    turns = np.random.default_rng(0).exponential(size=len(points)) * crowds[cell.ravel()]
+    return points[turns.argsort()[:SAMPLE]]
+
+
+def _search(points: np.ndarray) -> Iterator[_Trial]:
+    """Each usable clustering. The distances are taken once, and so are the indices of settings that agree."""
+    distances, indices = squareform(pdist(points)), {}
     for radius, size in product(RADII, MINIMUM_SIZES):
-        labels = DBSCAN(radius, min_samples=size, metric="precomputed").fit_predict(distances, sample_weight=weights)
-        member = labels >= 0
-        noise = 1 - np.average(member, weights=weights)
-        if labels.max() + 1 not in CLUSTER_COUNTS or noise > MOST_NOISE or member.sum() <= labels.max() + 1:
+        labels = DBSCAN(radius, min_samples=size, metric="precomputed").fit_predict(distances)
+        member, key = labels >= 0, labels.tobytes()
+        sizes, noise = np.bincount(labels[member]), float(1 - member.mean())
+        if len(sizes) not in CLUSTER_COUNTS or noise > MOST_NOISE:
             continue
-        purity = np.average((_named(labels, by_rule, weights) == by_rule)[member], weights=weights[member])
-        if purity < LEAST_PURITY:
-            continue
-        indices = (
-            -metrics.silhouette_score(distances[member][:, member], labels[member], metric="precomputed"),
-            -metrics.calinski_harabasz_score(points[member], labels[member]),
-            metrics.davies_bouldin_score(points[member], labels[member]),
-        )
-        sizes = np.bincount(labels[member], weights[member])
-        imbalance = float(sizes.std() / sizes.mean())
-        yield _Trial(radius, size, len(sizes), float(noise), float(purity), imbalance, indices, labels)
+        if key not in indices:
+            indices[key] = (
+                -metrics.silhouette_score(distances[member][:, member], labels[member], metric="precomputed"),
+                -metrics.calinski_harabasz_score(points[member], labels[member]),
+                metrics.davies_bouldin_score(points[member], labels[member]),
+            )
+        yield _Trial(radius, size, len(sizes), noise, float(sizes.std() / sizes.mean()), indices[key], labels)
 
 
 def _choose(trials: list[_Trial]) -> tuple[_Trial, dict[str, float]]:
@@ -149,18 +174,10 @@ def _choose(trials: list[_Trial]) -> tuple[_Trial, dict[str, float]]:
     return best, {str(count): round(index, 4) for count, index in by_count.items()}
 
 
-def _named(labels: np.ndarray, by_rule: np.ndarray, weights: np.ndarray) -> NDArray[np.int8]:
-    """Each cluster takes the type that the rule gives most of its members. Noise keeps the rule's."""
-    types = by_rule.copy()
-    for label in range(labels.max() + 1):
-        types[labels == label] = np.bincount(by_rule[labels == label], weights[labels == label]).argmax()
-    return types
-
-
-def _cross_validate(points: np.ndarray, types: np.ndarray, weights: np.ndarray) -> tuple[int, float]:
+def _cross_validate(points: np.ndarray, clusters: np.ndarray) -> tuple[int, float]:
     right = np.zeros(len(NEIGHBOURS))
     for fitted, held_out in KFold(10, shuffle=True, random_state=0).split(points):
         nearest = NearestNeighbors(n_neighbors=NEIGHBOURS[-1]).fit(points[fitted]).kneighbors(points[held_out])[1]
-        votes = np.eye(len(DELAY_TYPES))[types[fitted][nearest]].cumsum(axis=1)  # by point, k and type
-        right += weights[held_out] @ (votes.argmax(axis=2) == types[held_out, None])
-    return NEIGHBOURS[int(right.argmax())], float(right.max() / weights.sum())
+        votes = np.eye(clusters.max() + 1)[clusters[fitted][nearest]].cumsum(axis=1)  # by point, k and cluster
+        right += (votes.argmax(axis=2) == clusters[held_out, None]).sum(axis=0)
+    return NEIGHBOURS[int(right.argmax())], float(right.max() / len(points))

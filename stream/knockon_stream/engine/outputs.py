@@ -74,6 +74,7 @@ class TypedDelay(NamedTuple):
     vertical_factor: float
     horizontal_factor: float
     blame: Blame | None
+    delay_cluster: int | None = None
 
     @property
     def root(self) -> Spot | None:
@@ -114,6 +115,7 @@ class TypedDelay(NamedTuple):
             held_by_service_date=held_by and held_by.service_date.isoformat(),
             held_by_train_id=held_by and held_by.train_id,
             held_by=way,
+            delay_cluster=self.delay_cluster,
         )
 
 

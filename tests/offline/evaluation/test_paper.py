@@ -1,6 +1,12 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
 import pytest
 
-from knockon_offline.evaluation.paper_rows import paper_rows
+from knockon_offline.evaluation.paper import CONTROL, _inputs
+from knockon_offline.evaluation.paper_rows import FACTORS, STATUS_FEATURES, paper_rows
+from knockon_offline.evaluation.paper_typing import with_factors
 from knockon_stream.inputs.history import TableBuilder
 from tests.stream.engine.railway import arrives, journey, leaves, plan
 
@@ -11,7 +17,7 @@ def rows_of(*messages):
     builder = TableBuilder()
     for message in messages:
         builder.add("", message)
-    return paper_rows(builder.table(), None, "default")
+    return paper_rows(builder.table(), date.max, "default")[0]
 
 
 def test_the_paper_knows_the_leaders_delay_at_the_target_and_live_does_not():
@@ -47,3 +53,28 @@ def test_live_keeps_to_the_target_once_the_leader_is_past_it():
 def test_a_train_under_two_ids_does_not_lead_itself():
     twin = plan("9Z", "08:00")
     assert rows_of(LEADER, twin, *journey(LEADER, late=3), *journey(twin, late=3)).is_empty()
+
+
+def test_the_papers_typing_blames_a_late_leader_however_far_ahead():
+    second, third = plan("2B", "08:30"), plan("3C", "09:00")
+    reports = [report for run, late in ((LEADER, 6), (second, 4), (third, 2)) for report in journey(run, late=late)[:2]]
+    rows = rows_of(LEADER, second, third, *reports)
+    assert rows["leader_factor"].to_list() == pytest.approx([1, 4 / (6 + 4)])
+
+
+def test_the_papers_factors_follow_the_name_of_the_cluster():
+    """Each train is late at two reports. The last loses more than it carried, so it would read as primary alone."""
+    first = np.r_[np.arange(200, 400), 250]
+    delays = np.column_stack([first, np.r_[first[:-1], 510]]).ravel()
+    previous = [row - 1 if row % 2 else None for row in range(len(delays))]
+    reports = pl.DataFrame({"delay_s": delays, "previous": previous, "training": np.arange(len(delays)) < 400})
+    typed, clusters = with_factors(reports.with_columns(leader=pl.lit(None, pl.Int64)))
+    assert clusters == 2
+    assert typed["vertical_factor"].to_list() == pytest.approx([1, 0.5] * 200 + [1, 510 / (250 + 510)])
+
+
+def test_the_control_differs_only_in_which_row_has_which_factors():
+    rows = pl.DataFrame(dict.fromkeys((*STATUS_FEATURES, *FACTORS), range(50)))
+    real, control = _inputs(rows, "paper", "GBDT", True), _inputs(rows, "paper", CONTROL, False)
+    assert (real == control).all(axis=0).tolist() == [True] * 6 + [False] * 2
+    assert (np.sort(control, axis=0) == real).all()

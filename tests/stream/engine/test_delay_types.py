@@ -1,9 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from knockon_stream.engine.delay_types import Prototypes, compressed
-from knockon_stream.engine.delay_types.neighbours import nearest_type
+from knockon_stream.engine.delay_types import CLUSTER_FEATURES, Prototypes, compressed
+from knockon_stream.engine.delay_types.neighbours import nearest_cluster
 from knockon_stream.models import Models
 from tests.stream.engine.railway import LINE, Recorder, arrives, by_time, cancel, changed, clock, journey, leaves, plan
 
@@ -106,13 +108,21 @@ def test_a_correction_to_on_time_ends_the_chain():
     assert [(delay.delay_type, delay.vertical_factor) for delay in recorder.delays[1:]] == [("none", 0), ("primary", 1)]
 
 
-@pytest.mark.parametrize(("far_type", "expected"), [(2, ("primary", "2B at Birch")), (3, ("vertical", "2B at Alder"))])
-def test_the_prototypes_overrule_the_rule_unless_none_is_of_its_type(far_type, expected):
-    reports = FIRST, SECOND, *by_time(journey(FIRST, late=2)[:2], journey(SECOND, late=2)[:2])
-    points = np.array([[0] * 7, [99] * 7], np.float32)
-    near_primary = Prototypes(points, np.array([1, far_type], np.int8), np.ones(7, np.float32), 1)
-    assert last(*reports) == ("vertical", "2B at Alder")
-    assert last(*reports, models=Models("test", prototypes=near_primary)) == expected
+def test_the_prototypes_give_a_late_report_its_cluster_and_leave_its_type_to_the_rule():
+    reports = FIRST, leaves(FIRST, 1, late=2), arrives(FIRST, 2, late=2), leaves(FIRST, 2)
+    scale = np.array([name == "previous_flag" for name in CLUSTER_FEATURES], np.float32)
+    prototypes = Prototypes(compressed(np.outer(np.float32([1, 0]), scale)), np.array([0, 5], np.int8), scale, 1)
+    for models, clusters in ((None, [None] * 3), (Models("test", prototypes=prototypes), [5, 0, None])):
+        delays = Recorder(*reports, models=models).delays
+        assert [delay.delay_type for delay in delays] == ["primary", "vertical", "none"]
+        assert [json.loads(delay.to_json())["delay_cluster"] for delay in delays] == clusters
+
+
+def test_the_leaders_flag_says_only_that_it_was_late():
+    later = plan("2B", "08:30")
+    recorder = Recorder(FIRST, later, leaves(FIRST, 1, late=2), leaves(later, 1, late=3))
+    assert recorder.delays[-1].delay_type == "primary"
+    assert recorder.engine.typer.evidence[list(CLUSTER_FEATURES)].item() == (180, 0, 120, 0, 1, 180, 60, 0, 0)
 
 
 @pytest.mark.parametrize("k", [1, 4, 15])
@@ -121,7 +131,7 @@ def test_the_nearest_neighbours_are_scikit_learns(k):
     points, asked = np.split(random.normal(size=(400, 7)).astype(np.float32), [300])
     types = random.integers(1, 5, len(points), np.int8)
     expected = KNeighborsClassifier(k).fit(points, types).predict(asked)
-    assert [nearest_type(point, points.T.copy(), types, k) for point in asked] == expected.tolist()
+    assert [nearest_cluster(point, points.T.copy(), types, k) for point in asked] == expected.tolist()
 
 
 def test_prototypes_give_back_their_features():

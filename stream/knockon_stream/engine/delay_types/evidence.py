@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.delay_types.conflicts import NOTICEABLE_S, last_word, train_ahead, waited_for
-from knockon_stream.engine.delay_types.neighbours import Floats, compressed, nearest_type
 from knockon_stream.engine.learning.usual import carried_delay
 from knockon_stream.engine.records import LATE_S, NONE, Arrays, Records
 from knockon_stream.engine.waits.candidates import FOLLOWING
@@ -17,8 +15,8 @@ ON_TIME, PRIMARY, VERTICAL, HORIZONTAL, BOTH = range(5)
 
 RECOVERED_S = 30
 
-# The seven features that Zhang et al. cluster on. Their flags say "late"; ours say "late enough to matter here".
-CLUSTER_FEATURES = (
+# The seven features that Zhang et al. cluster on. A flag says only that the report before, or the leader, was late.
+PAPER_FEATURES = (
     "delay",
     "previous_delay",
     "leader_delay",
@@ -27,21 +25,22 @@ CLUSTER_FEATURES = (
     "running_deviation",
     "interval_deviation",
 )
-EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, "wait_odds", "rule_type")])
+# Two more, from 0 to 1: waiting against losing time alone, and the delay carried against that lost.
+CLUSTER_FEATURES = (*PAPER_FEATURES, "wait_balance", "carried_balance")
+BALANCE_POWER = 4  # it thins out the middle, since DBSCAN can part two kinds only where few delays lie between them
+EVIDENCE = np.dtype(
+    [
+        *((name, "f4") for name in (*CLUSTER_FEATURES, "wait_odds", "rule_type")),
+        # Whatever the type: the train's own last late report, and the other train's most likely to have held it
+        ("earlier", "i4"),
+        ("other", "i4"),
+    ]
+)
 
 
 @compiled
-def type_delay(
-    arrays: Arrays,
-    row: int,
-    previous: int,
-    columns: Floats,
-    types: NDArray[np.int8],
-    scale: Floats,
-    k: int,
-    scratch: Records,
-) -> tuple[int, int, int]:
-    """Set a late node's type and factors, and fill `scratch[0]` with the evidence. With no `k` the rule decides.
+def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tuple[int, int, int]:
+    """Set a late node's type and factors, and fill `scratch[0]` with the evidence.
 
     Returns the report of the train that held it up, their relation, and the report that most of its delay came from.
     Either report may be NONE.
@@ -64,14 +63,15 @@ def type_delay(
     vertical = mostly_carried or (horizontal and earlier != NONE and carried >= LATE_S)
     kind = PRIMARY + vertical + 2 * horizontal
 
-    evidence.delay, evidence.previous_flag, evidence.leader_flag = node.delay, vertical, horizontal
-    evidence.previous_delay = nodes[previous].delay if previous != NONE else np.nan
-    evidence.leader_delay = nodes[leader].delay if leader != NONE else np.nan
+    evidence.delay = node.delay
+    evidence.previous_delay = nodes[previous].delay if previous != NONE else 0.0
+    evidence.leader_delay = nodes[leader].delay if leader != NONE else 0.0
+    evidence.previous_flag, evidence.leader_flag = evidence.previous_delay >= LATE_S, evidence.leader_delay >= LATE_S
     evidence.running_deviation = evidence.delay - evidence.previous_delay
     evidence.interval_deviation = evidence.delay - evidence.leader_delay
-    evidence.rule_type = kind
-    if k and previous != NONE and leader != NONE and kind in types:  # a type too rare to be sampled stands
-        kind = nearest_type(compressed(scratch.view(np.float32)[: len(scale)]) * scale, columns, types, k)
+    evidence.wait_balance = _balance(float(evidence.wait_odds), 1.0)
+    evidence.carried_balance = _balance(carried, max(lost, 0.0))
+    evidence.rule_type, evidence.earlier, evidence.other = kind, earlier, leader
 
     node.delay_type = kind
     earlier = earlier if kind in (VERTICAL, BOTH) else NONE
@@ -79,6 +79,12 @@ def type_delay(
     _set_factors(nodes, node, earlier, leader)
     passed_on = leader != NONE and nodes[leader].delay_type != ON_TIME
     return leader, relation, leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
+
+
+@compiled
+def _balance(one: float, other: float) -> float:
+    one, other = np.float64(one) ** BALANCE_POWER, np.float64(other) ** BALANCE_POWER
+    return one / (one + other)
 
 
 @compiled

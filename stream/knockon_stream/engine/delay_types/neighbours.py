@@ -1,4 +1,4 @@
-"""Typing a delay by its nearest neighbours among those that clustering has labelled."""
+"""Finding a delay's cluster by its nearest neighbours among those that DBSCAN has labelled."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ class Prototypes(NamedTuple):
     """Labelled delays. `points` has a row for each: its features, `compressed` and multiplied by `scale`."""
 
     points: Floats
-    types: NDArray[np.int8]
+    clusters: NDArray[np.int8]
     scale: Floats
     k: int
 
@@ -31,18 +31,18 @@ def compressed(features: Floats) -> Floats:
 
 
 @compiled_with(fastmath=True)
-def nearest_type(point: Floats, columns: Floats, types: NDArray[np.int8], k: int) -> int:
+def nearest_cluster(point: Floats, columns: Floats, clusters: NDArray[np.int8], k: int) -> int:
     """`columns` are the prototypes' points transposed, so that the distances are taken several at a time."""
-    distances = np.zeros(len(types), np.float32)
+    distances = np.zeros(len(clusters), np.float32)
     for feature in range(len(point)):
         column, value = columns[feature], point[feature]
-        for index in range(len(types)):
+        for index in range(len(clusters)):
             distances[index] += (column[index] - value) * (column[index] - value)
     nearest, votes = np.full(k, np.float32(1e30)), np.zeros(k, np.int8)
     furthest = nearest[-1]
-    for index in range(len(types)):
+    for index in range(len(clusters)):
         if distances[index] < furthest:
             replaced = nearest.argmax()
-            nearest[replaced], votes[replaced] = distances[index], types[index]
+            nearest[replaced], votes[replaced] = distances[index], clusters[index]
             furthest = nearest.max()
     return int(np.bincount(votes).argmax())

@@ -15,7 +15,7 @@ from knockon_stream.engine.view.connections import (
 )
 from knockon_stream.engine.view.copying import forecast_breakdown, network_state, percentiles
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
-from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of
+from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of, suspects
 from knockon_stream.engine.view.state import Call, Event, ForecastBreakdown, NetworkState, Train
 from knockon_stream.engine.waits.candidates import WAYS
 
@@ -52,5 +52,6 @@ __all__ = [
     "read_board",
     "read_connections",
     "serial_of",
+    "suspects",
     "time_event_graph",
 ]
