@@ -30,7 +30,8 @@ def compiled_with(**options: Any) -> Callable[[Function], Function]:
 def _compile(function: Function, **options: Any) -> Function:
     digest = _digest_of(".".join(function.__module__.split(".")[:2]))
     function.__qualname__ += f"_{digest}"
-    dispatcher = njit(cache=True, **options)(function)
+    # With no check on each division, numba can leave out most of its counting of references.
+    dispatcher = njit(cache=True, error_model="numpy", **options)(function)
     _delete_outdated(dispatcher.stats.cache_path, digest)
     return cast(Function, dispatcher)
 

@@ -22,5 +22,13 @@ def spare_cores(cores: int, load: float) -> int:
 
 def on_spare_cores() -> AbstractContextManager[object]:
     """Limits the numerical libraries that are loaded already. The models come out the same on any number of threads."""
-    load = os.getloadavg()[0] if hasattr(os, "getloadavg") else 0
-    return threadpool_limits(spare_cores(joblib.cpu_count(only_physical_cores=True), load))  # it heeds a CPU quota
+    return threadpool_limits(spare_cores(joblib.cpu_count(only_physical_cores=True), _load()))  # heeds a quota
+
+
+def is_busy() -> bool:
+    """Whether hardly a core is idle."""
+    return _load() >= joblib.cpu_count() - 0.5
+
+
+def _load() -> float:
+    return os.getloadavg()[0] if hasattr(os, "getloadavg") else 0

@@ -63,12 +63,12 @@ class ExampleSampler:
         labels["serial"], labels["read_at"], labels["lot"] = board["serial"][kept], now, lots[kept]
 
     def examples(self) -> Examples:
-        """The rows whose events have since been reported."""
+        """The rows whose events have since been reported. It ends the sampling."""
         self._thin()
         labels = self._labels[: self._count]
         delays = np.append(self._delays, np.float32("nan"))[np.minimum(labels["serial"], len(self._delays))]
         known = np.flatnonzero((delays >= PLAUSIBLE_DELAY_S[0]) & (delays <= PLAUSIBLE_DELAY_S[1]))
-        features = self._features[known]
+        features, self._features = self._features[known], self._features[:0].copy()
         return Examples(features, delays[known] - features[:, COLUMN_OF["projected"]], labels["read_at"][known])
 
     def _thin(self) -> None:

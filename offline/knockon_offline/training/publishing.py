@@ -10,6 +10,7 @@ import polars as pl
 
 from knockon_offline.training.trainer import fit
 from knockon_schemas.policy_results import POLICIES_FILE
+from knockon_stream.inputs.history import estimate_changes
 from knockon_stream.inputs.read import Inputs, log_unused, read_history
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.models import CARD_FILE, HISTORY_FILE
@@ -41,7 +42,9 @@ def train_on_inputs(inputs: Inputs, models: Path, options: ReadOptions) -> Train
     log_unused(history.rejected, history.skipped)
     store = ModelStore(models, history.network)
     store.folder.mkdir(parents=True, exist_ok=True)  # find out now, not after the work, if it cannot be written
-    folder = store.path(train(history.table, store, history.estimates))
+    table, estimates = history.table, estimate_changes(history.estimates)
+    del history  # most of an operator's table only repeats itself
+    folder = store.path(train(table, store, estimates))
     return Trained(folder, json.loads((folder / CARD_FILE).read_bytes()))
 
 

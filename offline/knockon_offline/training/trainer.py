@@ -19,7 +19,6 @@ from knockon_stream import models as stored
 from knockon_stream.engine import Engine, Memory, snapshot
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
-from knockon_stream.inputs.history import estimate_changes
 from knockon_stream.models import Models
 
 log = logging.getLogger(__name__)
@@ -31,7 +30,7 @@ FEWEST_ROWS = 200
 
 def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = None) -> dict[str, bytes]:
     """The last few days are held out from the trees, to stop their fitting, calibrate the intervals and validate."""
-    estimates = None if estimates is None or estimates.is_empty() else estimate_changes(estimates)
+    estimates = None if estimates is None or estimates.is_empty() else estimates
     earlier, held_out = split_by_time(history, HELD_OUT_SHARE, MOST_HELD_OUT_DAYS)
     clustering = cluster_history(earlier, network)
     typing = Models("training", prototypes=clustering.prototypes)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import lightgbm
 import numpy as np
 
+from knockon_offline.training.cores import is_busy
 from knockon_offline.training.examples import Examples
 from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES, GROUP_OF
 from knockon_stream.engine.features.catalogue import ROW
@@ -84,7 +85,7 @@ def _fit_interval(fitting: Examples, median: Forest) -> list[str]:
         "learning_rate": 0.25,
         "max_depth": 6,
         "feature_fraction": 0.7,
-        "min_data_in_leaf": max(len(residuals) // 150, 40),  # a tail takes far more rows to see than a median
+        "min_data_in_leaf": max(len(residuals) // 400, 40),  # a tail takes far more rows to see than a median
     }
     data = _dataset(features, np.arcsinh(residuals / INTERVAL_SCALE_S), parameters, OWN_FEATURES)
     return [lightgbm.train(parameters | {"alpha": end}, data, INTERVAL_TREES).model_to_string() for end in (0.1, 0.9)]
@@ -98,7 +99,8 @@ def _parameters(rows: int) -> Parameters:
         "min_data_in_leaf": int(np.clip(rows / 7000, 40, 120)),
         "feature_fraction": 0.4,
         "max_bin": 255,
-        "num_threads": 0 if rows > 300_000 else 1,  # on little data, threads mostly wait for each other
+        # On little data, or beside other work, threads mostly wait for each other.
+        "num_threads": 0 if rows > 300_000 and not is_busy() else 1,
         "deterministic": True,
         "force_col_wise": True,
         "seed": 0,

@@ -116,6 +116,7 @@ NODE = _record(
     ("offered", "f4", (2,)),
     ("taken", "f4", (2,)),  # what was offered, times its weight
     ("horizon", "i1"),
+    ("late", "i1"),  # with the horizon, the class that it is calibrated in
     ("steps", "i2"),  # dependable reports from now up to this one
     ("inputs", "f4", (CORRECTOR_INPUTS,)),
     ("predicted", "i8"),

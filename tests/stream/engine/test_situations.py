@@ -312,3 +312,16 @@ def test_one_train_under_two_ids_is_not_blamed_for_itself(lag):
     recorder = Recorder(TRAIN, twin, *by_time(journey(TRAIN, late=5), journey(twin, late=5 + lag)))
     assert {delay.delay_type for delay in recorder.delays} == {"primary", "vertical"}
     assert all(delay.root.train_id == delay.train_id for delay in recorder.delays)
+
+
+def test_a_silent_twin_is_withdrawn_until_it_reports_itself():
+    silent, reporting = plan("silent"), plan("reporting")
+    recorder = Recorder(silent, reporting, clock("07:55"), *journey(reporting)[:3], clock("08:11"))
+    assert (recorder.latest(silent).status, recorder.ahead(silent)) == ("lost", {})
+    assert recorder.send(arrives(silent, 3)).latest(silent).status == "running"
+
+
+def test_a_train_that_only_starts_with_another_is_no_twin():
+    silent, reporting = plan("silent", stations=LINE[:3]), plan("reporting")
+    recorder = Recorder(silent, reporting, clock("07:55"), *journey(reporting)[:3], clock("08:11"))
+    assert recorder.latest(silent).status == "planned"

@@ -18,7 +18,7 @@ from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE, iso
 
-LATE_S = 2 * MINUTE  # unless one of the two is this late, the timetable's order stands
+WORTH_REORDERING_S = 2 * MINUTE  # unless one of the two is this late, the timetable's order stands
 HURRIED_DWELL_S = 45  # what a late train is taken to cut a planned dwell to
 RUNNING_SLACK = 0.04
 SILENT_S = MINUTE  # nobody is asked to wait for a train whose report is this long overdue
@@ -129,7 +129,7 @@ def _swaps(
                     other = nodes[other_row]
                     behind_s, its_run = _ready(other) - _ready(node), runs[other.run]
                     coming = its_run.open and its_run.status <= RUNNING and not other.passed
-                    if not coming or behind_s < 0 or max(node.delay, other.delay) < LATE_S:
+                    if not coming or behind_s < 0 or max(node.delay, other.delay) < WORTH_REORDERING_S:
                         continue
                     if is_passed_by(nodes, node, other, True):
                         found.append((row, other_row))

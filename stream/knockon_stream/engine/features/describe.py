@@ -21,7 +21,7 @@ from knockon_stream.engine.features import (
 )
 from knockon_stream.engine.features.catalogue import DEFAULTS
 from knockon_stream.engine.graph.estimates import has_estimates
-from knockon_stream.engine.records import DEPENDABLE, NONE, RUNNING, Arrays, Records, Rows
+from knockon_stream.engine.records import DEPARTURE, DEPENDABLE, NONE, ORIGIN, RUNNING, Arrays, Records, Rows
 from knockon_stream.engine.times import MINUTE
 
 # The further ahead an event, the less it changes from one report to the next, and the less often the trees see it.
@@ -75,7 +75,8 @@ def describe(
                 service.on_the_way(so_far, slot)
                 recent.on_the_way(so_far, node, link, now)
             ahead, gap_s = leader.on_the_way(so_far, node, runs, nodes)
-            waits.on_the_way(so_far, target, runs, nodes, slots, arrays.waits, now)
+            if node.kind in (DEPARTURE, ORIGIN):
+                waits.on_the_way(so_far, target, runs, nodes, slots, arrays.waits, now)
             if node.report_rate < DEPENDABLE:
                 continue
             steps += node.report_rate

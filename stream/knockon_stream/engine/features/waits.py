@@ -26,9 +26,8 @@ FEATURES = (
 
 @compiled
 def on_the_way(row: Any, target: int, runs: Records, nodes: Records, slots: Records, waits: Records, now: int) -> None:
+    """At a departure."""
     node = nodes[target]
-    if node.kind not in (DEPARTURE, ORIGIN):
-        return
     leaves = node.scheduled + float(node.delay)
     opposing = _planned_to_cross(runs, nodes, target) if node.kind == DEPARTURE else NONE
     if opposing != NONE:

@@ -23,6 +23,7 @@ from knockon_stream.engine.records import (
 
 NOT_STARTED, THE_START = len(HORIZONS) - 1, len(HORIZONS)
 RARELY_EARLY = 0.05
+LATE_EVENT_S = 210  # an event forecast this late is calibrated with those of late trains
 CHANCE_MOVED = 0.05
 LEAST_HALF_WIDTH_S = 10.0
 
@@ -65,8 +66,7 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
     """Fill `events`, for now with each node's row in place of its position."""
     nodes, directions, network = arrays.nodes, arrays.directions, arrays.network[0]
     started = run.reached != NONE
-    late = int(started and nodes[run.reached].delay >= LATE_TRAIN_S)
-    widths = np.exp(network.log_width[:, late, :])
+    is_late_train = started and nodes[run.reached].delay >= LATE_TRAIN_S
     row = nodes[run.reached].next if started else run.first
     shift, below, above, steps, count = 0.0, 30.0, 60.0, 0.0, 0
     predicted = lower = upper = earliest
@@ -86,7 +86,9 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
                 floor, node.scheduled // 60 * 60 if network.whole_minute_times > WHOLE_MINUTES_FROM else node.scheduled
             )
         delay = node.delay + shift
-        below_s, above_s = below * widths[node.horizon, 0], above * widths[node.horizon, 1]
+        node.late = is_late_train or delay >= LATE_EVENT_S
+        log_width = network.log_width[node.horizon, node.late]
+        below_s, above_s = below * np.exp(log_width[0]), above * np.exp(log_width[1])
         event.predicted = max(_reportable(network, node, delay, floor), predicted)
         event.lower = max(_reportable(network, node, delay - below_s, floor), lower)
         event.upper = max(_reportable(network, node, delay + above_s, floor), upper)
@@ -99,21 +101,19 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
         event.predicted = min(event.predicted, following.predicted)
         event.lower, event.upper = min(event.lower, following.lower), min(event.upper, following.upper)
     for event in events[:count]:
-        _add_distribution(network, nodes[event.position], event, late, earliest, late_s)
+        _add_distribution(network, nodes[event.position], event, earliest, late_s)
     return count
 
 
 @compiled
-def _add_distribution(network: Any, node: Any, event: Any, late: int, earliest: int, late_s: int) -> None:
+def _add_distribution(network: Any, node: Any, event: Any, earliest: int, late_s: int) -> None:
     """The middle follows the forecast wherever order or the clock has moved that."""
     predicted, half_step_s = event.predicted - node.scheduled, resolution_s(network) / 2
     middle = min(max(event.middle, predicted - half_step_s), predicted + half_step_s)
     top = max(event.middle + event.middle_above, event.upper - node.scheduled - half_step_s)
     event.middle, event.middle_above = middle, max(top - middle, LEAST_HALF_WIDTH_S)
     event.middle_below = max(event.middle_below, LEAST_HALF_WIDTH_S)
-    if node.horizon == NOT_STARTED:
-        late = predicted >= LATE_TRAIN_S // 2
-    event.shape_class = shape_class(THE_START if node.kind == ORIGIN else node.horizon, late, event.middle_above)
+    event.shape_class = shape_class(THE_START if node.kind == ORIGIN else node.horizon, node.late, event.middle_above)
     late_from = node.scheduled + late_s
     event.late_probability = 1.0 if late_from <= earliest else chance_from(network, event, node.scheduled, late_from)
 

@@ -13,13 +13,16 @@ from knockon_stream.engine.records import (
     LOST,
     NONE,
     RUNNING,
+    TWIN_S,
     USUALLY,
     Arrays,
+    Records,
     Rows,
 )
 from knockon_stream.engine.waits.ahead import believed_wait
 
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
+TWIN_REPORTS = 2
 
 
 @compiled
@@ -56,7 +59,7 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
                     delay = max(delay, now - node.scheduled)
             node.delay, node.delay_if_missed = max(delay, now - node.scheduled), if_missed
             announce(runs, nodes, slots, arrays.waits, target, now)
-        if run.overdue > lost_after_s:
+        if run.overdue > lost_after_s or (not started and _twin_has_left(runs, nodes, run)):
             run.status = LOST
         elif np.isnan(run.overdue) and now > last_due + 600:
             run.status = FINISHED
@@ -68,6 +71,18 @@ def _starting_delay(arrays: Arrays, run: Any) -> float:
     slot = arrays.slots[origin.slot]
     usual = slot.usual_delay * slot.count / (slot.count + 2)
     return max(usual, believed_wait(arrays, run.first).until - origin.scheduled)
+
+
+@compiled
+def _twin_has_left(runs: Records, nodes: Records, run: Any) -> bool:
+    """Whether the same train is reporting under another id. Should this one report too, it comes back."""
+    origin = nodes[run.first]
+    for row in (origin.leader, origin.follower):
+        if row != NONE and abs(nodes[row].scheduled - origin.scheduled) < TWIN_S:
+            other = runs[nodes[row].run]
+            if other.first == row and abs(other.end - run.end) < TWIN_S and other.reports >= TWIN_REPORTS:
+                return True
+    return False
 
 
 @compiled

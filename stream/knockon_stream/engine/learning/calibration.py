@@ -10,7 +10,7 @@ from knockon_stream.compiling import compiled
 from knockon_stream.engine.distribution import learn_shape, standardised
 from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.outputs import Accuracy
-from knockon_stream.engine.records import HORIZONS, LATE_TRAIN_S, NEAR_STEPS, NONE, RUNNING, Arrays, Records
+from knockon_stream.engine.records import HORIZONS, NEAR_STEPS, NONE, RUNNING, Arrays, Records
 
 READ_EVERY_MINUTES = 2
 MISS_RATE = 0.2
@@ -65,7 +65,7 @@ def read_board(arrays: Arrays, now: int) -> None:
 @compiled
 def _keep_reading(node: Any, carried: float, earliest: int, estimated: bool) -> None:
     horizon = node.horizon
-    node.read_late[horizon] = carried >= LATE_TRAIN_S
+    node.read_late[horizon] = node.late
     node.read_predicted[horizon] = max(node.predicted - node.scheduled, earliest)
     node.read_lower[horizon] = max(node.lower - node.scheduled, earliest)
     node.read_upper[horizon] = max(node.upper - node.scheduled, earliest)
