@@ -12,7 +12,7 @@ from knockon_schemas.messages import DEFAULT_NETWORK, EventKind
 
 DelayType = Literal["none", "primary", "vertical", "horizontal", "both"]
 RunStatus = Literal["planned", "running", "finished", "cancelled", "lost"]
-AdviceKind = Literal["hold", "reorder", "turnaround", "late_start", "headway_plan", "policy"]
+AdviceKind = Literal["hold", "reorder", "turnaround", "late_start", "headway_plan", "policy", "disruption"]
 HeldBy = Literal["following", "crossing", "turnaround", "connection"]
 RejectionCode = Literal[
     "malformed",

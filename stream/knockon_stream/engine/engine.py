@@ -11,6 +11,7 @@ from knockon_stream.engine.advice import Advice
 from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
 from knockon_stream.engine.connections import Watchlist
 from knockon_stream.engine.delay_types import Typer
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory, Run, Timetable
 from knockon_stream.engine.graph.estimates import record_estimate
@@ -58,7 +59,8 @@ class Engine:
         self.graph = Graph()
         self.learner = Learner(self.graph, settings.online_learning)
         self.forecaster = Forecaster(self.graph, self.learner, settings)
-        self.advice = Advice(network, self.graph, settings.advice)
+        self.disruptions = DisruptionFinder(self.graph)
+        self.advice = Advice(network, self.graph, settings.advice, self.disruptions)
         self.connections = Watchlist(network, self.graph)
         self.observer: Observer | None = None
         self._intake = Intake(network, self.graph, self.connections, settings.plan_wait_minutes * MINUTE)
@@ -143,6 +145,7 @@ class Engine:
             self._forecast_afresh(run)
         # 5. Advise, at the next tick
         if moves_on:
+            self.disruptions.hear(run, position, previous, delay.blame)
             self.advice.hear(delay)
 
     def _on_plan(self, timetable: Timetable) -> None:
@@ -207,6 +210,7 @@ class Engine:
         self.learner.tick(now)
         chances, next_watch = self.connections.review(now)
         self._outputs.connections += chances
+        self.disruptions.review(now)
         self._outputs.recommendations += self.advice.review(now)
         if self.observer:
             self.observer.ticked(now)
@@ -237,11 +241,12 @@ class Engine:
         self.connections.use(models.connection_weights if models else {})
         self.advice.use(models.planning if models else {})
 
-    def _parts(self) -> dict[str, Graph | Intake | Learner | Advice | Watchlist]:
+    def _parts(self) -> dict[str, Graph | Intake | Learner | DisruptionFinder | Advice | Watchlist]:
         return {
             "graph": self.graph,
             "intake": self._intake,
             "learner": self.learner,
+            "disruptions": self.disruptions,
             "advice": self.advice,
             "connections": self.connections,
         }

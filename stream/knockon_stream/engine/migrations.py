@@ -39,7 +39,7 @@ def engine_state(stored: Unpacked) -> State:
         return stored.state
     learner = stored.state["learner"] | {"examples": 1, "weighing": []}
     graph, connections = _graph_from_format_1(stored.state["graph"]), {"records": np.zeros(0, WATCH), "watches": []}
-    return stored.state | {"graph": graph, "learner": learner, "connections": connections}
+    return stored.state | {"graph": graph, "learner": learner, "connections": connections, "disruptions": {}}
 
 
 def _memory_from_format_1(old: State) -> State:

@@ -11,6 +11,15 @@ def seconds(time: datetime) -> int:
     return int(time.timestamp())
 
 
+def minutes_late(scheduled: float, time: float) -> int:
+    """A delay as people are told it: none if under a minute, and else what lies between the two times on a clock.
+
+    >>> minutes_late(30, 300), minutes_late(45, 75), minutes_late(0, -70)
+    (5, 0, -2)
+    """
+    return int(time // MINUTE - scheduled // MINUTE) if abs(time - scheduled) >= MINUTE else 0
+
+
 @lru_cache(maxsize=1024)
 def time_zone(zone: str) -> tzinfo | None:
     return datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else ZoneInfo(zone)

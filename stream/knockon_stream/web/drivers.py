@@ -3,8 +3,7 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
-from knockon_stream.engine.view import ForecastBreakdown
+from knockon_stream.engine.view import COLUMN_OF, FEATURES, Feature, ForecastBreakdown
 
 if TYPE_CHECKING:
     from lightgbm import Booster

@@ -9,6 +9,7 @@ from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.settings import AdviceSettings
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph, Timetable
 from knockon_stream.engine.outputs import TypedDelay
 from knockon_stream.engine.records import NONE, RUNNING
@@ -39,9 +40,10 @@ class Adviser:
     kind: ClassVar[AdviceKind]
     shares_subjects_with: ClassVar[AdviceKind | None] = None  # so that the two never raise the same one
 
-    def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
+    def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
         self.graph = graph
         self.settings = settings
+        self.disruptions = disruptions
 
     @abstractmethod
     def propose(self, now: int, raised: Container[str]) -> Iterable[Proposal]:
@@ -50,6 +52,10 @@ class Adviser:
     @abstractmethod
     def holds(self, advice: Recommendation, now: int) -> bool:
         """Ask less of standing advice than of new, or it would come and go with every forecast."""
+
+    def restate(self, advice: Recommendation, now: int) -> Proposal | None:
+        """Standing advice as it would be worded now, to be shown beside the forecasts. It must change nothing."""
+        return None
 
     def use(self, files: Mapping[str, bytes]) -> None:
         """Take up what the planners stored with the models."""

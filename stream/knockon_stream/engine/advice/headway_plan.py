@@ -13,6 +13,7 @@ from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal
 from knockon_stream.engine.advice.settings import AdviceSettings
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.times import HOUR, MINUTE, local, seconds
 
@@ -36,8 +37,8 @@ class Tally(NamedTuple):
 class HeadwayPlanAdviser(Adviser):
     kind = "headway_plan"
 
-    def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
-        super().__init__(graph, settings)
+    def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
+        super().__init__(graph, settings, disruptions)
         self._plans: HeadwayPlans | None = None
         self._last_counts: dict[str, int] = {}
         self._tallies: list[Tally] = []

@@ -18,6 +18,7 @@ from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_tim
 from knockon_stream.engine.advice.boarding import Boarding
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, minutes
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import DEPARTURE, NONE, ORIGIN, RUNNING, TWIN_S, Records
 from knockon_stream.engine.times import MINUTE, iso
@@ -39,8 +40,8 @@ class Gaps(NamedTuple):
 class HoldAdviser(Adviser):
     kind = "hold"
 
-    def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
-        super().__init__(graph, settings)
+    def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
+        super().__init__(graph, settings, disruptions)
         self._boarding = Boarding()
         self._guessed = False
 

@@ -11,11 +11,11 @@ from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.settings import LateStartSettings
-from knockon_stream.engine.advice.wording import clock, lateness, minutes
+from knockon_stream.engine.advice.wording import clock, expected_clock, lateness, minutes
 from knockon_stream.engine.distribution import chance_from
 from knockon_stream.engine.graph import Run
 from knockon_stream.engine.records import DEPENDABLE, NONE, ORIGIN, PLANNED, Arrays
-from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.times import MINUTE, minutes_late
 from knockon_stream.engine.waits.ahead import Wait, believed_wait
 from knockon_stream.engine.waits.candidates import WAYS, best_estimate
 
@@ -42,6 +42,13 @@ class LateStartAdviser(Adviser):
         origin = self.pending_departure(advice.service_date, advice.train_id, advice.details["stop_sequence"])
         late_s = self.limits.late_minutes * MINUTE
         return origin != NONE and _chance(self.graph.arrays, origin, late_s) >= self.limits.probability / 2
+
+    def restate(self, advice: Recommendation, now: int) -> Proposal | None:
+        origin = self.pending_departure(advice.service_date, advice.train_id, advice.details["stop_sequence"])
+        if origin == NONE:
+            return None
+        run, late_s = self.graph.locate(origin)[0], self.limits.late_minutes * MINUTE
+        return self._proposal(run, self._wait_of(run), _chance(self.graph.arrays, origin, late_s))
 
     def _speaks_of(self, wait: Wait | None) -> bool:
         return not (_is_turnaround(wait) and "turnaround" in self.settings.kinds)
@@ -72,7 +79,7 @@ class LateStartAdviser(Adviser):
             valid_until=leaves,
             action=self._action(f"{plan.train_id}, the {clock(leaves, plan.zone)} from {station}"),
             reason=" ".join(filter(None, reasons)),
-            expected_effect=round(int(origin["predicted"] - leaves) / MINUTE, 1),
+            expected_effect=minutes_late(leaves, expected_time(origin)),
             effect_unit="minutes of late start " + ("avoided" if self.kind == "turnaround" else "foreseen"),
             details=details,
             service_date=plan.service_date,
@@ -83,8 +90,8 @@ class LateStartAdviser(Adviser):
     def _waiting(self, wait: Wait, zone: str) -> str:
         arrival = self.graph.arrays.nodes[wait.arrival]
         other, arrives = self.graph.locate(wait.arrival)[0].timetable.train_id, expected_time(arrival)
-        comes = "came" if arrival["passed"] else "is expected"
-        when = f"{comes} in at {clock(arrives, zone)}, {lateness(arrives - arrival['scheduled'])}"
+        comes, due = "came" if arrival["passed"] else "is expected", arrival["scheduled"]
+        when = f"{comes} in at {expected_clock(due, arrives, zone)}, {lateness(due, arrives)}"
         if _is_turnaround(wait):
             return (
                 f"Its inbound working {other} {when}, and needs {minutes(wait.until - best_estimate(arrival))} to turn."
@@ -96,11 +103,9 @@ class LateStartAdviser(Adviser):
         if origin["taken"][1] >= late_s / 2:
             return f"The operator expects it to leave at {clock(origin['scheduled'] + int(origin['estimate']), zone)}."
         if (inbound := self.graph.arrays.runs["inbound"][origin["run"]]) != NONE and nodes["delay"][inbound] >= late_s:
-            other, delay_s = (
-                self.graph.locate(inbound)[0].timetable.train_id,
-                expected_time(nodes[inbound]) - nodes["scheduled"][inbound],
-            )
-            return f"{other}, which may be its inbound working, is {lateness(delay_s)}."
+            other = self.graph.locate(inbound)[0].timetable.train_id
+            late = lateness(nodes["scheduled"][inbound], expected_time(nodes[inbound]))
+            return f"{other}, which may be its inbound working, is expected in {late}."
         return "" if self._habit(origin) else "No one cause is known: trains have started late in such conditions."
 
     def _habit(self, origin: Any) -> str:

@@ -7,15 +7,17 @@ from typing import Any
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal
+from knockon_stream.engine.advice.disruption import DisruptionAdviser
 from knockon_stream.engine.advice.headway_plan import HeadwayPlanAdviser
 from knockon_stream.engine.advice.hold import HoldAdviser
 from knockon_stream.engine.advice.late_starts import LateStartAdviser, TurnaroundAdviser
 from knockon_stream.engine.advice.policy import PolicyAdviser
 from knockon_stream.engine.advice.reorder import ReorderAdviser
 from knockon_stream.engine.advice.settings import AdviceSettings
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.outputs import TypedDelay
-from knockon_stream.engine.times import DAY, HOUR, local, seconds
+from knockon_stream.engine.times import DAY, HOUR, iso, local, seconds
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ ADVISERS: tuple[type[Adviser], ...] = (
     LateStartAdviser,
     HeadwayPlanAdviser,
     PolicyAdviser,
+    DisruptionAdviser,
 )
 REMEMBER_RAISED_S = 3 * DAY
 
@@ -33,10 +36,10 @@ REMEMBER_RAISED_S = 3 * DAY
 class Advice:
     """The advisers of one network."""
 
-    def __init__(self, network: str, graph: Graph, settings: AdviceSettings) -> None:
+    def __init__(self, network: str, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
         self._network = network
         self._graph = graph
-        self._all = {adviser.kind: adviser(graph, settings) for adviser in ADVISERS}
+        self._all = {adviser.kind: adviser(graph, settings, disruptions) for adviser in ADVISERS}
         self._on = [adviser for kind, adviser in self._all.items() if kind in settings.kinds]
         # Most reports and ticks concern nobody, so only the advisers that do something with them are called.
         self._listening = [adviser for adviser in self._on if type(adviser).hear_delay is not Adviser.hear_delay]
@@ -74,6 +77,10 @@ class Advice:
 
     def standing(self) -> list[Recommendation]:
         return self._standing
+
+    def restated(self, now: int) -> list[Recommendation]:
+        """What stands, with today's figures where its adviser has them. Those say so in `details["as_of"]`."""
+        return [_restated(advice, self._all[advice.kind].restate(advice, now), now) for advice in self._standing]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -128,3 +135,12 @@ class Advice:
             if (lack := adviser.lacks(now)) and lack not in self._said:
                 self._said.add(lack)
                 log.info("The %s adviser of %r %s", adviser.kind, self._network, lack)
+
+
+def _restated(advice: Recommendation, fresh: Proposal | None, now: int) -> Recommendation:
+    if fresh is None:
+        return advice
+    details = advice.details | fresh.details | {"as_of": iso(now, fresh.zone)}
+    return advice.model_copy(
+        update={"reason": fresh.reason, "expected_effect": float(fresh.expected_effect), "details": details}
+    )

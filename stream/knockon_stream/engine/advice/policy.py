@@ -13,6 +13,7 @@ from knockon_schemas.policy_results import POLICIES_FILE, Place, Policy, PolicyR
 from knockon_stream.engine.advice.adviser import Adviser, Proposal
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import minutes
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.outputs import TypedDelay
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, ORIGIN
@@ -35,8 +36,8 @@ class Site(NamedTuple):
 class PolicyAdviser(Adviser):
     kind = "policy"
 
-    def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
-        super().__init__(graph, settings)
+    def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
+        super().__init__(graph, settings, disruptions)
         self._losses: dict[str, dict[str, list[int]]] = {}  # by service date and site: how many, and their seconds
         self._due: list[list[str]] = []  # the service date, site and time zone of those that have just had enough
         self.use({})

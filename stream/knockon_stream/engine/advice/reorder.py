@@ -10,10 +10,11 @@ from typing import Any
 
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
+from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE, iso
@@ -27,8 +28,8 @@ SILENT_S = MINUTE  # nobody is asked to wait for a train whose report is this lo
 class ReorderAdviser(Adviser):
     kind = "reorder"
 
-    def __init__(self, graph: Graph, settings: AdviceSettings) -> None:
-        super().__init__(graph, settings)
+    def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
+        super().__init__(graph, settings, disruptions)
         self._passing = PassingPlaces(graph)
 
     def learn(self, now: int) -> None:
@@ -54,14 +55,30 @@ class ReorderAdviser(Adviser):
 
     def holds(self, advice: Recommendation, now: int) -> bool:
         """Until one of the two leaves, or the other order has become clearly the better."""
-        details, limits = advice.details, self.settings.reorder
-        second = self.pending_departure(advice.service_date, advice.train_id, details["stop_sequence"])
-        first_date = date.fromisoformat(str(details["first_service_date"]))
-        first = self.pending_departure(first_date, str(details["first"]), details["first_stop_sequence"])
+        limits, (first, second) = self.settings.reorder, self._departures_of(advice)
         if NONE in (first, second):
             return False
         saving_s = _saving_s(self.graph.arrays.nodes, first, second, limits.headway_seconds)
         return saving_s > -limits.least_saving_minutes * MINUTE
+
+    def restate(self, advice: Recommendation, now: int) -> Proposal | None:
+        """Unless the other train is now ready first, for which the advice would have been worded otherwise."""
+        first, second = self._departures_of(advice)
+        if NONE in (first, second):
+            return None
+        saving_s = _saving_s(self.graph.arrays.nodes, first, second, self.settings.reorder.headway_seconds)
+        fresh = self._proposal(first, second, saving_s, now)
+        if saving_s <= 0 or fresh.action.split()[0] != advice.action.split()[0]:
+            return None
+        return fresh._replace(details={})
+
+    def _departures_of(self, advice: Recommendation) -> tuple[int, int]:
+        details = advice.details
+        first_date = date.fromisoformat(str(details["first_service_date"]))
+        return (
+            self.pending_departure(first_date, str(details["first"]), details["first_stop_sequence"]),
+            self.pending_departure(advice.service_date, advice.train_id, details["stop_sequence"]),
+        )
 
     def _subject(self, row: int) -> str:
         run, position = self.graph.locate(row)
@@ -71,13 +88,13 @@ class ReorderAdviser(Adviser):
         nodes = self.graph.arrays.nodes
         (goes, goes_at), (waits, waits_at) = self.graph.locate(first), self.graph.locate(second)
         plan, other = waits.timetable, goes.timetable
-        station, late = plan.stations[waits_at], lateness(nodes["delay"][second])
+        station, late = plan.stations[waits_at], _lateness_there(nodes[second])
         ready, other_ready = _ready(nodes[second]), _ready(nodes[first])
         until = int(max(ready, other_ready, now)) + self.settings.reorder.headway_seconds
         if other_ready <= ready:
             action = f"Send {other.train_id} on from {station} ahead of {plan.train_id}"
             reason = (
-                f"{plan.train_id} is booked to pass it there but is {late}, so {other.train_id} would stand until "
+                f"{plan.train_id} is booked to pass it but is {late}, so {other.train_id} would stand until "
                 f"{minutes(ready - other_ready)} after it is ready, and then follow."
             )
         else:
@@ -85,7 +102,7 @@ class ReorderAdviser(Adviser):
             action = f"Keep {plan.train_id} at {station} for {other.train_id} to pass, until {latest} at the latest"
             reason = (
                 f"{plan.train_id} is {late} and would hold up {other.train_id}, which is "
-                f"{lateness(nodes['delay'][first])} and only {minutes(other_ready - ready, 1)} behind it."
+                f"{_lateness_there(nodes[first])} and only {minutes(other_ready - ready, 1)} behind it."
             )
         return Proposal(
             subject=self._subject(second),
@@ -176,3 +193,7 @@ def _slack_s(previous: Any, node: Any) -> float:
     planned_s = node.scheduled - previous.scheduled
     slack_s = planned_s - HURRIED_DWELL_S if previous.kind == ARRIVAL else RUNNING_SLACK * planned_s
     return max(slack_s - max(previous.delay, 0.0), 0.0)
+
+
+def _lateness_there(node: Any) -> str:
+    return f"expected there {lateness(node['scheduled'], expected_time(node))}"

@@ -13,12 +13,11 @@ from knockon_stream.engine.waits.candidates import (
     candidates,
     relation_of,
 )
-from knockon_stream.engine.waits.chances import chance_of_waiting, clearance, level_keys
+from knockon_stream.engine.waits.chances import ONE_TRACK_FROM, chance_of_waiting, clearance, level_keys
 
 LEAST_GAP_S = 30  # any closer, and the two were on different tracks
 NEIGHBOURS_SEARCHED = 4
 NOTICEABLE_S = 30
-ONE_TRACK_FROM = 0.25  # where trains wait for the one ahead less often than this, they can pass it
 LEAST_SPREAD_S, ESTIMATE_SPREAD_S = 20, 60
 LEAST_CHANCE_OF_MISSED_REPORT = 0.15
 # A train loses time by itself at this share of its events, and the chance of each loss falls with its square.

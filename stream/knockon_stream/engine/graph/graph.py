@@ -15,11 +15,11 @@ from numpy.lib.recfunctions import require_fields
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.memory import Memory
 from knockon_stream.engine.graph.new_nodes import fill_nodes, memory_keys
-from knockon_stream.engine.graph.queues import book, unbook
+from knockon_stream.engine.graph.queues import book, booked_to_come, unbook
 from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.graph.timetable import RunKey, Timetable
 from knockon_stream.engine.records import NEVER, NODE, NONE, RUN, Arrays, Records, Rows
-from knockon_stream.engine.tables import Pool
+from knockon_stream.engine.tables import Pool, key_of
 from knockon_stream.engine.times import local
 
 _REMEMBERED = ("station", "direction", "link", "timing", "slot")
@@ -53,6 +53,11 @@ class Graph:
         """A node's run, and its position there."""
         record = self.arrays.nodes[node]
         return self.run_at[int(record["run"])], int(record["position"])
+
+    def still_to_come(self, station: str, since: int, until: int) -> list[int]:
+        """The nodes at a station that are planned in a span of time, and have not been passed."""
+        row = self.memory.tables["stations"].get(key_of(station))
+        return [] if row is None else booked_to_come(self.arrays.nodes, self._fingers.item(row), since, until)
 
     def add(self, timetable: Timetable) -> Run:
         run = Run(timetable, int(self._runs.take(1)[0]), self._nodes.take(len(timetable)))

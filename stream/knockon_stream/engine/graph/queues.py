@@ -61,6 +61,19 @@ def booked_opposite(nodes: Records, row: int, since: int, until: int) -> list[in
 
 
 @compiled
+def booked_to_come(nodes: Records, row: int, since: int, until: int) -> list[int]:
+    """The events not yet passed in a span of planned time, at the station of any one event."""
+    found = []
+    while row != NONE and nodes[row].earlier != NONE and nodes[row].scheduled >= since:
+        row = nodes[row].earlier
+    while row != NONE and nodes[row].scheduled <= until:
+        if nodes[row].scheduled >= since and not nodes[row].passed:
+            found.append(row)
+        row = nodes[row].later
+    return found
+
+
+@compiled
 def _neighbours(nodes: Records, node: Any, start: int) -> tuple[int, int]:
     """The events that a new one comes between. At equal times the earlier plan comes first."""
     earlier, later = NONE, start

@@ -1,5 +1,7 @@
 """The engine's door: typed, read-only copies of what it knows. Nothing outside the engine reads its record arrays."""
 
+from knockon_stream.engine.disruptions import Disruption
+from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
 from knockon_stream.engine.records import HORIZONS, LATE_S, NEAR_STEPS, NONE, TWIN_S, Records
 from knockon_stream.engine.view.board import BoardFeatures, read_board
 from knockon_stream.engine.view.connections import (
@@ -17,9 +19,12 @@ from knockon_stream.engine.view.copying import forecast_breakdown, network_state
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
 from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of, suspects
 from knockon_stream.engine.view.state import Call, Event, ForecastBreakdown, NetworkState, Train
+from knockon_stream.engine.view.usual import UsualRunning, usual_running
 from knockon_stream.engine.waits.candidates import WAYS
 
 __all__ = [
+    "COLUMN_OF",
+    "FEATURES",
     "HORIZONS",
     "LATE_S",
     "NEAR_STEPS",
@@ -30,12 +35,15 @@ __all__ = [
     "Call",
     "Change",
     "DelayGraph",
+    "Disruption",
     "Event",
+    "Feature",
     "ForecastBreakdown",
     "Link",
     "NetworkState",
     "Records",
     "Train",
+    "UsualRunning",
     "Visit",
     "arrivals_of",
     "change",
@@ -54,4 +62,5 @@ __all__ = [
     "serial_of",
     "suspects",
     "time_event_graph",
+    "usual_running",
 ]

@@ -13,7 +13,7 @@ from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.graph import Run, RunKey
 from knockon_stream.engine.records import NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
 from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
-from knockon_stream.engine.waits.ahead import believed_wait
+from knockon_stream.engine.waits.ahead import believed_leader, believed_wait
 
 
 def network_state(engine: Engine) -> NetworkState | None:
@@ -43,9 +43,10 @@ def network_state(engine: Engine) -> NetworkState | None:
         )
     ]
     zone = runs[-1].timetable.zone if runs else "UTC"
-    advice = list(engine.advice.standing())
+    advice = engine.advice.restated(engine.clock)
+    disruptions = engine.disruptions.current() + engine.disruptions.ended()
     return NetworkState(
-        engine.network, engine.clock, zone, engine.model_version, trains, events, advice, engine.stats()
+        engine.network, engine.clock, zone, engine.model_version, trains, events, advice, engine.stats(), disruptions
     )
 
 
@@ -104,6 +105,7 @@ def _events(arrays: Arrays, runs: list[Run]) -> Records:
     renumbered[rows] = np.arange(len(rows))
     _add_waits(arrays, rows, ahead, events)
     events["leader"], events["awaited"] = renumbered[column("leader")], renumbered[events["awaited"]]
+    events["follows"] = renumbered[events["follows"]]
     return events
 
 
@@ -111,6 +113,7 @@ def _events(arrays: Arrays, runs: list[Run]) -> Records:
 def _add_waits(arrays: Arrays, rows: Rows, ahead: Records, events: Records) -> None:
     for index, row in enumerate(rows):
         event = events[index]
-        event.awaited = NONE
+        event.awaited = event.follows = NONE
         if ahead[index] and event.time:
             event.awaited, event.way, _, event.waits_until = believed_wait(arrays, row)
+            event.follows, _, _, event.follows_until = believed_leader(arrays, row)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from knockon_schemas.outputs import HeldBy
 from knockon_stream.engine.graph import Spot
 from knockon_stream.engine.records import NONE
 from knockon_stream.engine.times import local
@@ -19,6 +20,12 @@ class Link(NamedTuple):
 
     spot: Spot
     delay_s: int | None
+    way: HeldBy | None = None  # how another train held it there
+
+    @classmethod
+    def at(cls, train: Train, position: int) -> "Link":
+        blame = train.blames.get(position)
+        return cls(train.spot(position), train.events[position].delay_s, blame.way if blame else None)
 
 
 class DelayGraph:
@@ -49,7 +56,7 @@ class DelayGraph:
             return []
         backwards = list(nx.dfs_preorder_nodes(nx.reverse_view(self._sources), (train, train.reached)))
         entered = [at for at, before in zip(backwards, [*backwards[1:], (None,)], strict=True) if at[0] != before[0]]
-        links = [Link(holder.spot(at), holder.events[at].delay_s) for holder, at in reversed(entered)]
+        links = [Link.at(holder, at) for holder, at in reversed(entered)]
         return links if links[0].spot[:2] == blame.root[:2] else [Link(blame.root, None), *links]
 
     def held_by(self, cause: Train) -> list[tuple[Train, int]]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knockon_schemas.outputs import DelayType, Recommendation, RunStatus
+from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.graph import Blame, RunKey, Spot, Timetable
 from knockon_stream.engine.outputs import EngineStats
 from knockon_stream.engine.records import Records
@@ -31,6 +32,8 @@ EVENT = np.dtype(
         ("awaited", "i4"),  # the arrival that a departure is believed to wait for, if it must
         ("way", "i1"),  # why, in WAYS
         ("waits_until", "i8"),
+        ("follows", "i4"),  # the event of a late train just ahead that it cannot pass, or NONE
+        ("follows_until", "i8"),
     ]
 )
 
@@ -134,6 +137,7 @@ class NetworkState:
     events: Records
     advice: list[Recommendation]
     stats: EngineStats
+    disruptions: list[Disruption]  # those that stand, and then the last day's that have ended
 
     @cached_property
     def by_key(self) -> dict[RunKey, Train]:

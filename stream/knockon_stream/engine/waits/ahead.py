@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.records import DEPARTURE, NONE, ORIGIN, Arrays, Records
 from knockon_stream.engine.times import MINUTE
-from knockon_stream.engine.waits.candidates import best_estimate, candidates, relation_of
-from knockon_stream.engine.waits.chances import BELIEVED, chance_of_waiting, clearance, level_keys
+from knockon_stream.engine.waits.candidates import FOLLOWING, best_estimate, candidates, relation_of
+from knockon_stream.engine.waits.chances import BELIEVED, ONE_TRACK_FROM, chance_of_waiting, clearance, level_keys
 
 WORTH_TELLING = 0.25  # the chance from which news of an arrival has the departure forecast again
 TELLS_WITHIN_S = 5 * MINUTE
@@ -43,6 +43,19 @@ def believed_wait(arrays: Arrays, row: int) -> Wait:
         for other in candidates(runs, nodes, row, ready, False):
             wait = wait_for(runs, nodes, arrays.slots, arrays.waits, node, other, ready)
             if wait.chance >= BELIEVED and wait.until > last.until:
+                last = wait
+    return last
+
+
+@compiled
+def believed_leader(arrays: Arrays, row: int) -> Wait:
+    """Of the late trains that will be just ahead at an event, the last that it probably cannot pass. It may be NONE."""
+    runs, nodes, node = arrays.runs, arrays.nodes, arrays.nodes[row]
+    last = Wait(NONE, NONE, 0.0, 0.0)
+    for other in candidates(runs, nodes, row, node.scheduled + node.delay, True):
+        if relation_of(runs, nodes, node, other) == FOLLOWING and best_estimate(nodes[other]) <= node.predicted:
+            wait = wait_for(runs, nodes, arrays.slots, arrays.waits, node, other, node.scheduled + node.delay)
+            if wait.chance >= ONE_TRACK_FROM and wait.until > last.until:
                 last = wait
     return last
 

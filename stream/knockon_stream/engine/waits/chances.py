@@ -13,6 +13,7 @@ from knockon_stream.engine.waits.candidates import SAME_BLOCK
 from knockon_stream.engine.waits.table import row_for
 
 BELIEVED = 0.5  # the chance from which a wait is expected, shown and advised on
+ONE_TRACK_FROM = 0.25  # where trains wait for the one ahead less often than this, they can pass it
 
 # By relation, before anything has been learnt
 FIRST_CHANCES = (0.95, 0.45, 0.1, 0.4, 0.2, 0.15, 0.5)

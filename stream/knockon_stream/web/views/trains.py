@@ -156,7 +156,7 @@ def _story(analysis: Analysis, train: Train) -> Story:
 
     held = [(other.spot(at), other.events[at].delay_s) for other, at in analysis.delay_graph.held_by(train)]
     chain, has_delayed = (
-        [Delayed(**spot._asdict() | {"time": state.local(spot.time)}, delay_s=delay_s) for spot, delay_s in links]
+        [Delayed(**spot._asdict() | {"time": state.local(spot.time)}, delay_s=delay_s) for spot, delay_s, *_ in links]
         for links in (analysis.delay_graph.chain_to(train), held)
     )
     line = best_line(analysis.lines, set(train.plan.stations))

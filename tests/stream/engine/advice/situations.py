@@ -75,6 +75,17 @@ def losses_at_birch(late=3, trains=6):
     return [*runs, *sorted(messages[trains:], key=lambda message: message.time)]
 
 
+def slow_stretch(late=6):
+    """Three trains lose time between Birch and Cedar, and the fourth does not."""
+    runs = [plan(f"1A{n}", f"8:{n * 20}", line="Fast" if n % 2 else "Slow") for n in range(4)]
+    reports = [
+        report
+        for run, lost in zip(runs, (late, late, late, 0), strict=True)
+        for report in (*journey(run)[:3], *journey(run, lost)[3:])
+    ]
+    return [*runs, *sorted([*reports, *morning([])], key=lambda message: message.time)]
+
+
 SITUATIONS = {
     "hold": frequent_service,
     "reorder": booked_overtake,
@@ -82,6 +93,7 @@ SITUATIONS = {
     "late_start": announced_late,
     "headway_plan": surge,
     "policy": losses_at_birch,
+    "disruption": slow_stretch,
 }
 
 

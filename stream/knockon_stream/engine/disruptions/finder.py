@@ -1,0 +1,122 @@
+"""Which reports and silences are unusual, and at which places."""
+
+from typing import Any
+
+from knockon_stream.compiling import compiled
+from knockon_stream.engine.disruptions.outlook import Disruption, describe
+from knockon_stream.engine.disruptions.places import Passage, Place, TroubledPlaces
+from knockon_stream.engine.graph import Blame, Graph, Run, Timetable
+from knockon_stream.engine.records import NONE, RUNNING, TERMINUS, USUALLY, Records
+from knockon_stream.engine.times import MINUTE
+
+# A loss is unusual from this many times the mean size of the surprises on its link, within these bounds.
+UNUSUAL_SPREADS, LEAST_UNUSUAL_S, SURELY_UNUSUAL_S = 5, 150, 10 * MINUTE
+SPREAD_PRIOR_REPORTS = 15
+MOST_PLACES = 7  # a longer gap between reports does not say where the time went
+LEAST_OVERDUE_S = 5 * MINUTE
+SURELY_STOPPED = 8.0  # minus the log of the chance that its reports were only missed
+VANISHED_AFTER_S = 30 * MINUTE  # a train silent for longer has more often stopped reporting than moving
+FOLLOWERS_SEARCHED = 4
+
+
+class DisruptionFinder:
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self.places = TroubledPlaces()
+
+    def hear(self, run: Run, position: int, previous_row: int, blame: Blame | None) -> None:
+        """A report that took its train further than before, once it has been learnt from."""
+        if blame is None and run.timetable.stations[position] not in self.places.stations:
+            return
+        arrays = self._graph.arrays
+        lost_s = arrays.nodes["surprise"].item(run.nodes.item(position))
+        if lost_s < LEAST_UNUSUAL_S and run.timetable.stations[position] not in self.places.stations:
+            return
+        previous, unusual_s = _since_last_report(arrays.nodes, arrays.links, run.nodes.item(position), previous_row)
+        if previous == NONE:
+            return
+        way, places = blame and blame.way, _places(run.timetable, previous, position)
+        times = run.actual[previous], run.actual[position]
+        passage = Passage(run.timetable.key, places, *times, round(lost_s), followed=way == "following")
+        if lost_s < unusual_s / 2:
+            self.places.note_unhindered(passage)
+        elif lost_s >= unusual_s and way in (None, "following") and len(places) <= MOST_PLACES:
+            self.places.note_loss(passage)
+
+    def review(self, now: int) -> None:
+        """At each tick, after the forecasts. Trains that stand in a blockage send no reports, so silence counts too."""
+        arrays, overdue = self._graph.arrays, []
+        for row, position, overdue_s in _stopped(arrays.runs, arrays.nodes, arrays.links):
+            run = self._graph.run_at[row]
+            if overdue_s <= VANISHED_AFTER_S or self.places.is_caught(run.timetable.key):
+                places = _places(run.timetable, run.reached, position)
+                if len(places) <= MOST_PLACES:
+                    overdue.append(Passage(run.timetable.key, places, run.actual[run.reached], now, overdue_s, True))
+        self.places.review(now, overdue)
+
+    def current(self) -> list[Disruption]:
+        return [describe(self._graph, trouble) for trouble in self.places.disruptions]
+
+    def ended(self) -> list[Disruption]:
+        """Those of the last day."""
+        return [describe(self._graph, trouble, ended=True) for trouble in self.places.ended]
+
+    def state(self) -> dict[str, Any]:
+        return self.places.state()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.places = TroubledPlaces.from_state(state)
+
+
+def _places(plan: Timetable, since: int, until: int) -> dict[Place, str]:
+    """The stretches and stations that a train clears between two of its events, and the station before each."""
+    stations, places = plan.stations, {}
+    before = stations[since - 1] if since else ""
+    for position in range(since + 1, until + 1):
+        last, here = stations[position - 1], stations[position]
+        if last != here:
+            places[min(last, here), max(last, here)] = before = last
+        if plan.kinds[position] > TERMINUS:
+            places[here, here] = before
+    return places
+
+
+@compiled
+def _unusual_s(link: Any) -> float:
+    spread_s = link.spread * link.count / (link.count + SPREAD_PRIOR_REPORTS)
+    return min(max(UNUSUAL_SPREADS * spread_s, LEAST_UNUSUAL_S), SURELY_UNUSUAL_S)
+
+
+@compiled
+def _since_last_report(nodes: Records, links: Records, row: int, previous_row: int) -> tuple[int, float]:
+    """The position of the report before, or NONE unless both are credible, and the loss that is unusual here."""
+    is_sound = previous_row != NONE and nodes[previous_row].credible and nodes[row].credible
+    return nodes[previous_row].position if is_sound else NONE, _unusual_s(links[nodes[row].link])
+
+
+@compiled
+def _stopped(runs: Records, nodes: Records, links: Records) -> list[tuple[int, int, int]]:
+    """The runs that are surely standing, each with the position that it has not reached and how overdue it is."""
+    found = []
+    for run_row in range(len(runs)):
+        run = runs[run_row]
+        if run.status == RUNNING and run.overdue >= LEAST_OVERDUE_S and run.silence > SURELY_STOPPED:
+            row = nodes[run.reached].next if run.reached != NONE and nodes[run.reached].credible else NONE
+            while row != NONE and (nodes[row].cancelled or nodes[row].report_rate < USUALLY):
+                row = nodes[row].next
+            if row != NONE and run.overdue >= _unusual_s(links[nodes[row].link]) and not _is_overtaken(nodes, row):
+                found.append((run_row, int(nodes[row].position), int(run.overdue)))
+    return found
+
+
+@compiled
+def _is_overtaken(nodes: Records, row: int) -> bool:
+    """Whether a train booked behind has been there since this one fell silent, so that the line is open."""
+    due = nodes[row].scheduled + nodes[row].delay_if_missed
+    for _ in range(FOLLOWERS_SEARCHED):
+        row = nodes[row].follower
+        if row == NONE:
+            return False
+        if nodes[row].reported and nodes[row].actual > due:
+            return True
+    return False
