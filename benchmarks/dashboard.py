@@ -1,31 +1,73 @@
-"""How much 50 open dashboards and one stalled client slow an engine that is working flat out, on Ireland's data."""
+"""What each view costs at 25,000 simulated runs a day, and how much 50 dashboards slow a service on Ireland's data."""
 
 import selectors
 import socket
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from statistics import median
 from urllib.parse import urlencode, urlsplit
 
 import polars as pl
 
+from benchmarks._data import on_real_data
 from benchmarks._live import lines_of, wait_for_messages
+from knockon_offline.simulator import Scenario, simulate
 from knockon_offline.training import train
+from knockon_stream.engine.view import network_state
+from knockon_stream.inputs.history import to_messages
+from knockon_stream.service import Service, load_settings, run_messages
 from knockon_stream.store import ModelStore
+from knockon_stream.web.analysis import Analysis
+from knockon_stream.web.cache import NetworkCaches
+from knockon_stream.web.events import Subscription
 from tests.serving import Process, append
 
+NATIONAL_RUNS, PEAK_HOUR = 25_000, 8
 PAIRS = 3
 DAYS = 2
 WARM_UP_MESSAGES = 4000
-OVERVIEW = ["headline", "headline_line", "lines", "causes", "recommendations", "accuracy"]
+OVERVIEW = ["headline", "headline_line", "lines", "causes", "disruptions", "recommendations", "accuracy"]
 
 
-def measure(data: Path) -> dict:
-    earlier, test = (pl.read_parquet(data / "history" / f"ireland-{part}.parquet") for part in ("train", "test"))
+def measure(data: Path | None) -> dict:
+    files = "history/ireland-train.parquet", "history/ireland-test.parquet"
+    return {"views": views(NATIONAL_RUNS), "under_load": on_real_data(data, _under_load, *files)}
+
+
+def views(runs_per_day: int) -> dict:
+    """Processor milliseconds in the morning peak, with no models. Each view is made from a copy of its own."""
+    history = simulate(1, 0, Scenario(runs_per_day, blockages=10, slow_stretches=10)).history
+    messages = takewhile(lambda message: message.type == "plan" or message.time.hour < PEAK_HOUR, to_messages(history))
+    caches = NetworkCaches(service := Service(load_settings(port=0, once=True)))
+    with service.running():
+        run_messages(service, messages)
+        cache = caches.find(None)
+        first = cache.analysis()
+        train, figures = first.headline.plan, {}
+        page = Subscription(train_id=train.train_id, station=train.stations[0], limit=50)
+        with service.engine(cache.network) as engine:
+            figures["copy, under the engine's lock"] = _milliseconds(lambda: network_state(engine))
+        for name, (view, *arguments) in page.calls(cache).items():
+            with service.engine(cache.network) as engine:
+                fresh = Analysis(network_state(engine), first.lines, cache.tally)
+            figures[name] = _milliseconds(partial(view, fresh, *arguments))
+    return {"runs_held": len(first.state.trains), "running": len(first.running), "milliseconds": figures}
+
+
+def _milliseconds(make: Callable[[], object]) -> int:
+    started = time.thread_time()
+    make()
+    return round(1000 * (time.thread_time() - started))
+
+
+def _under_load(earlier_path: Path, test_path: Path) -> dict:
+    earlier, test = pl.read_parquet(earlier_path), pl.read_parquet(test_path)
     day = pl.col("service_date")
     test = test.filter(day < day.min() + pl.duration(days=DAYS))
     lines, pages = lines_of(test), _pages(test)

@@ -27,7 +27,7 @@ def print_day(railway: Railway, rehearsal: Rehearsal) -> None:
 def _told(story: trains.Story, now: str) -> Iterator[str]:
     train = story.train
     yield f"At {now}, a busy moment"
-    yield f"  Late:     {train.train_id} to {train.destination} is {_minutes(train.delay_s or 0)} late."
+    yield f"  Late:     {train.train_id} to {train.destination} is {train.delay_minutes} min late."
     for root in story.chain[:1]:
         onwards = ", then ".join(link.train_id for link in story.chain[1:])
         yield f"  Cause:    it began with {root.train_id} at {root.station} at {root.time:%H:%M}."
@@ -41,7 +41,14 @@ def _told(story: trains.Story, now: str) -> Iterator[str]:
 
 def _causes(analysis: Analysis) -> Table:
     rows = [
-        (f"{c.time:%H:%M}", c.train_id, c.station, _minutes(c.delay_s), c.trains_delayed, _minutes(c.knock_on_s))
+        (
+            f"{c.time:%H:%M}",
+            c.train_id,
+            c.station,
+            f"{c.delay_minutes} min",
+            c.trains_delayed,
+            f"{c.knock_on_minutes} min",
+        )
         for c in network.root_causes(analysis, Paging(ROWS)).items
     ]
     columns = "Time", "Train", "Where", "Own delay", "Trains delayed", "Knock-on delay"

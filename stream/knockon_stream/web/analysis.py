@@ -5,16 +5,16 @@ from functools import cached_property
 
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import RunKey
-from knockon_stream.engine.view import LATE_S, DelayGraph, NetworkState, Train
+from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.view import LATE_S, DelayGraph, Disruption, NetworkState, Train
 from knockon_stream.web.causes import Cause, CauseTally
 from knockon_stream.web.knock_ons import KnockOn, expected_knock_ons
+from knockon_stream.web.lateness import PresentDelay, is_presumed_in, present_delay
 from knockon_stream.web.lines import Line
 
-# A train's claim to the headline, in seconds of delay.
-MOST_DELAY_COUNTED_S = 1200
-WORTH_S = {"knocked on": 300, "knocks on": 300, "advised": 600}
 INCUMBENT_BONUS = 1.25
-PRESUMED_IN_AFTER_S = 120
+# A silent train has often only stopped reporting, so no more than this of a presumed delay counts in its ranking.
+MOST_PRESUMED_S = 10 * MINUTE
 
 
 class Analysis:
@@ -27,10 +27,11 @@ class Analysis:
         self.lines = lines
         self._tally = tally
         self._last_headline = last_headline
+        self._present_delays: dict[Train, PresentDelay | None] = {}
 
     @cached_property
     def causes(self) -> list[Cause]:
-        return self._tally.ranked()
+        return self._tally.ranked(self.state.disruptions)
 
     @cached_property
     def knock_ons(self) -> list[KnockOn]:
@@ -46,33 +47,59 @@ class Analysis:
 
     @cached_property
     def headline(self) -> Train | None:
-        """The late train that most deserves a controller's attention."""
-        spreading = Counter(knock_on.cause for knock_on in self.knock_ons)
+        """The late train that does most harm: its own delay, and what it is costing and will cost others."""
+        others_s: Counter[RunKey] = Counter()
+        for knock_on in self.knock_ons:
+            others_s[knock_on.cause.plan.key] += knock_on.added_s
+        for train in self.running:
+            if (blame := train.blames.get(train.reached)) and blame.root[:2] != train.plan.key:
+                others_s[blame.root[:2]] += train.delay_s or 0
 
-        def claim(train: Train) -> float:
-            blame = train.blames.get(train.reached)
-            signs = {
-                "knocked on": blame is not None and blame.root[:2] != train.plan.key,
-                "knocks on": min(spreading[train], 2),
-                "advised": bool(self.advice_on(train)),
-            }
-            worth_s = min(train.delay_s or 0, MOST_DELAY_COUNTED_S) + sum(WORTH_S[s] * n for s, n in signs.items())
-            return worth_s * (INCUMBENT_BONUS if train.plan.key == self._last_headline else 1)
+        def harm_s(train: Train) -> float:
+            bonus = INCUMBENT_BONUS if train.plan.key == self._last_headline else 1
+            return bonus * (self.ranking_delay_s(train) + others_s[train.plan.key])
 
-        return max(filter(self._is_news, self.running), key=claim, default=None)
+        return max(filter(self._is_news, self.running), key=harm_s, default=None)
+
+    def present_delay(self, train: Train) -> PresentDelay | None:
+        if train not in self._present_delays:
+            self._present_delays[train] = present_delay(train, self.state.clock)
+        return self._present_delays[train]
+
+    def minutes_late(self, train: Train) -> int | None:
+        return present.delay.minutes if (present := self.present_delay(train)) else None
+
+    def ranking_delay_s(self, train: Train) -> int:
+        """Of a running train."""
+        present, is_caught = self.present_delay(train), bool(self.disruptions_on(train))
+        delay_s = present.delay.seconds if present else 0
+        return delay_s if is_caught else min(delay_s, (train.delay_s or 0) + MOST_PRESUMED_S)
+
+    def disruptions_on(self, train: Train) -> list[Disruption]:
+        """Those that stand, and that it has lost time in or is heading into."""
+        return self._disruptions_by_run.get(train.plan.key, [])
+
+    @cached_property
+    def _disruptions_by_run(self) -> dict[RunKey, list[Disruption]]:
+        found: dict[RunKey, list[Disruption]] = {}
+        for disruption in self.state.disruptions:
+            if disruption.until is None:
+                for run in (*(each.run for each in disruption.caught), *(each.run for each in disruption.heading_in)):
+                    found.setdefault(run, []).append(disruption)
+        return found
 
     def advice_on(self, train: Train) -> list[Recommendation]:
-        """The recommendations that act on a train, or that name it in their details."""
-        train_id = train.plan.train_id
+        """The recommendations that act on a train, that name it in their details, or that are of its disruptions."""
+        train_id, subjects = train.plan.train_id, tuple(each.subject for each in self.disruptions_on(train))
         return [
             advice
             for advice in self.state.advice
-            if (advice.service_date, advice.train_id) == train.plan.key or train_id in advice.details.values()
+            if (advice.service_date, advice.train_id) == train.plan.key
+            or train_id in advice.details.values()
+            or advice.id.endswith(subjects)
         ]
 
     def _is_news(self, train: Train) -> bool:
-        """A train that should have finished by now has most likely done so without reporting."""
-        delay_s = train.delay_s or 0
-        if delay_s < LATE_S or not train.records["dependable"][train.reached]:
+        if self.ranking_delay_s(train) < LATE_S or not train.records["dependable"][train.reached]:
             return False
-        return self.state.clock <= train.end.scheduled + delay_s + PRESUMED_IN_AFTER_S
+        return not is_presumed_in(train, self.state.clock)

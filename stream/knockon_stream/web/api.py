@@ -13,7 +13,7 @@ from knockon_schemas.outputs import Recommendation, RunStatus
 from knockon_stream import enquiries
 from knockon_stream.web.cache import NetworkCache, NetworkCaches
 from knockon_stream.web.events import Subscription, stream
-from knockon_stream.web.views import connections, diagram, network, stations, trains
+from knockon_stream.web.views import connections, diagram, disruptions, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Page, Paging
 from knockon_stream.web.views.status import Controls, Replay, ServiceStatus, service_status
 
@@ -49,7 +49,7 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
     def chosen(name: NetworkName = None) -> NetworkCache:
         return caches.find(name)
 
-    watched = Depends(chosen)
+    chosen_network = Depends(chosen)
 
     @api.get("/networks")
     def list_networks(paging: Paged) -> Page[network.Network]:
@@ -64,18 +64,18 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
 
     @api.get("/trains", response_model=Page[trains.TrainSummary])
     def list_trains(
-        paging: Paged, q: Search = "", status: RunStatus | None = None, cache: NetworkCache = watched
+        paging: Paged, q: Search = "", status: RunStatus | None = None, cache: NetworkCache = chosen_network
     ) -> Response:
         """Running trains, the latest first, and then the others. `q` looks at the number, line and termini."""
         return _json(cache.write(trains.train_list, q, status, paging))
 
     @api.get("/train", response_model=trains.TrainDetail)
-    def train(train_id: str, service_date: date | None = None, cache: NetworkCache = watched) -> Response:
+    def train(train_id: str, service_date: date | None = None, cache: NetworkCache = chosen_network) -> Response:
         """A train's stops and forecasts, its root cause, the trains that it delays, and what drives its forecast."""
         return _json(cache.write(trains.train_detail, cache, train_id, service_date))
 
     @api.get("/percentiles", response_model=enquiries.Percentiles)
-    def percentiles(stop: NamedStop, event: EventKind | None = None, cache: NetworkCache = watched) -> Response:
+    def percentiles(stop: NamedStop, event: EventKind | None = None, cache: NetworkCache = chosen_network) -> Response:
         """The 5th to the 95th percentile of the time of a train's first event that fits and is still to come."""
         return _json(cache.write(connections.percentiles, cache, stop, event))
 
@@ -89,7 +89,7 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
         from_stop_sequence: int | None = None,
         to_service_date: date | None = None,
         to_stop_sequence: int | None = None,
-        cache: NetworkCache = watched,
+        cache: NetworkCache = chosen_network,
     ) -> Response:
         """The chance of changing between two trains, at the stop named or else at the next that they share."""
         first = enquiries.Stop(from_train_id, from_service_date, station, from_stop_sequence)
@@ -102,48 +102,55 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
         paging: Paged,
         transfer_seconds: Transfer = None,
         within_minutes: Window = enquiries.USUAL_WINDOW_MINUTES,
-        cache: NetworkCache = watched,
+        cache: NetworkCache = chosen_network,
     ) -> Response:
         """The onward trains from a train's arrival at one stop or, with none named, at each stop still ahead."""
         return _json(cache.write(connections.onward, cache, stop, paging, transfer_seconds, within_minutes))
 
     @api.get("/headline", response_model=trains.Headline)
-    def headline(cache: NetworkCache = watched) -> Response:
-        """The late train that most deserves attention."""
+    def headline(cache: NetworkCache = chosen_network) -> Response:
+        """The late train that does most harm, to itself and to others."""
         return _json(cache.write(trains.headline))
 
     @api.get("/stations", response_model=Page[stations.Station])
-    def list_stations(paging: Paged, q: Search = "", cache: NetworkCache = watched) -> Response:
+    def list_stations(paging: Paged, q: Search = "", cache: NetworkCache = chosen_network) -> Response:
         """Stations and passing points, by name."""
         return _json(cache.write(stations.station_list, q, paging))
 
     @api.get("/board", response_model=Page[stations.BoardEntry])
-    def board(station: str, paging: Paged, event: EventKind = "departure", cache: NetworkCache = watched) -> Response:
+    def board(
+        station: str, paging: Paged, event: EventKind = "departure", cache: NetworkCache = chosen_network
+    ) -> Response:
         """The trains still to leave a station, or to reach it, in the order expected."""
         return _json(cache.write(stations.board, station, event, paging))
 
     @api.get("/lines", response_model=Page[diagram.LineSummary])
-    def list_lines(paging: Paged, cache: NetworkCache = watched) -> Response:
+    def list_lines(paging: Paged, cache: NetworkCache = chosen_network) -> Response:
         """The lines worked out from the plans, the busiest first."""
         return _json(cache.write(diagram.line_list, paging))
 
     @api.get("/line", response_model=diagram.Diagram)
-    def line(through: Annotated[list[str] | None, Query()] = None, cache: NetworkCache = watched) -> Response:
+    def line(through: Annotated[list[str] | None, Query()] = None, cache: NetworkCache = chosen_network) -> Response:
         """The time-distance diagram of the line through most of the stations given, or else of the busiest."""
         return _json(cache.write(diagram.diagram, tuple(through or ())))
 
     @api.get("/causes", response_model=Page[network.RootCause])
-    def list_causes(paging: Paged, cache: NetworkCache = watched) -> Response:
-        """The primary delays since 03:00, ranked by the delay that they passed on to other trains."""
+    def list_causes(paging: Paged, cache: NetworkCache = chosen_network) -> Response:
+        """The primary delays since 03:00, by their own size and what they passed on. A disruption counts as one."""
         return _json(cache.write(network.root_causes, paging))
 
+    @api.get("/disruptions", response_model=Page[disruptions.Disruption])
+    def list_disruptions(paging: Paged, ended: bool = False, cache: NetworkCache = chosen_network) -> Response:
+        """Where one train after another is losing time, the worst first. `ended` adds the last day's that are over."""
+        return _json(cache.write(disruptions.disruption_list, ended, paging))
+
     @api.get("/recommendations", response_model=Page[Recommendation])
-    def list_recommendations(paging: Paged, cache: NetworkCache = watched) -> Response:
-        """The open recommendations, the most urgent first."""
+    def list_recommendations(paging: Paged, cache: NetworkCache = chosen_network) -> Response:
+        """The open recommendations, the most urgent first. Those with `details.as_of` have the present figures."""
         return _json(cache.write(network.recommendations, paging))
 
     @api.get("/accuracy", response_model=network.Accuracy)
-    def accuracy(cache: NetworkCache = watched) -> Response:
+    def accuracy(cache: NetworkCache = chosen_network) -> Response:
         """How the recent forecasts turned out, by horizon."""
         return _json(cache.write(network.accuracy))
 

@@ -13,11 +13,12 @@ from typing import Any
 from pydantic import BaseModel
 
 from knockon_stream.engine import Engine, RunKey
-from knockon_stream.engine.view import ForecastBreakdown, NetworkState, forecast_breakdown, network_state
+from knockon_stream.engine.view import NetworkState, network_state
 from knockon_stream.enquiries import Unanswerable
 from knockon_stream.service import Batch, Service
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
+from knockon_stream.web.lateness import Delay
 from knockon_stream.web.lines import LineFinder
 from knockon_stream.web.trip_updates import TripUpdateFeed
 
@@ -37,11 +38,13 @@ class NetworkCache:
     def __init__(self, service: Service, network: str, service_started_at: float) -> None:
         self.network = network
         self.heard_at = service_started_at  # by the wall clock
+        self.late_threshold_s = service.settings.engine.late_threshold_s
         self.feed = TripUpdateFeed()
         self._service = service
-        self._tally, self._lines = CauseTally(), LineFinder()
+        self.tally, self._lines = CauseTally(), LineFinder()
         self._lock = threading.RLock()
         self._analysis: Analysis | None = None
+        self._is_held = False
         self._headline: RunKey | None = None
         self._written: dict[Hashable, bytes] = {}
         self._taken_at, self._spent_s = float("-inf"), 0.0
@@ -61,8 +64,8 @@ class NetworkCache:
         self.heard_at = batch.last_heard.get(self.network, self.heard_at)
         delays = [delay for outputs in batch.outputs[self.network] for delay in outputs.delays]
         if delays:
-            self._tally.turn_day(delays[-1].actual, delays[-1].timetable.zone)
-            self._tally.hear(delays)
+            self.tally.turn_day(delays[-1].actual, delays[-1].timetable.zone)
+            self.tally.hear(delays)
 
     def write(self, view: Callable[..., BaseModel | bytes], *arguments: Any) -> bytes:
         """`view(analysis, *arguments)` as bytes, shared with everyone who asks for the same of one analysis."""
@@ -77,9 +80,20 @@ class NetworkCache:
                     self._written[key] = content
             return content
 
+    @contextmanager
+    def one_instant(self) -> Iterator[None]:
+        """The views that are written meanwhile are of one analysis, so that they agree on a page."""
+        with self._lock:
+            self.analysis()
+            self._is_held = True
+            try:
+                yield
+            finally:
+                self._is_held = False
+
     def analysis(self) -> Analysis:
         with self._lock:
-            if self._analysis is None or self.fresh_for_s <= 0:
+            if self._analysis is None or (self.fresh_for_s <= 0 and not self._is_held):
                 started = time.thread_time()
                 self._analysis, self._written = self._next_analysis(), {}
                 self._taken_at, self._spent_s = time.monotonic(), time.thread_time() - started
@@ -90,10 +104,6 @@ class NetworkCache:
             return self.analysis()
         except NotFound:
             return None
-
-    def breakdown(self, run: RunKey) -> ForecastBreakdown | None:
-        with self._service.engine(self.network) as engine:
-            return forecast_breakdown(engine, run) if engine else None
 
     @contextmanager
     def enquiry(self) -> Iterator[Engine]:
@@ -114,9 +124,9 @@ class NetworkCache:
         if state is None:
             raise NotFound(f"No train of the network {self.network} has reported yet.")
         if state.trains:
-            self._tally.turn_day(state.clock, state.zone)
+            self.tally.turn_day(state.clock, state.zone)
         lines = self._lines.lines((train.plan for train in state.trains), state.clock)
-        analysis = Analysis(state, lines, self._tally, self._headline)
+        analysis = Analysis(state, lines, self.tally, self._headline)
         self._headline = analysis.headline.plan.key if analysis.headline else None
         return analysis
 
@@ -124,8 +134,8 @@ class NetworkCache:
         """After a restart, the delays from before it are known only from the runs that the engine still holds."""
         for train in state.trains:
             for position, blame in train.blames.items():
-                delay_s = train.actual[position] - train.plan.scheduled[position]
-                self._tally.note(train.plan.key, position, blame.root, delay_s)
+                delay = Delay.between(train.plan.scheduled[position], train.actual[position])
+                self.tally.note(train.plan.key, position, blame.root, delay)
 
 
 class NetworkCaches:

@@ -1,46 +1,58 @@
-"""The day's primary delays, and what each has cost other trains. The engine forgets a run soon after it ends."""
+"""The day's primary delays, and what each has cost. The engine forgets a run soon after it ends."""
 
 import threading
 from collections.abc import Iterable
 from datetime import timedelta
+from functools import reduce
 from typing import NamedTuple
 
 from knockon_stream.engine import RunKey, Spot, TypedDelay
 from knockon_stream.engine.times import local, seconds
+from knockon_stream.engine.view import Disruption
+from knockon_stream.web.lateness import Delay
 
 DAY_BEGINS_HOUR = 3
 
 
 class Cause(NamedTuple):
-    """`delay_s` is the most that its own train suffered from it, and `victims` the most that each other did."""
+    """`own` is the most that its own train suffered from it, and `victims` the most that each other did.
+
+    The primary delays of one disruption are one cause, whose root is the first of them.
+    """
 
     root: Spot
-    delay_s: int
-    knock_on_s: int
-    victims: dict[RunKey, int]
+    own: Delay
+    victims: dict[RunKey, Delay]
+    disruption: Disruption | None
+
+    @property
+    def passed_on(self) -> Delay:
+        return Delay(*map(sum, zip(Delay(), *self.victims.values(), strict=True)))
 
 
 class CauseTally:
     """Any thread may use it. A report that is noted again replaces the earlier one."""
 
     def __init__(self) -> None:
-        self._reports: dict[RunKey, dict[int, tuple[Spot, int]]] = {}
-        self._worst_s: dict[Spot, dict[RunKey, int]] = {}
+        self._reports: dict[RunKey, dict[int, tuple[Spot, Delay]]] = {}
+        self._worst: dict[Spot, dict[RunKey, Delay]] = {}
         self._since = 0
         self._lock = threading.Lock()
 
     def hear(self, delays: Iterable[TypedDelay]) -> None:
         for delay in delays:
-            self.note(delay.timetable.key, delay.position, delay.root, delay.delay)
+            self.note(
+                delay.timetable.key, delay.position, delay.root, Delay.between(delay.actual - delay.delay, delay.actual)
+            )
 
-    def note(self, run: RunKey, position: int, root: Spot | None, delay_s: int) -> None:
+    def note(self, run: RunKey, position: int, root: Spot | None, delay: Delay) -> None:
         with self._lock:
             if replaced := self._reports.get(run, {}).pop(position, None):
                 self._recount(run, replaced[0])
             if root and root.time >= self._since:
-                self._reports.setdefault(run, {})[position] = root, delay_s
-                worst_s = self._worst_s.setdefault(root, {})
-                worst_s[run] = max(worst_s.get(run, 0), delay_s)
+                self._reports.setdefault(run, {})[position] = root, delay
+                worst = self._worst.setdefault(root, {})
+                worst[run] = delay.or_worse(worst.get(run, Delay()))
 
     def turn_day(self, now: int, zone: str) -> None:
         """Forget the delays that began before the railway's present day did."""
@@ -49,22 +61,42 @@ class CauseTally:
         with self._lock:
             if since > self._since:
                 self._since = since
-                self._worst_s = {root: runs for root, runs in self._worst_s.items() if root.time >= since}
-                kept = {run for runs in self._worst_s.values() for run in runs}
+                self._worst = {root: runs for root, runs in self._worst.items() if root.time >= since}
+                kept = {run for runs in self._worst.values() for run in runs}
                 self._reports = {run: reports for run, reports in self._reports.items() if run in kept}
 
-    def ranked(self) -> list[Cause]:
-        """By the delay passed on to other trains, and then by their own."""
+    def ranked(self, disruptions: Iterable[Disruption] = ()) -> list[Cause]:
+        """By the whole harm: a train's own delay, and what it passed on."""
         with self._lock:
-            tallies = [(root, runs.copy()) for root, runs in self._worst_s.items() if runs]
-        causes = [
-            Cause(root, runs.pop((root.service_date, root.train_id), 0), sum(runs.values()), runs)
-            for root, runs in tallies
+            tallies = {root: runs.copy() for root, runs in self._worst.items() if runs}
+        parts_of = _roots_by_disruption(tallies, disruptions)
+        for _, (first, *others) in parts_of:
+            for run, delay in (each for root in others for each in tallies.pop(root).items()):
+                tallies[first][run] = delay.or_worse(tallies[first].get(run, Delay()))
+        disruption_at = {roots[0]: disruption for disruption, roots in parts_of}
+        harm_s = {root: sum(delay.seconds for delay in runs.values()) for root, runs in tallies.items()}
+        return [
+            Cause(root, tallies[root].pop(root[:2], Delay()), tallies[root], disruption_at.get(root))
+            for root in sorted(tallies, key=lambda root: (-harm_s[root], root.time))
         ]
-        return sorted(causes, key=lambda cause: (-cause.knock_on_s, -cause.delay_s, cause.root.time))
 
     def _recount(self, run: RunKey, root: Spot) -> None:
-        worst_s = self._worst_s.get(root, {})
-        worst_s.pop(run, None)
-        if delays_s := [delay_s for blamed, delay_s in self._reports[run].values() if blamed == root]:
-            worst_s[run] = max(delays_s)
+        worst = self._worst.get(root, {})
+        worst.pop(run, None)
+        if delays := [delay for blamed, delay in self._reports[run].values() if blamed == root]:
+            worst[run] = reduce(Delay.or_worse, delays)
+
+
+def _roots_by_disruption(
+    roots: Iterable[Spot], disruptions: Iterable[Disruption]
+) -> list[tuple[Disruption, list[Spot]]]:
+    """The roots that each accounts for, earliest first. One with none is left out."""
+    caught: dict[RunKey, list[tuple[Disruption, range]]] = {}
+    for disruption in disruptions:
+        for train in disruption.caught:
+            caught.setdefault(train.run, []).append((disruption, range(train.entered + 1, train.time + 1)))
+    found: dict[str, tuple[Disruption, list[Spot]]] = {}
+    for root in sorted((root for root in roots if root[:2] in caught), key=lambda root: root.time):
+        if within := next((disruption for disruption, times in caught[root[:2]] if root.time in times), None):
+            found.setdefault(within.subject, (within, []))[1].append(root)
+    return list(found.values())

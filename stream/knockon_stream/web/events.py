@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field
 from knockon_schemas.outputs import RunStatus
 from knockon_stream.enquiries import Stop
 from knockon_stream.web.cache import NetworkCache, NetworkCaches, NotFound
-from knockon_stream.web.views import connections, diagram, network, stations, trains
+from knockon_stream.web.views import connections, diagram, disruptions, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Paging
 from knockon_stream.web.views.status import Replay, service_status
 
@@ -32,6 +32,7 @@ View = Literal[
     "line",
     "headline_line",
     "causes",
+    "disruptions",
     "recommendations",
     "accuracy",
 ]
@@ -70,6 +71,7 @@ class Subscription(BaseModel):
             "lines": (diagram.line_list, Paging(MOST_ITEMS)),
             "line": (diagram.diagram_of_train, *run) if self.train_id else (diagram.diagram, tuple(self.through)),
             "headline_line": (diagram.diagram_of_headline,),
+            "disruptions": (disruptions.disruption_list, False, paging),
             "causes": (network.root_causes, paging),
             "recommendations": (network.recommendations, paging),
             "accuracy": (network.accuracy,),
@@ -89,20 +91,22 @@ async def stream(caches: NetworkCaches, replay: Replay | None, subscription: Sub
 
 def _look(caches: NetworkCaches, replay: Replay | None, subscription: Subscription) -> tuple[dict[str, bytes], float]:
     """The views, with `status` last to mark the end of a round, and how long they will stay as they are."""
-    views: dict[str, bytes] = {}
     try:
         cache = caches.find(subscription.network)
-        cache.analysis()
+        with cache.one_instant():
+            calls = subscription.calls(cache)
+            views: dict[str, bytes] = {name: _written(cache, calls[name]) for name in subscription.view}
     except NotFound as error:
         views = dict.fromkeys(subscription.view, _missing(error))
         return views | {"status": service_status(caches, None, replay).model_dump_json().encode()}, HEARTBEAT_S / 2
-    calls = subscription.calls(cache)
-    for name in dict.fromkeys(subscription.view):
-        try:
-            views[name] = cache.write(*calls[name])
-        except NotFound as error:
-            views[name] = _missing(error)
     return views | {"status": service_status(caches, cache, replay).model_dump_json().encode()}, cache.fresh_for_s
+
+
+def _written(cache: NetworkCache, call: tuple[Any, ...]) -> bytes:
+    try:
+        return cache.write(*call)
+    except NotFound as error:
+        return _missing(error)
 
 
 def _missing(error: NotFound) -> bytes:

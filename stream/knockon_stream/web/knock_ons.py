@@ -1,16 +1,12 @@
-"""Which train has delayed which, and which is expected to."""
+"""Which train is expected to delay which. Who waits for whom is the engine's judgement; this only sizes it."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from knockon_stream.engine.view import LATE_S, NONE, TWIN_S, Event, NetworkState, Records, Train
-
-Way = Literal["following", "turnaround", "crossing"]
-
-# How soon after the other train each kind of wait can end, unless the timetable itself has them closer.
-CLEARANCE_S = {"leader": 180, "awaited": 600}
+from knockon_schemas.outputs import HeldBy
+from knockon_stream.engine.view import LATE_S, NONE, WAYS, Event, NetworkState, Train
 
 
 class KnockOn(NamedTuple):
@@ -19,39 +15,32 @@ class KnockOn(NamedTuple):
     cause: Train
     train: Train
     event: Event
-    way: Way
+    way: HeldBy
     added_s: int
 
 
 def expected_knock_ons(state: NetworkState) -> list[KnockOn]:
     """The worst for each pair of trains, largest first.
 
-    One counts if a late train will be in the other's way, and the other's own forecast has it losing time by then.
+    One counts if a train is believed to wait for a late one, and its own forecast has it losing time by then.
     """
     events = state.events
     worst: dict[tuple[Train, Train], KnockOn] = {}
-    second_leaders = np.where(events["leader"] != NONE, events["leader"][events["leader"]], NONE)
-    for arc, others in (("leader", events["leader"]), ("leader", second_leaders), ("awaited", events["awaited"])):
-        for row, added_s in _held(state, others, CLEARANCE_S[arc]):
-            cause, train = state.trains[events["train"][others[row]]], state.trains[events["train"][row]]
-            event = train.events[row - train.first]
-            starts = train.plan.stop_sequences[event.position] == train.plan.stop_sequences[0]
-            way: Way = "following" if arc == "leader" else "turnaround" if starts else "crossing"
+    for arc, until in (("awaited", "waits_until"), ("follows", "follows_until")):
+        for row, added_s in _held(state, arc, until):
+            cause, train = state.trains[events["train"][events[arc][row]]], state.trains[events["train"][row]]
+            way: HeldBy = WAYS[events["way"][row]] if arc == "awaited" else "following"
             if (cause, train) not in worst or added_s > worst[cause, train].added_s:
-                worst[cause, train] = KnockOn(cause, train, event, way, added_s)
+                worst[cause, train] = KnockOn(cause, train, train.events[row - train.first], way, added_s)
     return sorted(worst.values(), key=lambda knock_on: -knock_on.added_s)
 
 
-def _held(state: NetworkState, others: Records, clearance_s: int) -> Iterator[tuple[int, int]]:
-    """The events that must wait for their entry in `others`, each with the seconds that it adds."""
+def _held(state: NetworkState, arc: str, until: str) -> Iterator[tuple[int, int]]:
+    """The events that must wait for the one that `arc` names, each with the seconds that it adds."""
     events = state.events
-    rows = np.flatnonzero((others != NONE) & (events["time"] > 0) & ~events["reported"] & events["dependable"])
-    own, other = events[rows], events[others[rows]]
+    rows = np.flatnonzero((events[arc] != NONE) & events["dependable"])
+    own, other = events[rows], events[events[arc][rows]]
     carried = np.array([max(train.delay_s or 0, 0) if train.actual else 0 for train in state.trains], np.int64)
-    ready = own["scheduled"] + carried[own["train"]]
-    planned_gap = own["scheduled"] - other["scheduled"]
-    added = np.minimum(own["time"], other["time"] + np.minimum(planned_gap, clearance_s)) - ready
-    in_the_way = (other["time"] - other["scheduled"] >= LATE_S) & (other["time"] <= own["time"])
-    distinct = (other["train"] != own["train"]) & (planned_gap >= TWIN_S)
-    held = in_the_way & distinct & other["dependable"] & (added >= LATE_S)
+    added = np.minimum(own["time"], own[until]) - own["scheduled"] - carried[own["train"]]
+    held = (other["time"] - other["scheduled"] >= LATE_S) & (added >= LATE_S)
     return zip(rows[held].tolist(), added[held].tolist(), strict=True)

@@ -67,6 +67,11 @@ def test_a_blockage_is_found_while_the_trains_still_stand_in_it():
     assert (freed.subject, [train.overdue for train in freed.caught]) == (standing.subject, [False, False])
 
 
+def test_a_stand_of_over_an_hour_counts():
+    [found] = disruptions("10:05", losing((plan("1A"), 76), (plan("1B", "09:20"), 23)))
+    assert [train.lost_s // 60 for train in found.caught] == [76, 23]
+
+
 def test_trains_that_only_stopped_reporting_leave_no_disruption_behind():
     messages = losing((plan("1A"), 0), (plan("1B", "08:05"), 0), (plan("1C", "08:35"), 0))
     silent = [m for m in messages if m.type != "event" or m.train_id == "1C" or m.stop_sequence < 3]
@@ -92,4 +97,4 @@ def test_a_snapshot_in_a_blockage_carries_on_alike():
 
 def test_planted_disruptions_are_found_where_they_are():
     figures = planted(seed=3, days=2)
-    assert figures["found_by_second_train"] == figures["at_the_very_place"] == 1
+    assert figures["found_at_all"] == figures["at_the_very_place"] == 1

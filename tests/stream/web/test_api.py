@@ -62,7 +62,8 @@ def test_the_chain_leads_back_to_the_root_cause(queue):
         ("2B", "Alder", 420),
         ("3C", "Alder", 240),
     ]
-    assert ids(queue.get("train", train_id="1A")["has_delayed"]) == ["2B"]
+    assert [link["way"] for link in chain] == [None, "following", "following"]
+    assert ids(queue.get("train", train_id="1A")["has_delayed"]) == ["2B", "3C"]
 
 
 def test_root_causes_are_ranked_by_what_they_cost_others(queue):

@@ -1,5 +1,6 @@
 """The dashboard in Chromium, on railways made by hand. tests/offline/demo has it on the demo."""
 
+import re
 from contextlib import ExitStack
 
 import httpx
@@ -8,7 +9,7 @@ from playwright.sync_api import expect
 
 from knockon_stream.store import ModelStore
 from tests.offline.browser import chromium, dashboard
-from tests.stream.engine.advice.situations import PLANNED, losses_at_birch
+from tests.stream.engine.advice.situations import PLANNED, losses_at_birch, slow_stretch, until
 from tests.stream.engine.railway import arrives, changed, leaves, plan
 from tests.stream.web.site import queue_of_trains, site
 
@@ -137,3 +138,27 @@ def test_a_stale_feed_and_a_lost_connection_are_obvious_until_mended(browser):
             with site(*queue_of_trains(), port=httpx.URL(running.url).port):
                 expect(tab.locator(".state")).to_have_text("Live")
                 expect(tab.get_by_role("alert")).to_be_empty()
+
+
+def test_a_disruption_leads_the_overview_which_fits_a_laptop(browser):
+    laptop = {"width": 1440, "height": 900}
+    with site(*until("08:47", slow_stretch())) as running, dashboard(browser, running.url, viewport=laptop) as tab:
+        expect(tab.get_by_role("list", name="Disruptions")).to_contain_text(
+            "Disruption: Birch \N{EN DASH} CedarSince 08:19, 2 trains have lost 11 min.Heading in: 1A2"
+        )
+        expect(tab.locator(".marey .disrupted")).to_be_visible()
+        expect(tab.locator(".step-now")).to_contain_text("at Cedar, 1 min ago")
+        assert tab.evaluate("document.documentElement.scrollHeight") <= 900
+        open_tab(tab, "Causes")
+        assert tab.locator("td.harm .bar").bounding_box()["width"] > 100
+
+
+def test_a_board_adds_up_whatever_the_seconds(browser):
+    runs = [plan(f"1A{n}", f"08:00:{n * 11}", (f"Start {n}", "Birch", "Cedar")) for n in range(6)]
+    reports = [leaves(run, 1, 0.75 + 0.5 * n) for n, run in enumerate(runs)]
+    with site(*runs, *reports) as running, dashboard(browser, running.url) as tab:
+        tab.goto(f"{running.url}/#/station?station=Birch&event=arrival")
+        expect(tab.locator(".board tbody tr")).to_have_count(len(runs))
+        for row in tab.locator(".board tbody tr").all():
+            due, expected = (int(minute) for minute in re.findall(r"08:(\d\d)", row.inner_text())[:2])
+            assert row.locator(".badge").inner_text() == (f"+{expected - due} min" if expected > due else "On time")

@@ -52,7 +52,7 @@ class DisruptionAdviser(Adviser):
                 + (f"Heading into it: {named}." if coming else "No other train is due there within the hour.")
             ),
             expected_effect=expected_minutes,
-            effect_unit="minutes that each train will lose if it lasts",
+            effect_unit="minutes more for each train, if it lasts",
             details={
                 "to_station": found.to_station or "",
                 "lines": ",".join(found.lines),

@@ -141,6 +141,5 @@ def _restated(advice: Recommendation, fresh: Proposal | None, now: int) -> Recom
     if fresh is None:
         return advice
     details = advice.details | fresh.details | {"as_of": iso(now, fresh.zone)}
-    return advice.model_copy(
-        update={"reason": fresh.reason, "expected_effect": float(fresh.expected_effect), "details": details}
-    )
+    changed = {"reason": fresh.reason, "expected_effect": fresh.expected_effect, "details": details}
+    return Recommendation.model_validate(dict(advice) | changed)

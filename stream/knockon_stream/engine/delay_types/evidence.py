@@ -47,7 +47,7 @@ def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tup
     """
     nodes, evidence = arrays.nodes, scratch[0]
     node = nodes[row]
-    if previous != NONE and not nodes[previous].credible:
+    if previous != NONE and not (nodes[previous].credible or node.credible):  # a report can bear out the last
         previous = NONE
     carried, earlier = carried_delay(nodes, row, previous), _last_late(nodes, previous)
     awaited, relation, evidence.wait_odds = waited_for(arrays, row, carried)

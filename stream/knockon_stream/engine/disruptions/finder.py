@@ -2,16 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.disruptions.outlook import Disruption, describe
 from knockon_stream.engine.disruptions.places import Passage, Place, TroubledPlaces
 from knockon_stream.engine.graph import Blame, Graph, Run, Timetable
 from knockon_stream.engine.records import NONE, RUNNING, TERMINUS, USUALLY, Records
-from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.times import HOUR, MINUTE
 
 # A loss is unusual from this many times the mean size of the surprises on its link, within these bounds.
 UNUSUAL_SPREADS, LEAST_UNUSUAL_S, SURELY_UNUSUAL_S = 5, 150, 10 * MINUTE
 SPREAD_PRIOR_REPORTS = 15
+LONGEST_LOSS_S = 6 * HOUR
 MOST_PLACES = 7  # a longer gap between reports does not say where the time went
 LEAST_OVERDUE_S = 5 * MINUTE
 SURELY_STOPPED = 8.0  # minus the log of the chance that its reports were only missed
@@ -28,12 +31,9 @@ class DisruptionFinder:
         """A report that took its train further than before, once it has been learnt from."""
         if blame is None and run.timetable.stations[position] not in self.places.stations:
             return
-        arrays = self._graph.arrays
-        lost_s = arrays.nodes["surprise"].item(run.nodes.item(position))
-        if lost_s < LEAST_UNUSUAL_S and run.timetable.stations[position] not in self.places.stations:
-            return
-        previous, unusual_s = _since_last_report(arrays.nodes, arrays.links, run.nodes.item(position), previous_row)
-        if previous == NONE:
+        arrays, row = self._graph.arrays, run.nodes.item(position)
+        previous, lost_s, unusual_s = _since_last_report(arrays.nodes, arrays.links, row, previous_row)
+        if previous == NONE or (lost_s < unusual_s and run.timetable.stations[position] not in self.places.stations):
             return
         way, places = blame and blame.way, _places(run.timetable, previous, position)
         times = run.actual[previous], run.actual[position]
@@ -88,10 +88,18 @@ def _unusual_s(link: Any) -> float:
 
 
 @compiled
-def _since_last_report(nodes: Records, links: Records, row: int, previous_row: int) -> tuple[int, float]:
-    """The position of the report before, or NONE unless both are credible, and the loss that is unusual here."""
-    is_sound = previous_row != NONE and nodes[previous_row].credible and nodes[row].credible
-    return nodes[previous_row].position if is_sound else NONE, _unusual_s(links[nodes[row].link])
+def _since_last_report(nodes: Records, links: Records, row: int, previous_row: int) -> tuple[int, float, float]:
+    """The position of the report before (NONE if it cannot be compared), the loss since, and an unusual one here.
+
+    A jump in delay that is too large to learn from still counts, since that is how a long blockage ends.
+    """
+    node = nodes[row]
+    if previous_row == NONE or not nodes[previous_row].credible:
+        return NONE, 0.0, 0.0
+    previous = nodes[previous_row]
+    lost_s = np.float64(node.surprise if node.credible else node.delay - previous.delay)
+    is_possible = node.credible or 0 < lost_s <= LONGEST_LOSS_S
+    return previous.position if is_possible else NONE, lost_s, _unusual_s(links[node.link])
 
 
 @compiled

@@ -88,4 +88,4 @@ def _heading_in(graph: Graph, trouble: Trouble) -> Iterator[HeadingIn]:
             time = run.actual.get(entry) or int(nodes["predicted"][run.nodes[entry]]) or plan.scheduled[entry]
             if meets and time <= now + HEADING_IN_WITHIN_S and not trouble.is_clear_from(before):
                 seen.add(plan.key)
-                yield HeadingIn(plan.key, time)
+                yield HeadingIn(plan.key, max(time, now))

@@ -1,21 +1,22 @@
 """The parts that several views share."""
 
+import math
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import lru_cache
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from knockon_stream.engine.times import MINUTE, local
-from knockon_stream.engine.view import LATE_S, Event, Train
+from knockon_stream.engine.times import local, minutes_late
+from knockon_stream.engine.view import Event, Train
 
 MOST_ITEMS = 1000
+AS_SHOWN = "As screens show it: 0 if under a minute, and otherwise what lies between the two times on a clock."
 
 Item = TypeVar("Item")
 Source = TypeVar("Source")
-Lateness = Literal["early", "on_time", "slight", "late", "severe"]
 
 
 class Page(BaseModel, Generic[Item]):
@@ -43,6 +44,11 @@ class Run(BaseModel):
     train_id: str
 
 
+class Place(BaseModel):
+    station: str
+    to_station: str | None = Field(description="The other end of a stretch; null if it is at the station.")
+
+
 class Timing(BaseModel):
     """An arrival or a departure: as reported, as forecast, or only as planned."""
 
@@ -52,7 +58,10 @@ class Timing(BaseModel):
     lower: AwareDatetime | None = Field(None, description="It falls from `lower` to `upper` four times in five.")
     upper: AwareDatetime | None = None
     delay_s: int | None = Field(description="Reported or forecast; negative if early.")
+    delay_minutes: int | None = Field(description=AS_SHOWN)
     cancelled: bool
+    late_probability: float | None = Field(None, description="That it is late by `late_threshold_s` or more.")
+    estimate: AwareDatetime | None = Field(None, description="The operator's own, while it is still to come.")
 
 
 def run_of(train: Train) -> dict[str, date | str]:
@@ -65,22 +74,15 @@ def timing(event: Event, zone: str) -> Timing:
         times["actual"] = event.time
     elif event.time:
         times.update(predicted=event.time, lower=event.lower, upper=event.upper)
+    if event.estimate and event.time and not event.reported:
+        times["estimate"] = event.estimate
     shown = {name: local(time, zone) for name, time in times.items()}
-    return Timing(**shown, delay_s=event.delay_s, cancelled=event.cancelled)
-
-
-def lateness(delay_s: int) -> Lateness:
-    """The bands of Zhang et al. static/js/lateness.js gives them their colours."""
-    if abs(delay_s) < LATE_S:
-        return "on_time"
-    return (
-        "early"
-        if delay_s < 0
-        else "slight"
-        if delay_s <= 5 * MINUTE
-        else "late"
-        if delay_s <= 15 * MINUTE
-        else "severe"
+    return Timing(
+        **shown,
+        delay_s=event.delay_s,
+        delay_minutes=minutes_late(event.scheduled, event.time) if event.time else None,
+        cancelled=event.cancelled,
+        late_probability=None if math.isnan(event.late_probability) else round(event.late_probability, 3),
     )
 
 

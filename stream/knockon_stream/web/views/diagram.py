@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from pydantic import BaseModel, Field
 
@@ -11,8 +11,9 @@ from knockon_stream.engine.times import HOUR, MINUTE
 from knockon_stream.engine.view import Event, Train
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NotFound
+from knockon_stream.web.lateness import is_presumed_in
 from knockon_stream.web.lines import LONGEST_BYPASS, Line, best_line
-from knockon_stream.web.views.common import Page, Paging, Run, run_of
+from knockon_stream.web.views.common import Page, Paging, Place, Run, run_of
 from knockon_stream.web.views.trains import find_train
 
 SHORTEST_SPAN_S, LONGEST_SPAN_S = 90 * MINUTE, 3 * HOUR
@@ -42,6 +43,7 @@ class Path(Run):
     destination: str
     status: RunStatus
     delay_s: int | None
+    delay_minutes: int | None = Field(description="As it stands now.")
     planned: list[tuple[float, int]] = Field(description="Distance and time.")
     actual: list[tuple[float, int, int]] = Field(description="Distance, time and delay.")
     forecast: list[tuple[float, int, int, int, int]] = Field(description="Distance, time, delay, lower and upper.")
@@ -54,6 +56,16 @@ class Mark(Run):
     distance: float
     time: int
     knock_on_s: int
+    knock_on_minutes: int
+
+
+class DisruptedArea(Place):
+    """The two distances are the same at a station."""
+
+    distances: tuple[float, float]
+    since: int
+    until: int | None
+    minutes_lost: int
 
 
 class Diagram(LineSummary):
@@ -64,6 +76,7 @@ class Diagram(LineSummary):
     stops: list[LineStation]
     paths: list[Path]
     causes: list[Mark]
+    disruptions: list[DisruptedArea]
 
 
 def line_list(analysis: Analysis, paging: Paging) -> Page[LineSummary]:
@@ -85,16 +98,11 @@ def diagram(analysis: Analysis, through: tuple[str, ...]) -> Diagram:
     end = start + round(span_s)
     trains = {train: None for station in line.stations for train in analysis.state.by_station.get(station, [])}
     paths = [
-        _path(train, leg, line, now)
+        _path(train, leg, line, analysis)
         for train in sorted(trains, key=lambda train: train.plan.key)
         if train.plan.scheduled[0] <= end
         for leg in _legs(train, line)
         if leg[0].scheduled <= end and max(max(event.time, event.scheduled) for event in leg) >= start
-    ]
-    marks = [
-        Mark(**root._asdict(), distance=line.distances[line.index[root.station]], knock_on_s=knock_on_s)
-        for root, _, knock_on_s, _ in analysis.causes
-        if knock_on_s and root.time >= start and root.station in line.index
     ]
     stops = [
         LineStation(name=name, distance=distance, calls=calls)
@@ -109,8 +117,32 @@ def diagram(analysis: Analysis, through: tuple[str, ...]) -> Diagram:
         ticks=ticks,
         stops=stops,
         paths=paths,
-        causes=marks[:CAUSES_MARKED],
+        causes=list(islice(_marks(analysis, line, start), CAUSES_MARKED)),
+        disruptions=list(_disrupted_areas(analysis, line, start)),
     )
+
+
+def _marks(analysis: Analysis, line: Line, start: int) -> Iterator[Mark]:
+    """A disruption has a mark of its own."""
+    for cause in analysis.causes:
+        if cause.victims and not cause.disruption and cause.root.time >= start and cause.root.station in line.index:
+            distance, (seconds, minutes) = line.distances[line.index[cause.root.station]], cause.passed_on
+            yield Mark(**cause.root._asdict(), distance=distance, knock_on_s=seconds, knock_on_minutes=minutes)
+
+
+def _disrupted_areas(analysis: Analysis, line: Line, start: int) -> Iterator[DisruptedArea]:
+    for found in analysis.state.disruptions:
+        ends = found.station, found.to_station or found.station
+        if all(end in line.index for end in ends) and (found.until is None or found.until >= start):
+            near, far = sorted(line.distances[line.index[end]] for end in ends)
+            yield DisruptedArea(
+                station=found.station,
+                to_station=found.to_station,
+                distances=(near, far),
+                since=found.since,
+                until=found.until,
+                minutes_lost=found.lost_minutes,
+            )
 
 
 def _chosen_line(analysis: Analysis, through: tuple[str, ...]) -> Line:
@@ -143,7 +175,8 @@ def _legs(train: Train, line: Line) -> Iterator[list[Event]]:
     return (leg for leg in legs if stations[leg[0].position] != stations[leg[-1].position] or len(leg) > 2)
 
 
-def _path(train: Train, leg: list[Event], line: Line, now: int) -> Path:
+def _path(train: Train, leg: list[Event], line: Line, analysis: Analysis) -> Path:
+    now = analysis.state.clock
     placed = [(line.distances[line.index[train.plan.stations[event.position]]], event) for event in leg]
     actual = [(at, e.time, e.time - e.scheduled) for at, e in placed if e.reported and e.dependable]
     # A point that seldom reports has probably been passed once it is due, though its forecast cannot say so.
@@ -152,12 +185,15 @@ def _path(train: Train, leg: list[Event], line: Line, now: int) -> Path:
         for at, e in placed
         if e.time and not e.reported and (e.dependable or e.time > now + 2 * MINUTE)
     ]
+    if train.actual and is_presumed_in(train, now) and not analysis.disruptions_on(train):
+        forecast = []
     course = [point[:2] for point in actual[-1:]] + [point[:2] for point in forecast]
     return Path(
         **run_of(train),
         destination=train.destination,
         status=train.status,
         delay_s=train.delay_s,
+        delay_minutes=analysis.minutes_late(train),
         planned=[(at, event.scheduled) for at, event in placed],
         actual=actual,
         forecast=forecast,

@@ -8,7 +8,8 @@ from pydantic import AwareDatetime, BaseModel, Field
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import Cause
-from knockon_stream.web.views.common import Lateness, Page, Paging, Run, lateness
+from knockon_stream.web.lateness import Lateness, lateness
+from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, Place, Run
 
 VICTIMS_NAMED = 8
 
@@ -21,10 +22,12 @@ class Network(BaseModel):
     running: dict[Lateness, int] = Field(description="The trains now running, by their delay.")
     cancelled: int = Field(description="Cancelled runs that would be running now.")
     open_recommendations: int
+    disruptions: int
 
 
 class Victim(Run):
     delay_s: int
+    delay_minutes: int = Field(description=AS_SHOWN)
 
 
 class RootCause(Run):
@@ -34,6 +37,9 @@ class RootCause(Run):
     time: AwareDatetime
     delay_s: int = Field(description="The most that its own train suffered from it.")
     knock_on_s: int = Field(description="The sum, over other trains, of the most that each suffered from it.")
+    delay_minutes: int = Field(description=AS_SHOWN)
+    knock_on_minutes: int
+    disruption: Place | None = Field(description="If it stands for all the primary delays of a disruption.")
     trains_delayed: int
     worst_hit: list[Victim]
 
@@ -52,12 +58,13 @@ class HorizonAccuracy(BaseModel):
 class Accuracy(BaseModel):
     model_version: str
     drifting: bool = Field(description="Whether the errors have lately grown.")
+    tree_weight: float = Field(description="For running trains: 1 if the trees are believed in full, 0 if not at all.")
     horizons: list[HorizonAccuracy]
 
 
 def network(analysis: Analysis) -> Network:
     state = analysis.state
-    counts = Counter(lateness(train.delay_s or 0) for train in analysis.running)
+    counts = Counter(lateness(analysis.minutes_late(train) or 0) for train in analysis.running)
     cancelled = (train.plan.scheduled for train in state.trains if train.status == "cancelled")
     return Network(
         network=state.network,
@@ -67,28 +74,43 @@ def network(analysis: Analysis) -> Network:
         running={band: counts[band] for band in get_args(Lateness)},
         cancelled=sum(times[0] <= state.clock <= times[-1] for times in cancelled),
         open_recommendations=len(state.advice),
+        disruptions=sum(each.until is None for each in state.disruptions),
     )
 
 
 def root_causes(analysis: Analysis, paging: Paging) -> Page[RootCause]:
     def show(cause: Cause) -> RootCause:
-        worst_hit = sorted(cause.victims.items(), key=lambda victim: -victim[1])[:VICTIMS_NAMED]
+        worst_hit = sorted(cause.victims.items(), key=lambda victim: -victim[1].seconds)[:VICTIMS_NAMED]
         return RootCause(
             **cause.root._asdict() | {"time": analysis.state.local(cause.root.time)},
-            delay_s=cause.delay_s,
-            knock_on_s=cause.knock_on_s,
+            delay_s=cause.own.seconds,
+            delay_minutes=cause.own.minutes,
+            knock_on_s=cause.passed_on.seconds,
+            knock_on_minutes=cause.passed_on.minutes,
+            disruption=Place(station=found.station, to_station=found.to_station)
+            if (found := cause.disruption)
+            else None,
             trains_delayed=len(cause.victims),
-            worst_hit=[Victim(service_date=day, train_id=train, delay_s=s) for (day, train), s in worst_hit],
+            worst_hit=[
+                Victim(service_date=day, train_id=train, delay_s=seconds, delay_minutes=minutes)
+                for (day, train), (seconds, minutes) in worst_hit
+            ],
         )
 
     return paging.of(analysis.causes, show)
 
 
 def recommendations(analysis: Analysis, paging: Paging) -> Page[Recommendation]:
-    return paging.of(sorted(analysis.state.advice, key=lambda advice: advice.valid_until), lambda advice: advice)
+    by_urgency = sorted(analysis.state.advice, key=lambda advice: (advice.kind != "disruption", advice.valid_until))
+    return paging.of(by_urgency, lambda advice: advice)
 
 
 def accuracy(analysis: Analysis) -> Accuracy:
     state = analysis.state
     horizons = [HorizonAccuracy(**horizon._asdict()) for horizon in state.stats.accuracy]
-    return Accuracy(model_version=state.model_version, drifting=state.stats.drifting, horizons=horizons)
+    return Accuracy(
+        model_version=state.model_version,
+        drifting=state.stats.drifting,
+        tree_weight=state.stats.tree_weight,
+        horizons=horizons,
+    )

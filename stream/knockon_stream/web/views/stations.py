@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from pydantic import BaseModel, Field
+from pydantic import AwareDatetime, BaseModel, Field
 
 from knockon_schemas.messages import EventKind
 from knockon_schemas.outputs import RunStatus
-from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.times import MINUTE, local
 from knockon_stream.engine.view import Event, Train
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NotFound
@@ -25,6 +25,7 @@ class BoardEntry(Run):
     destination: str
     status: RunStatus
     last_station: str | None = Field(description="Where it last reported.")
+    last_report_at: AwareDatetime | None
     timing: Timing
     platform: str | None = None
 
@@ -79,6 +80,7 @@ def _entry(train: Train, event: Event) -> BoardEntry:
         destination=plan.stations[-1] if event.cancelled else train.destination,
         status=train.status,
         last_station=plan.stations[train.reached] if train.actual else None,
+        last_report_at=local(train.actual[train.reached], plan.zone) if train.actual else None,
         timing=timing(event, plan.zone),
         platform=plan.detail(event.position, "platform"),
     )

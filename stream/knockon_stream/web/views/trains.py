@@ -4,16 +4,19 @@ from datetime import date
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from knockon_schemas.outputs import DelayType, Recommendation, RunStatus
-from knockon_stream.engine.view import Train
+from knockon_schemas.outputs import DelayType, HeldBy, Recommendation, RunStatus
+from knockon_stream.engine.times import minutes_late
+from knockon_stream.engine.view import ForecastBreakdown, Link, Train, UsualRunning, forecast_breakdown, usual_running
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NetworkCache, NotFound
 from knockon_stream.web.drivers import drivers_of
-from knockon_stream.web.knock_ons import KnockOn, Way
+from knockon_stream.web.knock_ons import KnockOn
 from knockon_stream.web.lines import best_line
-from knockon_stream.web.views.common import Page, Paging, Run, Timing, folded, run_of, timing
+from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, Run, Timing, folded, run_of, timing
+from knockon_stream.web.views.disruptions import Disruption, described
 
 _STATUS_ORDER = ("running", "planned", "lost", "cancelled", "finished")
+LEAST_USUAL_DAYS = 3
 
 
 class TrainSummary(Run):
@@ -24,8 +27,19 @@ class TrainSummary(Run):
     delay_s: int | None = Field(description="At its last report or, before it starts, as forecast for its start.")
     delay_type: DelayType
     last_station: str | None = Field(description="Where it last reported.")
+    last_report: Timing | None
+    delay_minutes: int | None = Field(description="As it stands now. " + AS_SHOWN)
+    presumed: bool = Field(description="Whether `delay_minutes` is a forecast, because a report is overdue.")
     start: Timing
     end: Timing
+
+
+class Usual(BaseModel):
+    """How this service has run at a stop. Recent days count most."""
+
+    days: int
+    delay_s: int = Field(description="Near the median.")
+    late_share: float = Field(description="Of the days, five minutes late or more.")
 
 
 class Stop(BaseModel):
@@ -34,6 +48,7 @@ class Stop(BaseModel):
     passes: bool
     arrival: Timing | None
     departure: Timing | None
+    usual: Usual | None = Field(description="Of its departure or else its arrival; null until it is known.")
 
 
 class Delayed(Run):
@@ -42,6 +57,8 @@ class Delayed(Run):
     station: str
     time: AwareDatetime
     delay_s: int | None = Field(description="Its delay there; null if that run has been forgotten.")
+    delay_minutes: int | None = Field(description=AS_SHOWN)
+    way: HeldBy | None = Field(description="How another train held it there, if one did.")
 
 
 class ExpectedKnockOn(Run):
@@ -49,7 +66,7 @@ class ExpectedKnockOn(Run):
 
     station: str
     time: AwareDatetime
-    way: Way
+    way: HeldBy
     added_s: int
 
 
@@ -59,8 +76,9 @@ class Story(BaseModel):
     train: TrainSummary
     chain: list[Delayed] = Field(description="From the root cause to this train; empty if it is not late.")
     expected_causes: list[ExpectedKnockOn] = Field(description="The trains that are expected to delay it.")
-    has_delayed: list[Delayed]
+    has_delayed: list[Delayed] = Field(description="The trains that its delay has reached, through others too.")
     will_delay: list[ExpectedKnockOn]
+    disruptions: list[Disruption] = Field(description="Those that it has lost time in, or is heading into.")
     recommendations: list[Recommendation]
     through: list[str] = Field(description="Names its line to /api/line.")
 
@@ -84,6 +102,7 @@ class Explanation(BaseModel):
 
 class TrainDetail(Story):
     stops: list[Stop]
+    late_threshold_s: int
     explanation: Explanation | None = Field(description="Null if nothing is forecast for it.")
 
 
@@ -95,11 +114,11 @@ def train_list(analysis: Analysis, search: str, status: RunStatus | None, paging
         return status in (None, train.status) and any(wanted in folded(name) for name in names)
 
     def order(train: Train) -> tuple[bool, int, int, int]:
-        delay_s = train.delay_s or 0 if train.status == "running" else 0
+        delay_s = analysis.ranking_delay_s(train) if train.status == "running" else 0
         exact = folded(train.plan.train_id) == wanted
         return not exact, _STATUS_ORDER.index(train.status), -delay_s, train.plan.scheduled[0]
 
-    return paging.of(sorted(filter(matches, analysis.state.trains), key=order), _summary)
+    return paging.of(sorted(filter(matches, analysis.state.trains), key=order), lambda train: _summary(analysis, train))
 
 
 def headline(analysis: Analysis) -> Headline:
@@ -108,21 +127,41 @@ def headline(analysis: Analysis) -> Headline:
 
 def train_detail(analysis: Analysis, cache: NetworkCache, train_id: str, service_date: date | None) -> TrainDetail:
     train = find_train(analysis, train_id, service_date)
-    zone, explanation = train.plan.zone, None
+    with cache.enquiry() as engine:
+        breakdown, usual = forecast_breakdown(engine, train.plan.key), usual_running(engine, train.plan.key)
     stops = [
         Stop(
             stop_sequence=call.stop_sequence,
             station=call.station,
             passes=call.last.passes,
-            arrival=timing(call.arrival, zone) if call.arrival else None,
-            departure=timing(call.departure, zone) if call.departure else None,
+            arrival=timing(call.arrival, train.plan.zone) if call.arrival else None,
+            departure=timing(call.departure, train.plan.zone) if call.departure else None,
+            usual=_usual([usual.get(event.position) for event in (call.departure, call.arrival) if event]),
         )
         for call in train.calls
     ]
-    if breakdown := cache.breakdown(train.plan.key):
-        drivers = [Driver(meaning=meaning, seconds=seconds) for meaning, seconds in drivers_of(breakdown)]
-        explanation = Explanation(station=breakdown.station, delay_s=breakdown.predicted_s, drivers=drivers)
-    return TrainDetail(**dict(_story(analysis, train)), stops=stops, explanation=explanation)
+    return TrainDetail(
+        **dict(_story(analysis, train)),
+        stops=stops,
+        late_threshold_s=cache.late_threshold_s,
+        explanation=_explanation(train, breakdown) if breakdown else None,
+    )
+
+
+def _usual(events: list[UsualRunning | None]) -> Usual | None:
+    known = next((each for each in events if each and each.days >= LEAST_USUAL_DAYS), None)
+    return Usual(days=known.days, delay_s=known.delay_s, late_share=round(known.late_share, 3)) if known else None
+
+
+def _explanation(train: Train, breakdown: ForecastBreakdown) -> Explanation | None:
+    """The engine may have moved on since it was copied, and the parts must add up to the forecast shown beside them."""
+    there = [event for event in train.events if train.plan.stations[event.position] == breakdown.station]
+    event = next((each for each in reversed(there) if each.time and not each.reported), None)
+    if event is None or event.delay_s is None:
+        return None
+    parts = drivers_of(breakdown._replace(predicted_s=event.delay_s))
+    drivers = [Driver(meaning=meaning, seconds=seconds) for meaning, seconds in parts]
+    return Explanation(station=breakdown.station, delay_s=event.delay_s, drivers=drivers)
 
 
 def find_train(analysis: Analysis, train_id: str, service_date: date | None) -> Train:
@@ -131,8 +170,8 @@ def find_train(analysis: Analysis, train_id: str, service_date: date | None) -> 
     raise NotFound(f"There is no train {train_id} just now. A run is kept from its plan until two hours after it ends.")
 
 
-def _summary(train: Train) -> TrainSummary:
-    plan = train.plan
+def _summary(analysis: Analysis, train: Train) -> TrainSummary:
+    plan, present = train.plan, analysis.present_delay(train)
     return TrainSummary(
         **run_of(train),
         line=plan.line,
@@ -142,30 +181,40 @@ def _summary(train: Train) -> TrainSummary:
         delay_s=train.delay_s,
         delay_type=train.delay_type,
         last_station=plan.stations[train.reached] if train.actual else None,
+        last_report=timing(train.events[train.reached], plan.zone) if train.actual else None,
+        delay_minutes=analysis.minutes_late(train),
+        presumed=bool(present and present.presumed),
         start=timing(train.calls[0].last, plan.zone),
         end=timing(train.end, plan.zone),
     )
 
 
 def _story(analysis: Analysis, train: Train) -> Story:
-    state = analysis.state
+    state, graph = analysis.state, analysis.delay_graph
 
     def expected(other: Train, knock_on: KnockOn) -> ExpectedKnockOn:
-        station, time = knock_on.train.plan.stations[knock_on.event.position], state.local(knock_on.event.time)
-        return ExpectedKnockOn(**run_of(other), station=station, time=time, way=knock_on.way, added_s=knock_on.added_s)
+        return ExpectedKnockOn(
+            **run_of(other),
+            station=knock_on.train.plan.stations[knock_on.event.position],
+            time=state.local(knock_on.event.time),
+            way=knock_on.way,
+            added_s=knock_on.added_s,
+        )
 
-    held = [(other.spot(at), other.events[at].delay_s) for other, at in analysis.delay_graph.held_by(train)]
-    chain, has_delayed = (
-        [Delayed(**spot._asdict() | {"time": state.local(spot.time)}, delay_s=delay_s) for spot, delay_s, *_ in links]
-        for links in (analysis.delay_graph.chain_to(train), held)
-    )
+    def delayed(link: Link) -> Delayed:
+        spot, delay_s, way = link
+        minutes = None if delay_s is None else minutes_late(spot.time - delay_s, spot.time)
+        fields = spot._asdict() | {"time": state.local(spot.time)}
+        return Delayed(**fields, delay_s=delay_s, delay_minutes=minutes, way=way)
+
     line = best_line(analysis.lines, set(train.plan.stations))
     return Story(
-        train=_summary(train),
-        chain=chain,
+        train=_summary(analysis, train),
+        chain=[delayed(link) for link in graph.chain_to(train)],
         expected_causes=[expected(each.cause, each) for each in analysis.knock_ons if each.train is train],
-        has_delayed=has_delayed,
+        has_delayed=[delayed(Link.at(*reached)) for reached in graph.reached_by(train)],
         will_delay=[expected(each.train, each) for each in analysis.knock_ons if each.cause is train],
+        disruptions=[described(analysis, each) for each in analysis.disruptions_on(train)],
         recommendations=analysis.advice_on(train),
         through=list(line.through) if line else [],
     )

@@ -177,7 +177,7 @@ PLANNED = Models(
 
 def advised(kind, messages, **limits):
     """A recorder with only this adviser on, after the messages."""
-    return Recorder(*messages, models=PLANNED, advice={"kinds": {kind}, kind: limits})
+    return Recorder(*messages, models=PLANNED, advice={"kinds": {kind}} | ({kind: limits} if limits else {}))
 
 
 def raised(kind, messages, **limits):

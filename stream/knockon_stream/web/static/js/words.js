@@ -3,6 +3,11 @@
 /** The API's times carry the railway's offset, so their digits are its local time wherever the browser is. */
 export const clock = (time) => time.slice(11, 16);
 
+/** The reported or forecast time. What is called on time is shown at its due minute, so that the two agree. */
+export function shownTime({ scheduled, actual, predicted, delay_minutes }) {
+  return delay_minutes ? (actual ?? predicted) : scheduled;
+}
+
 export function calendarDay(time) {
   const format = { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" };
   return new Date(time.slice(0, 10)).toLocaleDateString("en-GB", format);
@@ -18,12 +23,23 @@ export const count = (many, thing) => `${number(many)} ${thing}${many === 1 ? ""
 export function duration(seconds) {
   const whole = Math.round(Math.abs(seconds));
   if (whole < 60) return `${whole} s`;
-  return whole % 60 && whole < 600 ? `${minutes(whole)} ${whole % 60} s` : minutes(whole);
+  return whole % 60 ? `${minutes(whole)} ${whole % 60} s` : minutes(whole);
 }
 
-export function lateBy(seconds) {
-  return wholeMinutes(seconds) ? `${minutes(Math.abs(seconds))} ${seconds < 0 ? "early" : "late"}` : "on time";
+export function lateBy(minutes) {
+  return minutes ? `${Math.abs(minutes)} min ${minutes < 0 ? "early" : "late"}` : "on time";
 }
+
+/** The age of a report. */
+export function ago(time, network) {
+  const age = Math.floor(Date.parse(network.clock) / 60000) - Math.floor(Date.parse(time) / 60000);
+  return age > 0 ? `${age} min ago` : "just now";
+}
+
+/** A forecast is never quite certain. */
+export const chance = (share) => (share < 0.01 ? "<1%" : share > 0.99 ? ">99%" : percent(share));
+
+export const placeName = ({ station, to_station }) => (to_station ? `${station} – ${to_station}` : station);
 
 export const DELAY_TYPES = {
   none: ["No delay", "It is less than a minute late."],
@@ -41,12 +57,22 @@ export const STATUSES = {
   lost: "No reports",
 };
 
-export const WAYS = { following: "following", turnaround: "same set", crossing: "crossing" };
+export const WAYS = { following: "following", turnaround: "same set", crossing: "crossing", connection: "connection" };
+
+/** How a train was held. */
+export const HELD = {
+  following: "followed a late train",
+  turnaround: "waited for its set",
+  crossing: "waited to cross",
+  connection: "was held for a connection",
+};
 
 export const ADVICE_KINDS = {
   hold: "Hold",
   reorder: "Reorder",
   turnaround: "Turnaround",
+  late_start: "Late start",
+  disruption: "Disruption",
   headway_plan: "Headway plan",
   policy: "Policy",
 };

@@ -38,5 +38,5 @@ export function byImportance(stops) {
 
 /** The featured runs, and then the others from the latest down. */
 export function byInterest(paths, isFeatured) {
-  return paths.toSorted((a, b) => isFeatured(b) - isFeatured(a) || (b.delay_s ?? 0) - (a.delay_s ?? 0));
+  return paths.toSorted((a, b) => isFeatured(b) - isFeatured(a) || (b.delay_minutes ?? 0) - (a.delay_minutes ?? 0));
 }

@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { band, shortDelay } from "../lateness.js";
 import { runKey, stationUrl, trainUrl } from "../routes.js";
-import { lateBy, minutes } from "../words.js";
+import { lateBy, placeName, wholeMinutes } from "../words.js";
 import { Room, byImportance, byInterest, rem, shortened, textWidth } from "./layout.js";
 
 const MOST_LABELS = 8;
@@ -33,6 +33,7 @@ export function marey(line, featured, width, height) {
     h(
       "g",
       { "clip-path": "url(#plot)" },
+      line.disruptions.map((disruption) => disruptedArea(disruption, line, frame)),
       h("path.planned", { d: line.paths.map((path) => trace(path.planned, frame)).join("") }),
       line.paths.toSorted((a, b) => isFeatured(a) - isFeatured(b)).map((path) => run(path, isFeatured(path), frame)),
     ),
@@ -42,6 +43,10 @@ export function marey(line, featured, width, height) {
       line.causes.map((cause, rank) =>
         rootCause(cause, focused ? isFeatured(cause) : rank < CAUSES_NAMED, frame, room),
       ),
+    ),
+    h(
+      "g",
+      line.disruptions.map((disruption) => disruptionLabel(disruption, line, frame, room)),
     ),
     h("g", trainLabels),
   );
@@ -103,7 +108,8 @@ function run(path, featured, frame) {
   const latest = forecast.map(([distance, , , , upper]) => [distance, upper]).reverse();
   const stretches = (kind, points) =>
     byBand(points).map(([name, part]) => h("path", { class: `${kind} ${name}`, d: trace(part, frame) }));
-  const worst = Math.max(...forecast.map(([, , delay]) => delay));
+  const worst = wholeMinutes(Math.max(...forecast.map(([, , delay]) => delay)));
+  const late = path.delay_minutes == null ? "" : `, ${lateBy(path.delay_minutes)}`;
   return h(
     "a.run",
     {
@@ -112,7 +118,7 @@ function run(path, featured, frame) {
       tabindex: -1,
       class: featured ? "featured" : path.status === "running" && "under-way",
     },
-    h("title", `${path.train_id} to ${path.destination}${path.delay_s == null ? "" : `, ${lateBy(path.delay_s)}`}`),
+    h("title", `${path.train_id} to ${path.destination}${late}`),
     h("path.own-plan", { d: trace(path.planned, frame) }),
     forecast.length > 0 &&
       h("path.interval", { class: band(worst), d: `${trace([...from, ...earliest, ...latest], frame)}Z` }),
@@ -126,10 +132,41 @@ function run(path, featured, frame) {
 function byBand(points) {
   const stretches = [];
   points.slice(1).forEach((point, index) => {
-    if (stretches.at(-1)?.[0] !== band(point[2])) stretches.push([band(point[2]), [points[index]]]);
+    const name = band(wholeMinutes(point[2]));
+    if (stretches.at(-1)?.[0] !== name) stretches.push([name, [points[index]]]);
     stretches.at(-1)[1].push(point);
   });
   return stretches;
+}
+
+function boxOf({ since, until, distances }, line, { unit, left, x, y }) {
+  const [start, margin] = [Math.max(x(since), left), 0.3 * unit];
+  const [near, far] = distances.map(y);
+  return { x: start, y: near - margin, width: x(until ?? line.now) - start, height: far - near + 2 * margin };
+}
+
+function disruptedArea(disruption, line, frame) {
+  const key = `${placeName(disruption)} ${disruption.since}`;
+  return h("rect.disrupted.severe", { key, ...boxOf(disruption, line, frame) });
+}
+
+function disruptionLabel(disruption, line, frame, room) {
+  const { unit, font, top, right, bottom } = frame;
+  const box = boxOf(disruption, line, frame);
+  const text = `Disruption${disruption.until ? " (ended)" : ""}: ${disruption.minutes_lost} min lost`;
+  const [wide, high] = [textWidth(text, font, 650) + 0.9 * unit, 1.3 * unit];
+  const start = Math.min(Math.max(box.x + box.width - wide - unit, frame.left), box.x, right - wide);
+  const fits = (at) => at >= top && at + high <= bottom && room.claim(start, at, wide, high);
+  const at = [box.y - high, box.y + box.height, box.y - 2.2 * high].find(fits);
+  return (
+    at &&
+    h(
+      "g.disruption-label.severe",
+      h("title", placeName(disruption)),
+      h("rect", { x: start, y: at, width: wide, height: high, rx: 0.3 * unit }),
+      h("text", { x: start + wide / 2, y: at + high / 2, "font-size": font }, text),
+    )
+  );
 }
 
 function nowLine(line, { unit, font, top, bottom, x }) {
@@ -147,10 +184,11 @@ function labels(line, isFeatured, frame, room) {
   const { unit, font, left, right, x, y } = frame;
   const label = (path, rank) => {
     const running = path.distance != null;
-    const [distance, time, delay] = running ? [path.distance, line.now, path.delay_s] : path.forecast[0];
+    const [distance, time] = running ? [path.distance, line.now] : path.forecast[0];
+    const delay = path.delay_minutes;
     const text = `${path.train_id} ${shortDelay(delay)}`.trim();
     const [wide, high] = [textWidth(text, font, 650) + 0.8 * unit, 1.3 * unit];
-    const wanted = isFeatured(path) || (rank < MOST_LABELS && delay >= 180);
+    const wanted = isFeatured(path) || (rank < MOST_LABELS && delay >= 3);
     const fits = (at) => at >= left && at + wide <= right && room.claim(at, y(distance) - high / 2, wide, high + 1);
     const at = wanted && [x(time) + 0.5 * unit, x(time) - 0.5 * unit - wide].find(fits);
     return h(
@@ -171,7 +209,7 @@ function labels(line, isFeatured, frame, room) {
 /** Its label stands a little above or below, so as not to hide the moment that it is about. */
 function rootCause(cause, named, { unit, font, left, top, right, bottom, x, y }, room) {
   const [cx, cy, r] = [x(cause.time), y(cause.distance), 0.45 * unit];
-  const text = `${cause.train_id} passed on ${minutes(cause.knock_on_s)}`;
+  const text = `${cause.train_id} passed on ${cause.knock_on_minutes} min`;
   const [wide, high] = [textWidth(text, font, 600) + 0.9 * unit, 1.3 * unit];
   const start = Math.min(Math.max(cx - wide + unit, left), right - wide);
   const fits = (at) => at >= top && at + high <= bottom && room.claim(start, at, wide, high);

@@ -66,7 +66,7 @@ function trains(line, featured, { unit, font, width, x }) {
   const drawn = new Map();
   for (const path of byInterest(running, isFeatured)) {
     const heading = path.planned.at(-1)[0] >= path.planned[0][0] ? 1 : -1; // to the right, on the upper track
-    const [centre, delay] = [x(path.distance), shortDelay(path.delay_s)];
+    const [centre, delay] = [x(path.distance), shortDelay(path.delay_minutes)];
     const wide = textWidth(`${path.train_id} ${delay}`.trim(), font, 650);
     const start = startOf(centre, wide, width);
     const row = LABEL_ROWS.find((row) => room.claim(start, heading * row * 100, wide + 0.4 * unit, 1));
@@ -74,13 +74,13 @@ function trains(line, featured, { unit, font, width, x }) {
     const attributes = {
       key: runKey(path),
       href: trainUrl(path),
-      class: [band(path.delay_s), isFeatured(path) && "featured"],
+      class: [band(path.delay_minutes), isFeatured(path) && "featured"],
       style: { transform: `translateX(${centre.toFixed(1)}px)` },
     };
     const train = h(
       "a.train",
       attributes,
-      h("title", `${path.train_id} to ${path.destination}, ${lateBy(path.delay_s)}`),
+      h("title", `${path.train_id} to ${path.destination}, ${lateBy(path.delay_minutes)}`),
       h("path", { d: "M-.7 -.42H.35L.8 0L.35 .42H-.7Z", transform: shape }),
       row &&
         h(

@@ -2,13 +2,16 @@ import { h } from "../dom.js";
 import { BANDS } from "../lateness.js";
 import { adviceList } from "../parts/advice.js";
 import { bar, card, empty, trainLink } from "../parts/basics.js";
+import { disruptionList } from "../parts/disruptions.js";
 import { lineView } from "../parts/line-view.js";
 import { cast, story } from "../parts/story.js";
 import { link, runKey } from "../routes.js";
-import { clock, count, minutes, percent } from "../words.js";
+import { clock, count, percent, placeName } from "../words.js";
+import { harm } from "./causes.js";
 
 const CAUSES_SHOWN = 8;
 const ADVICE_SHOWN = 2;
+const DISRUPTIONS_SHOWN = 2;
 const TYPICAL_HORIZON = "5-15 min";
 
 export const section = "overview";
@@ -20,6 +23,7 @@ export function subscription(params) {
     params.has("through") ? "line" : "headline_line",
     "lines",
     "causes",
+    "disruptions",
     "recommendations",
     "accuracy",
   ];
@@ -33,11 +37,13 @@ export function render({
   line = headline_line,
   lines,
   causes,
+  disruptions,
   recommendations,
   accuracy,
 }) {
   return [
     h("h1.unseen", "Overview"),
+    disruptionList(disruptions.items.slice(0, DISRUPTIONS_SHOWN), disruptions.total - DISRUPTIONS_SHOWN),
     headline.story ? story(headline.story, network) : allQuiet(network),
     h(
       "div.with-side.fills",
@@ -50,7 +56,7 @@ export function render({
         ),
         card(
           { title: "Advice", kind: "brief-advice", aside: more("advice", "All advice") },
-          adviceList(recommendations.items.slice(0, ADVICE_SHOWN), network, { brief: true }),
+          briefAdvice(recommendations.items, network),
         ),
         worstCauses(causes.items),
         card({ title: "Forecast error", aside: more("accuracy", "Accuracy") }, typicalError(accuracy)),
@@ -61,6 +67,13 @@ export function render({
 
 const more = (page, text) => h("a.more", { href: link(page) }, text);
 const running = (network) => Object.values(network.running).reduce((sum, trains) => sum + trains);
+
+/** The disruptions are at the top of the page already. */
+function briefAdvice(recommendations, network) {
+  const others = recommendations.filter((advice) => advice.kind !== "disruption");
+  if (recommendations.length && !others.length) return empty("See to the disruptions first.");
+  return adviceList(others.slice(0, ADVICE_SHOWN), network, { brief: true });
+}
 
 function allQuiet(network) {
   const text = running(network) ? "No train is late" : "No train is running";
@@ -85,24 +98,18 @@ function punctuality({ running, cancelled }) {
   ];
 }
 
-/** Where no delay has spread, they are ranked by their own size. */
 function worstCauses(causes) {
-  const spreading = causes.filter((cause) => cause.knock_on_s);
-  const size = (cause) => cause.knock_on_s || cause.delay_s;
   const item = (cause) =>
     h(
       "li",
       { key: `${runKey(cause)} ${cause.time}` },
-      h("span", trainLink(cause), h("span.soft", ` ${clock(cause.time)} ${cause.station}`)),
-      h("b", minutes(size(cause))),
-      bar(size(cause) / size(causes[0])),
+      h("span", trainLink(cause), h("span.soft", ` ${clock(cause.time)} ${placeName(cause.disruption ?? cause)}`)),
+      h("b", `${harm(cause)} min`),
+      bar(harm(cause) / Math.max(...causes.map(harm))),
     );
-  const title = spreading.length ? "Most delay passed on today" : "Worst delays; none has spread";
   return card(
-    { title: causes.length ? title : "Causes today", kind: "worst-causes", aside: more("causes", "Causes") },
-    causes.length
-      ? h("ol.ranking", (spreading.length ? spreading : causes).map(item))
-      : empty("No train has been late."),
+    { title: "Most harm done today", kind: "worst-causes", aside: more("causes", "Causes") },
+    causes.length ? h("ol.ranking", causes.map(item)) : empty("No train has been late."),
   );
 }
 

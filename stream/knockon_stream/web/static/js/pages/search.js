@@ -8,12 +8,12 @@ export const section = null;
 export const title = () => "Search";
 export const subscription = (params) => ({ view: ["stations", "trains"], q: params.get("q"), limit: PAGE_SIZE });
 
-export function render({ stations, trains }, params) {
+export function render({ stations, trains, network }, params) {
   const wanted = params.get("q") ?? "";
   const found = `${count(stations.total, "station")} and ${count(trains.total, "train")}.`;
   const results = [
     stations.total > 0 && stationGrid(stations.items),
-    trains.total > 0 && card({ kind: "flush" }, trainTable(trains.items)),
+    trains.total > 0 && card({ kind: "flush" }, trainTable(trains.items, network)),
   ];
   if (trains.items[0]?.train_id.toLowerCase() === wanted.trim().toLowerCase()) results.reverse();
   return [

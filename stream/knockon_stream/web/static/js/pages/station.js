@@ -1,8 +1,20 @@
 import { h } from "../dom.js";
 import { delayBadge } from "../lateness.js";
-import { card, empty, heading, notice, pager, paging, range, stationLink, table, trainLink } from "../parts/basics.js";
+import {
+  card,
+  empty,
+  heading,
+  lastReport,
+  notice,
+  pager,
+  paging,
+  range,
+  stationLink,
+  table,
+  trainLink,
+} from "../parts/basics.js";
 import { runKey, stationUrl } from "../routes.js";
-import { STATUSES, clock } from "../words.js";
+import { STATUSES, clock, shownTime } from "../words.js";
 
 export const section = "stations";
 export const title = (params) => params.get("station") ?? "Station";
@@ -34,14 +46,16 @@ export function render(views, params) {
     ),
     card(
       { kind: "flush board" },
-      board.items.length ? table(columns(view, board), board.items, rowAttributes) : empty(`No ${view} are planned for now.`),
+      board.items.length
+        ? table(columns(view, board, views.network), board.items, rowAttributes)
+        : empty(`No ${view} are planned for now.`),
     ),
     pager(board, "station", params),
   ];
 }
 
-function columns(view, board) {
-  const expected = ({ timing }) => timing.predicted && [clock(timing.predicted), h("small.narrow", range(timing))];
+function columns(view, board, network) {
+  const expected = ({ timing }) => timing.predicted && [clock(shownTime(timing)), h("small.narrow", range(timing))];
   return [
     ["Due", ({ timing }) => clock(timing.scheduled), "due"],
     view === "arrivals"
@@ -51,7 +65,8 @@ function columns(view, board) {
     ["Train", trainLink, "wide"],
     [
       "Last report",
-      (entry) => (entry.last_station ? stationLink(entry.last_station) : STATUSES[entry.status]),
+      (entry) =>
+        entry.last_station ? lastReport(entry.last_station, entry.last_report_at, network) : STATUSES[entry.status],
       "wide soft",
     ],
     ["Expected", expected, "strong"],
@@ -64,5 +79,5 @@ const place = (entry, station) => [stationLink(station), h("small.narrow", train
 
 function status({ timing, status }) {
   if (timing.cancelled) return h("span.badge.severe", "Cancelled");
-  return delayBadge(timing.delay_s) ?? h("span.soft", status === "lost" ? STATUSES.lost : "Planned");
+  return delayBadge(timing.delay_minutes) ?? h("span.soft", status === "lost" ? STATUSES.lost : "Planned");
 }

@@ -2,11 +2,13 @@ import { h } from "../dom.js";
 import { band, delayBadge } from "../lateness.js";
 import { adviceList } from "../parts/advice.js";
 import { card, empty, heading, notice, stationLink, trainLink } from "../parts/basics.js";
+import { connectionList } from "../parts/connections.js";
+import { disruptionList } from "../parts/disruptions.js";
 import { lineView } from "../parts/line-view.js";
 import { stopTable } from "../parts/stop-table.js";
-import { cast, story } from "../parts/story.js";
+import { cast, held, story } from "../parts/story.js";
 import { runKey } from "../routes.js";
-import { DELAY_TYPES, WAYS, calendarDay, clock, duration } from "../words.js";
+import { DELAY_TYPES, WAYS, calendarDay, clock, count, duration, lateBy, percent, wholeMinutes } from "../words.js";
 
 export const section = "trains";
 export const title = (params) => params.get("train_id") ?? "Train";
@@ -15,10 +17,10 @@ const isDate = (text) => Boolean(text) && new Date(text).toJSON()?.slice(0, 10) 
 
 export function subscription(params) {
   const day = params.get("service_date");
-  return { view: ["train", "line"], train_id: params.get("train_id"), service_date: isDate(day) && day };
+  return { view: ["train", "line", "connections"], train_id: params.get("train_id"), service_date: isDate(day) && day };
 }
 
-export function render({ train: detail, line, network }, params) {
+export function render({ train: detail, line, connections, network }, params) {
   if (detail.detail) return notice("No such train", detail.detail);
   const { train, recommendations } = detail;
   return [
@@ -28,13 +30,18 @@ export function render({ train: detail, line, network }, params) {
         .filter(Boolean)
         .join(" · "),
     ),
+    disruptionList(detail.disruptions),
     story(detail, network),
     h(
       "div.with-side.wide-side",
       h(
         "div.stack",
         lineView({ line, featured: cast(detail), withStrip: false }),
-        card({ kind: "flush stops" }, stopTable(detail.stops, params)),
+        card({ kind: "flush stops" }, stopTable(detail, params)),
+        card(
+          { title: "Onward connections", aside: h("span.soft", "The chance of making each") },
+          connectionList(connections),
+        ),
       ),
       h(
         "div.side",
@@ -43,6 +50,7 @@ export function render({ train: detail, line, network }, params) {
           chain(detail),
         ),
         card({ title: "Trains that it delays" }, victims(detail)),
+        card({ title: "How this service usually runs" }, usually(detail.stops)),
         card({ title: "What drives the forecast" }, drivers(detail.explanation)),
         recommendations.length > 0 && card({ title: "Advice" }, adviceList(recommendations, network)),
       ),
@@ -54,15 +62,15 @@ function chain({ train, chain }) {
   const step = (link, index) =>
     h(
       "li",
-      { key: `${runKey(link)} ${link.time}`, class: band(link.delay_s) },
+      { key: `${runKey(link)} ${link.time}`, class: band(link.delay_minutes) },
       h(
         "span",
         trainLink(link),
-        index ? " was held at " : " lost time at ",
+        index ? ` ${held(link)} at ` : " lost time at ",
         stationLink(link.station),
         h("small", clock(link.time), !index && " · root cause"),
       ),
-      delayBadge(link.delay_s),
+      delayBadge(link.delay_minutes),
     );
   return [
     chain.length > 0 && h("ol.chain", chain.map(step)),
@@ -80,9 +88,24 @@ function victims({ has_delayed, will_delay }) {
     );
   return h(
     "ul.hits",
-    has_delayed.map((hit) => item(hit, "has happened", hit.delay_s)),
-    will_delay.map((hit) => item(hit, `expected, ${WAYS[hit.way]}`, hit.added_s)),
+    has_delayed.map((hit) => item(hit, ["has happened", WAYS[hit.way]].filter(Boolean).join(", "), hit.delay_minutes)),
+    will_delay.map((hit) => item(hit, `expected, ${WAYS[hit.way]}`, wholeMinutes(hit.added_s))),
   );
+}
+
+function usually(stops) {
+  const stop = stops.findLast((each) => each.usual && !each.passes);
+  if (!stop) return empty("It has not been seen on enough days yet.");
+  const { days, delay_s, late_share } = stop.usual;
+  return [
+    h(
+      "p",
+      `It is usually ${lateBy(wholeMinutes(delay_s))} at `,
+      stationLink(stop.station),
+      `, and 5 min late or more on ${percent(late_share)} of days.`,
+    ),
+    h("p.note", `Seen on ${count(days, "day")}; the recent ones count most.`),
+  ];
 }
 
 function drivers(explanation) {

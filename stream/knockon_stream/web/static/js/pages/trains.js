@@ -5,13 +5,13 @@ export const section = "trains";
 export const title = () => "Trains";
 export const subscription = (params) => ({ view: ["trains"], ...paging(params) });
 
-export function render({ trains }, params) {
+export function render({ trains, network }, params) {
   return [
     heading(
       "Trains",
-      "Those running come first, from the most delayed down. Four in five arrive within the likely range.",
+      "Those running come first, from the most delayed down; a delay presumed from silence counts for less. Four in five arrive within the likely range.",
     ),
-    card({ kind: "flush" }, trains.items.length ? trainTable(trains.items) : empty("No trains.")),
+    card({ kind: "flush" }, trains.items.length ? trainTable(trains.items, network) : empty("No trains.")),
     pager(trains, "trains", params),
   ];
 }

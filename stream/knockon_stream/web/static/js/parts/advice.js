@@ -10,6 +10,7 @@ export const effect = (advice) =>
 
 export function timeLeft(advice, network) {
   if (advice.kind === "policy") return "for the long term";
+  if (advice.kind === "disruption") return "until it clears";
   const seconds = (Date.parse(advice.valid_until) - Date.parse(network.clock)) / 1000;
   if (seconds < 60) return "act now";
   return seconds < 3600 ? `${minutes(seconds)} left` : `until ${clock(advice.valid_until)}`;
@@ -23,7 +24,7 @@ export function adviceList(recommendations, network, { brief = false } = {}) {
       { key: advice.id },
       h("div.meta", h("span.kind", ADVICE_KINDS[advice.kind]), h("span.left", timeLeft(advice, network))),
       h("p.action", advice.action),
-      h("p", advice.reason),
+      !brief && h("p", !advice.details.as_of && `As of ${clock(advice.issued_at)}: `, advice.reason),
       !brief &&
         h(
           "p.facts",

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { link, stationUrl, trainUrl } from "../routes.js";
-import { clock, number } from "../words.js";
+import { ago, clock, number, shownTime } from "../words.js";
 
 export const PAGE_SIZE = 50;
 
@@ -49,10 +49,17 @@ export function pager({ total, offset, limit, items }, page, params) {
   );
 }
 
-/** The 80% interval of a forecast. */
-export function range({ lower, upper }) {
-  if (!lower) return null;
-  return clock(lower) === clock(upper) ? clock(lower) : `${clock(lower)}–${clock(upper)}`;
+/** The 80% interval of a forecast, which always holds the time that is shown for it. */
+export function range(timing) {
+  if (!timing.lower) return null;
+  const times = [timing.lower, shownTime(timing), timing.upper].toSorted((a, b) => Date.parse(a) - Date.parse(b));
+  const [first, , last] = times.map(clock);
+  return first === last ? first : `${first}–${last}`;
+}
+
+/** Where a train last reported, and how old that news is. */
+export function lastReport(station, time, network) {
+  return [stationLink(station), h("small", ago(time, network))];
 }
 
 export function bar(share, kind) {

@@ -3,7 +3,19 @@
 import { h } from "../dom.js";
 import { band, delayBadge } from "../lateness.js";
 import { link, runKey } from "../routes.js";
-import { STATUSES, WAYS, clock, count, lateBy, minutes } from "../words.js";
+import {
+  HELD,
+  STATUSES,
+  WAYS,
+  ago,
+  clock,
+  count,
+  lateBy,
+  minutes,
+  placeName,
+  shownTime,
+  wholeMinutes,
+} from "../words.js";
 import { effect, timeLeft } from "./advice.js";
 import { stationLink, trainLink } from "./basics.js";
 
@@ -13,7 +25,7 @@ export function story(told, network) {
   return h(
     "section.story",
     { "aria-label": "The story of a delay" },
-    step("now", "Now", ...now(told.train)),
+    step("now", "Now", ...now(told.train, network)),
     step("cause", "Why", ...cause(told)),
     step("next", "Who is next", ...next(told)),
     step("action", "What to do", ...action(told, network)),
@@ -32,32 +44,50 @@ function step(kind, label, headline, ...details) {
   return h("article", { class: `step-${kind}` }, h("h2", label), h("p.lead", [headline]), details);
 }
 
-function now(train) {
-  const { status, delay_s, end } = train;
-  const verb = { running: "is", planned: "should start", finished: "arrived" }[status];
+function now(train, network) {
+  const { status, delay_minutes, presumed, end } = train;
+  const verb = { running: presumed ? "is probably" : "is", planned: "should start", finished: "arrived" }[status];
   const headline =
-    verb && delay_s != null
-      ? [trainLink(train), ` ${verb} `, h("em", { class: band(delay_s) }, lateBy(delay_s))]
+    verb && delay_minutes != null
+      ? [trainLink(train), ` ${verb} `, h("em", { class: band(delay_minutes) }, lateBy(delay_minutes))]
       : [trainLink(train), `: ${STATUSES[status].toLowerCase()}`];
   return [
     headline,
     status === "planned"
       ? h("p", "Due out of ", stationLink(train.origin), ` at ${clock(train.start.scheduled)}.`)
-      : train.last_station && h("p", "Last reported at ", stationLink(train.last_station), "."),
+      : train.last_report && news(train, network),
     end.predicted &&
       h(
         "p",
         "Expected at ",
         stationLink(train.destination),
-        ` at ${clock(end.predicted)}, due ${clock(end.scheduled)}.`,
+        ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}.`,
       ),
   ];
 }
 
-function cause({ train, chain, expected_causes }) {
-  const [root, ...onwards] = chain;
+function news({ last_station, last_report, presumed }, network) {
+  const then = presumed ? `${lateBy(last_report.delay_minutes)} ` : "";
+  return h("p", `Last reported ${then}at `, stationLink(last_station), `, ${ago(last_report.actual, network)}.`);
+}
+
+/** The disruption in which a train has lost most, with that loss. */
+function caughtIn({ train, disruptions }) {
+  const losses = disruptions.flatMap((each) => each.trains.map((caught) => ({ ...caught, disruption: each })));
+  return losses.filter((loss) => runKey(loss) === runKey(train)).toSorted((a, b) => b.lost_s - a.lost_s)[0];
+}
+
+function cause(told) {
+  const { train, chain, expected_causes } = told;
+  const [[root, ...onwards], caught] = [chain, caughtIn(told)];
+  const beganThere = [caught?.disruption.station, caught?.disruption.to_station].includes(root?.station);
+  if (caught && (beganThere || 2 * wholeMinutes(caught.lost_s) >= train.delay_minutes)) {
+    const loss = caught.overdue ? `It is ${minutes(caught.lost_s)} overdue` : `It lost ${minutes(caught.lost_s)}`;
+    return ["A disruption", h("p", `${loss} at ${placeName(caught.disruption)}.`)];
+  }
   if (!root) {
     const [threat] = expected_causes;
+    if (!threat && train.presumed) return ["Not known yet", h("p", "Its next report is overdue.")];
     if (!threat) return ["No delay to explain", h("p", "No late train is in its way.")];
     return [
       [trainLink(threat), " will be in its way"],
@@ -69,13 +99,15 @@ function cause({ train, chain, expected_causes }) {
     return ["It lost the time itself", h("p", where, "."), h("p", "No late train was seen in its way.")];
   const hop = (each) => [" › ", trainLink(each)];
   return [
-    [trainLink(root), root.delay_s >= 60 ? ` was ${lateBy(root.delay_s)}` : " was late first"],
+    [trainLink(root), root.delay_minutes > 0 ? ` was ${lateBy(root.delay_minutes)}` : " was late first"],
     h("p", where, "."),
     onwards.length > 1
       ? h("p", "It spread: ", trainLink(root), onwards.map(hop))
-      : h("p", "That held up ", trainLink(train), " at ", stationLink(onwards[0].station), "."),
+      : h("p", trainLink(train), ` ${held(onwards[0])} at `, stationLink(onwards[0].station), "."),
   ];
 }
+
+export const held = (link) => HELD[link.way] ?? "was held";
 
 function next({ will_delay }) {
   if (!will_delay.length) return ["No other train", h("p", "It is not expected to hold anything up.")];
@@ -84,7 +116,7 @@ function next({ will_delay }) {
       "li",
       { key: runKey(hit) },
       trainLink(hit),
-      delayBadge(hit.added_s),
+      delayBadge(wholeMinutes(hit.added_s)),
       h("span", `${hit.station}, ${WAYS[hit.way]}`),
     );
   return [

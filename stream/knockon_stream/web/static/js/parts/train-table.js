@@ -1,27 +1,35 @@
 import { h } from "../dom.js";
 import { delayBadge } from "../lateness.js";
 import { runKey } from "../routes.js";
-import { DELAY_TYPES, STATUSES, clock } from "../words.js";
-import { range, stationLink, table, trainLink } from "./basics.js";
+import { DELAY_TYPES, STATUSES, clock, shownTime } from "../words.js";
+import { lastReport, range, stationLink, table, trainLink } from "./basics.js";
 
-const COLUMNS = [
+const columns = (network) => [
   ["Train", trainLink],
   ["Starts", (train) => clock(train.start.scheduled), "wide"],
   ["From", (train) => stationLink(train.origin), "wide"],
   ["To", (train) => stationLink(train.destination)],
-  ["Last report", whereabouts, "wide"],
-  ["Delay", (train) => (["cancelled", "lost"].includes(train.status) ? whereabouts(train) : delayBadge(train.delay_s))],
+  ["Last report", (train) => whereabouts(train, network), "wide"],
+  ["Delay", delay],
   ["Type", (train) => train.delay_type !== "none" && DELAY_TYPES[train.delay_type][0], "wide soft"],
   ["Arrives", arrival],
   ["Likely range", (train) => range(train.end), "wide soft tight"],
 ];
 
+const status = (train) => h("span.soft", STATUSES[train.status]);
+
+function delay(train) {
+  if (["cancelled", "lost"].includes(train.status)) return status(train);
+  return [delayBadge(train.delay_minutes), train.presumed && h("small", "presumed")];
+}
+
 function arrival({ end }) {
-  return end.delay_s == null ? h("span.soft", clock(end.scheduled)) : h("b", clock(end.actual ?? end.predicted));
+  return h(end.delay_s == null ? "span.soft" : "b", clock(shownTime(end)));
 }
 
-function whereabouts(train) {
-  return train.status === "running" ? stationLink(train.last_station) : h("span.soft", STATUSES[train.status]);
+function whereabouts(train, network) {
+  if (!["running", "lost"].includes(train.status) || !train.last_report) return status(train);
+  return lastReport(train.last_station, train.last_report.actual, network);
 }
 
-export const trainTable = (trains) => table(COLUMNS, trains, (train) => ({ key: runKey(train) }));
+export const trainTable = (trains, network) => table(columns(network), trains, (train) => ({ key: runKey(train) }));
