@@ -1,7 +1,7 @@
 // The delay bands of Zhang et al., as in lateness.py, whose whole minutes they take. theme.css gives each its colour.
 
 import { h } from "./dom.js";
-import { lateBy, signed } from "./words.js";
+import { lateBy, signed, wholeMinutes } from "./words.js";
 
 export const BANDS = {
   early: "Early",
@@ -27,4 +27,9 @@ export function delayBadge(minutes) {
     { class: band(minutes), title: lateBy(minutes) },
     minutes ? `${signed(minutes)} min` : "On time",
   );
+}
+
+/** A delay that comes on top of whatever a train has already. */
+export function addedBadge(seconds) {
+  return h("span.badge", { class: band(wholeMinutes(seconds)) }, `${wholeMinutes(seconds)} min more`);
 }

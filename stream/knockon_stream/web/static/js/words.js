@@ -30,9 +30,12 @@ export function lateBy(minutes) {
   return minutes ? `${Math.abs(minutes)} min ${minutes < 0 ? "early" : "late"}` : "on time";
 }
 
+/** As a reader would work it out from the two clock times. */
+export const minutesBetween = (from, to) => Math.floor(Date.parse(to) / 60000) - Math.floor(Date.parse(from) / 60000);
+
 /** The age of a report. */
 export function ago(time, network) {
-  const age = Math.floor(Date.parse(network.clock) / 60000) - Math.floor(Date.parse(time) / 60000);
+  const age = minutesBetween(time, network.clock);
   return age > 0 ? `${age} min ago` : "just now";
 }
 

@@ -27,7 +27,7 @@ export function render({ causes, disruptions }, params) {
   return [
     heading(
       "Today's worst primary delays",
-      "Since 03:00, ranked by the whole harm: a train's own delay, and what it passed on. A disruption counts as one.",
+      "Since 03:00, ranked by the whole harm: a train's own delay, and what it passed on. Those that began in one disruption count as one.",
     ),
     disruptionList(disruptions.items),
     card(

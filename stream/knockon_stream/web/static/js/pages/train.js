@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { band, delayBadge } from "../lateness.js";
+import { addedBadge, band, delayBadge } from "../lateness.js";
 import { adviceList } from "../parts/advice.js";
 import { card, empty, heading, notice, stationLink, trainLink } from "../parts/basics.js";
 import { connectionList } from "../parts/connections.js";
@@ -80,16 +80,18 @@ function chain({ train, chain }) {
 
 function victims({ has_delayed, will_delay }) {
   if (!has_delayed.length && !will_delay.length) return empty("None so far, and none expected.");
-  const item = (hit, when, delay) =>
+  const item = (hit, when, badge) =>
     h(
       "li",
       h("span", trainLink(hit), " at ", stationLink(hit.station), h("small", `${clock(hit.time)} · ${when}`)),
-      delayBadge(delay),
+      badge,
     );
   return h(
     "ul.hits",
-    has_delayed.map((hit) => item(hit, ["has happened", WAYS[hit.way]].filter(Boolean).join(", "), hit.delay_minutes)),
-    will_delay.map((hit) => item(hit, `expected, ${WAYS[hit.way]}`, wholeMinutes(hit.added_s))),
+    has_delayed.map((hit) =>
+      item(hit, ["has happened", WAYS[hit.way]].filter(Boolean).join(", "), delayBadge(hit.delay_minutes)),
+    ),
+    will_delay.map((hit) => item(hit, `expected, ${WAYS[hit.way]}`, addedBadge(hit.added_s))),
   );
 }
 

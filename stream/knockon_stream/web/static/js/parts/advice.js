@@ -1,7 +1,7 @@
 // A recommendation: what to do, why, what it should bring, and how long is left to do it.
 
 import { h } from "../dom.js";
-import { ADVICE_KINDS, clock, minutes, number } from "../words.js";
+import { ADVICE_KINDS, clock, minutesBetween, number } from "../words.js";
 import { empty, stationLink, trainLink } from "./basics.js";
 
 /** A ratio never stands without whose costs it rests on. */
@@ -11,9 +11,9 @@ export const effect = (advice) =>
 export function timeLeft(advice, network) {
   if (advice.kind === "policy") return "for the long term";
   if (advice.kind === "disruption") return "until it clears";
-  const seconds = (Date.parse(advice.valid_until) - Date.parse(network.clock)) / 1000;
-  if (seconds < 60) return "act now";
-  return seconds < 3600 ? `${minutes(seconds)} left` : `until ${clock(advice.valid_until)}`;
+  const left = minutesBetween(network.clock, advice.valid_until);
+  if (left <= 1) return "act now";
+  return left < 60 ? `${left} min left` : `until ${clock(advice.valid_until)}`;
 }
 
 export function adviceList(recommendations, network, { brief = false } = {}) {

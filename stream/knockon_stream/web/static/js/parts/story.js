@@ -1,7 +1,7 @@
 // One delay in four steps: this train is late, that caused it, these will be next, and here is what to do.
 
 import { h } from "../dom.js";
-import { band, delayBadge } from "../lateness.js";
+import { addedBadge, band } from "../lateness.js";
 import { link, runKey } from "../routes.js";
 import {
   HELD,
@@ -57,12 +57,7 @@ function now(train, network) {
       ? h("p", "Due out of ", stationLink(train.origin), ` at ${clock(train.start.scheduled)}.`)
       : train.last_report && news(train, network),
     end.predicted &&
-      h(
-        "p",
-        "Expected at ",
-        stationLink(train.destination),
-        ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}.`,
-      ),
+      h("p", "Into ", stationLink(train.destination), ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}.`),
   ];
 }
 
@@ -116,7 +111,7 @@ function next({ will_delay }) {
       "li",
       { key: runKey(hit) },
       trainLink(hit),
-      delayBadge(wholeMinutes(hit.added_s)),
+      addedBadge(hit.added_s),
       h("span", `${hit.station}, ${WAYS[hit.way]}`),
     );
   return [
