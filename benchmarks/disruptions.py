@@ -15,7 +15,7 @@ from knockon_stream.engine import Engine, EngineSettings
 from knockon_stream.inputs.history import to_messages
 
 PLANTED_SEED, ORDINARY_SEED, DAYS = 101, 102, 40  # the thresholds were tuned on seeds 0 and 1
-REAL_DAYS = {"weymouth": 7, "norwich": 7, "ireland": 4, "hungary": 2, "poland": 2}
+REAL_DAYS = {"weymouth": 7, "norwich": 7, "ireland": 4, "hungary": 3, "poland": 3}
 SETTINGS = EngineSettings.model_validate({"advice": {"kinds": "disruption"}})
 NEXT_TICK = timedelta(minutes=1)
 QUEUE_CLEARS = timedelta(minutes=30)
@@ -70,11 +70,14 @@ def ordinary(seed: int, days: int) -> dict:
 
 
 def _real(path: Path, days: int) -> dict:
-    """From nothing learnt. Nobody has labelled these, so they are counted and not scored."""
+    """From nothing learnt, so the first day is counted apart. Nobody has labelled these, so they are not scored."""
     history = pl.read_parquet(path)
-    history = history.filter(pl.col("service_date") < pl.col("service_date").min() + timedelta(days=days))
+    first_day = history["service_date"].min()
+    history = history.filter(pl.col("service_date") < first_day + timedelta(days=days))
     (raised, share), days = _timed(history), history["service_date"].n_unique()
-    return {"days": days, "a_day": round(len(raised) / days, 1), "share_of_engine_time": share}
+    first = sum(advice.service_date == first_day for advice in raised)
+    later = round((len(raised) - first) / (days - 1), 1)
+    return {"days": days, "on_the_first_day": first, "a_day_after_it": later, "share_of_engine_time": share}
 
 
 def _raised(engine: Engine, history: pl.DataFrame) -> list[Recommendation]:
@@ -84,6 +87,7 @@ def _raised(engine: Engine, history: pl.DataFrame) -> list[Recommendation]:
 
 def _timed(history: pl.DataFrame) -> tuple[list[Recommendation], float]:
     """The advice, and the finder's share of the time of a replay with no models. Timing it adds to that share."""
+    _raised(Engine(settings=SETTINGS), simulate(1, 0, Scenario(60, blockages=1)).history)  # loads the compiled code
     engine, spent_s = Engine(settings=SETTINGS), [0.0]
 
     def timed(step: Callable[..., None]) -> Callable[..., None]:

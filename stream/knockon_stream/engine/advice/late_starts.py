@@ -105,7 +105,7 @@ class LateStartAdviser(Adviser):
         if (inbound := self.graph.arrays.runs["inbound"][origin["run"]]) != NONE and nodes["delay"][inbound] >= late_s:
             other = self.graph.locate(inbound)[0].timetable.train_id
             late = lateness(nodes["scheduled"][inbound], expected_time(nodes[inbound]))
-            return f"{other}, which may be its inbound working, is expected in {late}."
+            return f"{other}, which may be its inbound working, is expected to arrive {late}."
         return "" if self._habit(origin) else "No one cause is known: trains have started late in such conditions."
 
     def _habit(self, origin: Any) -> str:

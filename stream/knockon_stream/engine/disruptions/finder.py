@@ -1,5 +1,6 @@
 """Which reports and silences are unusual, and at which places."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from knockon_stream.engine.times import HOUR, MINUTE
 
 # A loss is unusual from this many times the mean size of the surprises on its link, within these bounds.
 UNUSUAL_SPREADS, LEAST_UNUSUAL_S, SURELY_UNUSUAL_S = 5, 150, 10 * MINUTE
-SPREAD_PRIOR_REPORTS = 15
+# Until a link is known, it is taken to vary more than the network does.
+PRIOR_REPORTS, PRIOR_TYPICAL_SURPRISES = 15, 2
 LONGEST_LOSS_S = 6 * HOUR
 MOST_PLACES = 7  # a longer gap between reports does not say where the time went
 LEAST_OVERDUE_S = 5 * MINUTE
 SURELY_STOPPED = 8.0  # minus the log of the chance that its reports were only missed
 VANISHED_AFTER_S = 30 * MINUTE  # a train silent for longer has more often stopped reporting than moving
+SILENCE_JUDGED_EVERY_S = 2 * MINUTE
 FOLLOWERS_SEARCHED = 4
 
 
@@ -29,11 +32,14 @@ class DisruptionFinder:
 
     def hear(self, run: Run, position: int, previous_row: int, blame: Blame | None) -> None:
         """A report that took its train further than before, once it has been learnt from."""
-        if blame is None and run.timetable.stations[position] not in self.places.stations:
-            return
         arrays, row = self._graph.arrays, run.nodes.item(position)
-        previous, lost_s, unusual_s = _since_last_report(arrays.nodes, arrays.links, row, previous_row)
-        if previous == NONE or (lost_s < unusual_s and run.timetable.stations[position] not in self.places.stations):
+        # Nearly every report ends here. One that is not credible has no surprise.
+        if run.timetable.stations[position] not in self.places.stations and (
+            blame is None or (arrays.nodes["surprise"].item(row) < LEAST_UNUSUAL_S and run.carried_delay <= HOUR)
+        ):
+            return
+        previous, lost_s, unusual_s = _since_last_report(arrays.nodes, arrays.links, arrays.network, row, previous_row)
+        if previous == NONE:
             return
         way, places = blame and blame.way, _places(run.timetable, previous, position)
         times = run.actual[previous], run.actual[position]
@@ -44,15 +50,20 @@ class DisruptionFinder:
             self.places.note_loss(passage)
 
     def review(self, now: int) -> None:
-        """At each tick, after the forecasts. Trains that stand in a blockage send no reports, so silence counts too."""
-        arrays, overdue = self._graph.arrays, []
-        for row, position, overdue_s in _stopped(arrays.runs, arrays.nodes, arrays.links):
+        """At each tick, after the forecasts."""
+        if now % SILENCE_JUDGED_EVERY_S == 0:
+            self.places.note_overdue(list(self._overdue(now)))
+        self.places.review(now)
+
+    def _overdue(self, now: int) -> Iterator[Passage]:
+        """Trains that stand in a blockage send no reports, so silence counts too."""
+        arrays = self._graph.arrays
+        for row, position, overdue_s in _stopped(arrays.runs, arrays.nodes, arrays.links, arrays.network):
             run = self._graph.run_at[row]
             if overdue_s <= VANISHED_AFTER_S or self.places.is_caught(run.timetable.key):
                 places = _places(run.timetable, run.reached, position)
                 if len(places) <= MOST_PLACES:
-                    overdue.append(Passage(run.timetable.key, places, run.actual[run.reached], now, overdue_s, True))
-        self.places.review(now, overdue)
+                    yield Passage(run.timetable.key, places, run.actual[run.reached], now, overdue_s, overdue=True)
 
     def current(self) -> list[Disruption]:
         return [describe(self._graph, trouble) for trouble in self.places.disruptions]
@@ -82,13 +93,16 @@ def _places(plan: Timetable, since: int, until: int) -> dict[Place, str]:
 
 
 @compiled
-def _unusual_s(link: Any) -> float:
-    spread_s = link.spread * link.count / (link.count + SPREAD_PRIOR_REPORTS)
+def _unusual_s(link: Any, network: Records) -> float:
+    prior_s = PRIOR_TYPICAL_SURPRISES * network[0].typical_surprise
+    spread_s = (link.spread * link.count + prior_s * PRIOR_REPORTS) / (link.count + PRIOR_REPORTS)
     return min(max(UNUSUAL_SPREADS * spread_s, LEAST_UNUSUAL_S), SURELY_UNUSUAL_S)
 
 
 @compiled
-def _since_last_report(nodes: Records, links: Records, row: int, previous_row: int) -> tuple[int, float, float]:
+def _since_last_report(
+    nodes: Records, links: Records, network: Records, row: int, previous_row: int
+) -> tuple[int, float, float]:
     """The position of the report before (NONE if it cannot be compared), the loss since, and an unusual one here.
 
     A jump in delay that is too large to learn from still counts, since that is how a long blockage ends.
@@ -99,11 +113,11 @@ def _since_last_report(nodes: Records, links: Records, row: int, previous_row: i
     previous = nodes[previous_row]
     lost_s = np.float64(node.surprise if node.credible else node.delay - previous.delay)
     is_possible = node.credible or 0 < lost_s <= LONGEST_LOSS_S
-    return previous.position if is_possible else NONE, lost_s, _unusual_s(links[node.link])
+    return previous.position if is_possible else NONE, lost_s, _unusual_s(links[node.link], network)
 
 
 @compiled
-def _stopped(runs: Records, nodes: Records, links: Records) -> list[tuple[int, int, int]]:
+def _stopped(runs: Records, nodes: Records, links: Records, network: Records) -> list[tuple[int, int, int]]:
     """The runs that are surely standing, each with the position that it has not reached and how overdue it is."""
     found = []
     for run_row in range(len(runs)):
@@ -112,7 +126,8 @@ def _stopped(runs: Records, nodes: Records, links: Records) -> list[tuple[int, i
             row = nodes[run.reached].next if run.reached != NONE and nodes[run.reached].credible else NONE
             while row != NONE and (nodes[row].cancelled or nodes[row].report_rate < USUALLY):
                 row = nodes[row].next
-            if row != NONE and run.overdue >= _unusual_s(links[nodes[row].link]) and not _is_overtaken(nodes, row):
+            is_unusual = row != NONE and run.overdue >= _unusual_s(links[nodes[row].link], network)
+            if is_unusual and not _is_overtaken(nodes, row):
                 found.append((run_row, int(nodes[row].position), int(run.overdue)))
     return found
 

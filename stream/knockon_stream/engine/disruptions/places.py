@@ -13,7 +13,7 @@ Place = tuple[str, str]  # the ends of a stretch in alphabetical order, or a sta
 
 FORGOTTEN_AFTER_S = 90 * MINUTE
 BLOCKED_FROM_S = 18 * MINUTE  # a queue behind a shorter stand is ordinary knock-on delay
-SWEPT_EVERY_S = 5 * MINUTE
+SWEPT_EVERY_S = 15 * MINUTE
 ALIKE_WITHIN_S = 20
 LATEST_LOSSES = 3
 
@@ -110,6 +110,7 @@ class TroubledPlaces:
         self.ended: list[Trouble] = []
         self.stations: set[str] = set()  # at the ends of the troubled places, for a quick look
         self._changed: set[Place] = set()
+        self._sweep_at = 0
         self._overdue: set[tuple[Place, RunKey]] = set()
 
     def note_loss(self, passage: Passage) -> None:
@@ -126,14 +127,22 @@ class TroubledPlaces:
                 trouble.cleared[side] = max(passage.entered, trouble.cleared.get(side, 0))
                 self._changed.add(place)
 
-    def review(self, now: int, overdue: list[Passage]) -> None:
+    def note_overdue(self, overdue: list[Passage]) -> None:
+        """All that are so now. One that seemed so before may only have missed its reports."""
+        were, self._overdue = self._overdue, {(place, each.run) for each in overdue for place in each.came_from}
+        for place, run in were - self._overdue:
+            if (trouble := self.troubles.get(place)) and run in trouble.losses and trouble.losses[run].overdue:
+                del trouble.losses[run]
+                self._changed.add(place)
+        for passage in overdue:
+            self.note_loss(passage)
+
+    def review(self, now: int) -> None:
         """End the troubles that are over, and find the new disruptions."""
-        if overdue or self._overdue:
-            self._replace_overdue(overdue)
-        if now % SWEPT_EVERY_S == 0:
-            self._changed.update(self.troubles)
+        if now >= self._sweep_at:
+            self._sweep_at = now + SWEPT_EVERY_S
+            self._changed.update(place for place, trouble in self.troubles.items() if _is_stale(trouble, now))
             self.ended = [trouble for trouble in self.ended if trouble.last_seen > now - DAY]
-        self._changed.update(trouble.place for trouble in self.disruptions)
         if not self._changed:
             return
         changed, self._changed = [self.troubles[place] for place in sorted(self._changed)], set()
@@ -155,6 +164,7 @@ class TroubledPlaces:
         return {
             "troubles": [trouble.state() for trouble in self.troubles.values()],
             "ended": [trouble.state() for trouble in self.ended],
+            "sweep_at": self._sweep_at,
             "changed": sorted(self._changed),
         }
 
@@ -163,21 +173,12 @@ class TroubledPlaces:
         places = cls()
         places.troubles = {each.place: each for each in map(Trouble.from_state, state.get("troubles", []))}
         places.ended = [Trouble.from_state(each) for each in state.get("ended", [])]
+        places._sweep_at = state.get("sweep_at", 0)
         places._changed = {(station, other) for station, other in state.get("changed", [])}
         for place, trouble in places.troubles.items():
             places._overdue.update((place, run) for run, loss in trouble.losses.items() if loss.overdue)
         places._index()
         return places
-
-    def _replace_overdue(self, overdue: list[Passage]) -> None:
-        """A train that seemed overdue may only have missed its reports."""
-        were, self._overdue = self._overdue, {(place, each.run) for each in overdue for place in each.came_from}
-        for place, run in were - self._overdue:
-            if (trouble := self.troubles.get(place)) and run in trouble.losses and trouble.losses[run].overdue:
-                del trouble.losses[run]
-                self._changed.add(place)
-        for passage in overdue:
-            self.note_loss(passage)
 
     def _is_explained(self, trouble: Trouble) -> bool:
         return any(_are_one(trouble, disruption) for disruption in self.disruptions)
@@ -207,7 +208,11 @@ def _queued(loss: Loss, earlier: list[Loss]) -> bool:
 
 def _is_over(trouble: Trouble, now: int) -> bool:
     unfounded = trouble.found_at and len(trouble.losses) < 2
-    return bool(unfounded) or not trouble.standing or now - trouble.last_seen > FORGOTTEN_AFTER_S
+    return bool(unfounded) or not trouble.standing or _is_stale(trouble, now)
+
+
+def _is_stale(trouble: Trouble, now: int) -> bool:
+    return now - trouble.last_seen > FORGOTTEN_AFTER_S
 
 
 def _are_one(trouble: Trouble, other: Trouble) -> bool:
