@@ -6,6 +6,7 @@ import subprocess
 from contextlib import ExitStack, closing, contextmanager
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.admin import ACL, ACLOperation, ACLPermissionType, ACLResourcePatternType, ResourcePattern, ResourceType
 
 from deploy.kafka.broker import JARS, free_port, new_cluster_id, prepare
 from tests.serving import OUTPUTS, wait_until
@@ -32,6 +33,21 @@ class Cluster:
     def create(self, topic, partitions=1, **configs):
         with self.admin() as admin:
             admin.create_topics({topic: {"num_partitions": partitions, "configs": configs}}, wait_for_metadata=True)
+
+    def allow(self, operation, kind, start_of_name):
+        pattern = ResourcePattern(kind, start_of_name, ACLResourcePatternType.PREFIXED)
+        with self.admin() as admin:
+            admin.create_acls([ACL("User:knockon", "*", operation, ACLPermissionType.ALLOW, pattern)])
+
+    def provide_for_user(self, prefix):
+        """The topics and permissions that docs/service.md asks for, if no connection is watched."""
+        for name in ("events", *OUTPUTS):
+            self.create(f"{prefix}.{name}")
+            self.allow(
+                ACLOperation.WRITE if name in OUTPUTS else ACLOperation.READ, ResourceType.TOPIC, f"{prefix}.{name}"
+            )
+        self.allow(ACLOperation.READ, ResourceType.GROUP, prefix)
+        self.allow(ACLOperation.WRITE, ResourceType.TRANSACTIONAL_ID, f"{prefix}-")
 
     def send(self, topic, lines, key="default", **config):
         with closing(KafkaProducer(bootstrap_servers=self.address, batch_size=2**18, linger_ms=20, **config)) as sender:
@@ -125,23 +141,23 @@ class TwoBrokers(Cluster):
             first, self.slow_address = self._node(1, "broker,controller", f",CONTROLLER://{self._controller}")
             self.address = stack.enter_context(first).address
             self.second = stack.enter_context(self._node(2, "broker")[0])
-            self.wait_for_brokers(2)
-            self._place(dict.fromkeys(("__consumer_offsets", "__transaction_state"), (self._coordinators,)))
+            self.wait_for_both()
+            self.place(dict.fromkeys(("__consumer_offsets", "__transaction_state"), (self._coordinators,)))
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_):
         self._stack.close()
 
-    def wait_for_brokers(self, count):
+    def wait_for_both(self):
         with self.admin() as admin:
-            wait_until(lambda: len(admin.describe_cluster()["brokers"]) == count, f"{count} brokers")
+            wait_until(lambda: len(admin.describe_cluster()["brokers"]) == 2, "both brokers")
 
     def create_all(self, prefix, events, outputs):
         """Make the service's topics. Each partition is given as the brokers that hold it, the leader first."""
-        self._place({f"{prefix}.events": events} | {f"{prefix}.{name}": outputs for name in OUTPUTS})
+        self.place({f"{prefix}.events": events} | {f"{prefix}.{name}": outputs for name in OUTPUTS})
 
-    def _place(self, topics):
+    def place(self, topics):
         configs = {"max.message.bytes": str(8 * 1024**2)}
         wanted = {name: {"assignments": dict(enumerate(held)), "configs": configs} for name, held in topics.items()}
         with self.admin() as admin:

@@ -60,8 +60,8 @@ def serve_in_turns(folders, lines, turns):
         serve(once=True, **folders)
 
 
-def test_kills_leave_exactly_what_replay_writes(events, folders, morning, expected, tmp_path):
-    *interrupted, rest = pieces(morning, 3)
+def test_kills_leave_exactly_what_replay_writes(events, folders, watched, expected_watched, tmp_path):
+    (*interrupted, rest), expected = pieces(watched, 3), expected_watched
     chance = random.Random(2)
     with receiving(failing_at_random(random.Random(2))) as receiver:
         for piece in interrupted:
@@ -73,7 +73,11 @@ def test_kills_leave_exactly_what_replay_writes(events, folders, morning, expect
     found = written_outputs(folders["out"])
     assert first_difference(found, expected) is None
     assert difference_from_replay(found, events, folders["models"], tmp_path / "replay") is None
-    assert read_history(folders["state"] / "archive" / "default").table.equals(read_history(events).table)
+    assert (folders["out"] / "connections.jsonl").read_text().splitlines() == expected["connections"] != []
+    archived = read_history(folders["state"] / "archive" / "default")
+    assert archived.table.equals(read_history(events).table)
+    assert archived.estimates.height > 0
+    assert archived.connections.height == sum('"type":"connection"' in line for line in expected["accepted"]) > 0
 
 
 def test_recovery_repeats_a_swap_made_just_before_a_kill(events, folders, morning, own_models):
@@ -254,6 +258,7 @@ def test_half_a_line_waits_for_its_end(events, folders, morning):
         append(events, [morning[1][40:]])
         wait_until(lambda: service.partitions["file"].committed.offset == 2, "the second line")
     assert written_outputs(folders["out"])["rejected"] == []
+    assert not (folders["out"] / "connections.jsonl").exists()
 
 
 def test_output_files_can_be_rotated(folders, morning, expected, tmp_path):

@@ -9,7 +9,6 @@ from pathlib import Path
 import httpx
 import pytest
 import yaml
-from kafka.admin import ACL, ACLOperation, ACLPermissionType, ACLResourcePatternType, ResourcePattern, ResourceType
 
 from deploy.kafka.broker import free_port
 from knockon_offline.simulator import Scenario, simulate
@@ -17,7 +16,7 @@ from knockon_schemas import limits
 from knockon_schemas.messages import parse_message
 from knockon_schemas.outputs import Forecast
 from tests.gtfs_feed import served_day
-from tests.serving import KNOCKON, OUTPUTS, Process, append, environment, first_difference, pieces, wait_until
+from tests.serving import KNOCKON, Process, append, environment, first_difference, pieces, wait_until
 from tests.webhook_receiver import receiving
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -78,18 +77,7 @@ def test_tls_sasl_and_the_documented_permissions(own_broker, prefix, serve_kafka
         assert service.popen.wait(120) == 1
         assert "is missing and knockon may not make it" in service.log
 
-    for name in ("events", *OUTPUTS):
-        own_broker.create(f"{prefix}.{name}")
-    permissions = [
-        (ACLOperation.READ, ResourceType.TOPIC, f"{prefix}.events"),
-        *((ACLOperation.WRITE, ResourceType.TOPIC, f"{prefix}.{name}") for name in OUTPUTS),
-        (ACLOperation.READ, ResourceType.GROUP, prefix),
-        (ACLOperation.WRITE, ResourceType.TRANSACTIONAL_ID, f"{prefix}-"),
-    ]
-    with own_broker.admin() as admin:
-        for operation, kind, name in permissions:
-            pattern = ResourcePattern(kind, name, ACLResourcePatternType.PREFIXED)
-            admin.create_acls([ACL("User:knockon", "*", operation, ACLPermissionType.ALLOW, pattern)])
+    own_broker.provide_for_user(prefix)
     own_broker.send(f"{prefix}.events", morning[:100])
     with serve_kafka(**guarded) as service:
         assert own_broker.outputs(prefix)["forecasts"]

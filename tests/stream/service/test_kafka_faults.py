@@ -88,7 +88,7 @@ def test_a_partition_with_no_leader_waits_alone_and_loses_nothing_new_when_it_co
         assert set(service.health.problems()) == {"partition"}
         os.truncate(segment, kept_bytes)  # as after a power cut
         cluster.second.start()
-        cluster.wait_for_brokers(2)
+        cluster.wait_for_both()
         cluster.send(topic, cut[300:])  # which takes it past the committed offset again
         wait_until(lambda: committed_messages(service) == 600, "the new messages")
         assert "Reading on from offset 200" in problem(service, "history")
@@ -145,10 +145,11 @@ def test_any_error_from_the_client_is_waited_out(cluster, prefix, settings, morn
 
 
 def test_a_leaders_loss_a_slow_link_and_kills_leave_what_replay_writes_and_lose_no_webhook(
-    cluster, prefix, serve_kafka, morning, models, tmp_path
+    cluster, prefix, serve_kafka, watched, expected_watched, models, tmp_path
 ):
-    first, second, third, rest = pieces(morning, 4)
+    first, second, third, rest = pieces(watched, 4)
     cluster.create_all(prefix, events=[[2, 1]], outputs=[[2, 1]])
+    cluster.place({f"{prefix}.connections": [[2, 1]]})
     cluster.link.bits_per_second, cluster.link.bytes_sent = 10e6, 0
     send = partial(cluster.send, f"{prefix}.events")
     with receiving(failing_at_random(random.Random(1))) as receiver:
@@ -169,8 +170,9 @@ def test_a_leaders_loss_a_slow_link_and_kills_leave_what_replay_writes_and_lose_
             service.wait_for(lambda: not service.metric("knockon_webhooks_waiting"), "the webhooks")
             assert service.stop() == 0
             assert receiver.secret not in service.log and "/hooks/" not in service.log
-    append(tmp_path / "morning.jsonl", morning)
+    append(tmp_path / "morning.jsonl", watched)
     assert difference_from_replay(found, tmp_path / "morning.jsonl", models, tmp_path / "replay") is None
     assert found["recommendations"] and receiver.difference_from(found["recommendations"]) is None
-    assert archived(tmp_path / "state") == sorted(morning)
+    assert cluster.read(f"{prefix}.connections") == expected_watched["connections"] != []
+    assert archived(tmp_path / "state") == sorted(expected_watched["accepted"])
     assert cluster.link.bytes_sent < sum(map(len, found["forecasts"])) / 4
