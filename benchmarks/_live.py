@@ -33,6 +33,12 @@ class Rig:
         folders = {"models": self.folder / "models", "state": self.folder / name}
         return Process("serve", kafka=self.broker.address, topic_prefix=name, group=name, **folders | settings)
 
+    def serve_backlog(self, name: str, lines: list[str]) -> Process:
+        """A service with no models, which finds all these waiting."""
+        self.broker.create(f"{name}.events")
+        self.broker.send(f"{name}.events", lines)
+        return self.serve(name, models="")
+
 
 @contextmanager
 def rig() -> Iterator[Rig]:
