@@ -8,7 +8,7 @@ from typing import Any
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Event, Plan, Stop
-from knockon_stream.engine import Engine
+from knockon_stream.engine import AdviceSettings, Engine, EngineSettings
 from knockon_stream.models import CARD_FILE, Models, current_models, load_models
 from knockon_stream.service.health import Health
 from knockon_stream.store import ModelStore, networks_in
@@ -58,7 +58,8 @@ class ModelLibrary:
         times = [datetime(2000, 1, 1, 8, minute, tzinfo=UTC) for minute in (0, 10, 20)]
         stops = [Stop(stop_sequence=n, station=str(n), arrival=time, departure=time) for n, time in enumerate(times)]
         run: dict[str, Any] = {"service_date": times[0].date(), "train_id": "0"}
-        engine = Engine(models=models)
+        kinds = AdviceSettings().kinds - {"headway_plan", "policy"}  # they compile nothing, and may log being idle
+        engine = Engine(models=models, settings=EngineSettings(advice=AdviceSettings(kinds=kinds)))
         engine.process(Plan(**run, stops=stops))
         for number, time in enumerate(times):
             engine.process(Event(**run, stop_sequence=number, event="departure", time=time + timedelta(minutes=5)))
