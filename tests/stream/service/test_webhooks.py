@@ -70,7 +70,7 @@ def advised(morning, models):
         ({"webhook_stations": "Gyo\u030br"}, {"station": "Győr"}, True),
         ({"webhook_lines": "S1"}, {}, False),
         ({"webhook_lines": "S1", "webhook_kinds": "late_start"}, {"line": "S1", "kind": "late_start"}, True),
-        ({"webhook_lines": "S1"}, {"details": {"lines": "IC, S1"}}, True),
+        ({"webhook_lines": "S1"}, {"kind": "disruption", "details": {"lines": "IC,S1"}}, True),
         ({"webhook_lines": "S1"}, {"details": {"lines": "S10"}}, False),
     ],
 )
