@@ -1,17 +1,22 @@
 """Disruptions found against those planted in the simulator, false alarms, the number on real railways, and the cost."""
 
+import tempfile
 import time
 from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
 from statistics import median
+from typing import TypeVar
+from unittest.mock import patch
 
 import polars as pl
 
 from benchmarks._data import on_real_data
+from knockon.api import replay
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine, EngineSettings
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.inputs.history import to_messages
 
 PLANTED_SEED, ORDINARY_SEED, DAYS = 101, 102, 40  # the thresholds were tuned on seeds 0 and 1
@@ -19,6 +24,9 @@ REAL_DAYS = {"weymouth": 7, "norwich": 7, "ireland": 4, "hungary": 3, "poland": 
 SETTINGS = EngineSettings.model_validate({"advice": {"kinds": "disruption"}})
 NEXT_TICK = timedelta(minutes=1)
 QUEUE_CLEARS = timedelta(minutes=30)
+REPLAYED_DAYS = 8
+
+Result = TypeVar("Result")
 
 
 def measure(data: Path | None) -> dict:
@@ -26,7 +34,12 @@ def measure(data: Path | None) -> dict:
         name: on_real_data(data, lambda path, days=days: _real(path, days), f"history/{name}-test.parquet")
         for name, days in REAL_DAYS.items()
     }
-    return {"planted": planted(PLANTED_SEED, DAYS), "ordinary": ordinary(ORDINARY_SEED, DAYS), "real": real}
+    return {
+        "planted": planted(PLANTED_SEED, DAYS),
+        "ordinary": ordinary(ORDINARY_SEED, DAYS),
+        "real": real,
+        "share_of_replay_time": share_of_replay(REPLAYED_DAYS),
+    }
 
 
 def planted(seed: int, days: int) -> dict:
@@ -85,23 +98,35 @@ def _raised(engine: Engine, history: pl.DataFrame) -> list[Recommendation]:
     return [advice for each in outputs for advice in each.recommendations if advice.status == "raised"]
 
 
+def share_of_replay(days: int) -> float:
+    """Of a whole replay with no models: reading, every adviser, and writing."""
+    with tempfile.TemporaryDirectory() as scratch:
+        simulate(days, ORDINARY_SEED).history.write_parquet(history := Path(scratch, "history.parquet"))
+        return _with_share(lambda: replay(history, out=Path(scratch, "out")))[1]
+
+
 def _timed(history: pl.DataFrame) -> tuple[list[Recommendation], float]:
-    """The advice, and the finder's share of the time of a replay with no models. Timing it adds to that share."""
-    _raised(Engine(settings=SETTINGS), simulate(1, 0, Scenario(60, blockages=1)).history)  # loads the compiled code
-    engine, spent_s = Engine(settings=SETTINGS), [0.0]
+    """The advice, and the finder's share of the time of an engine with no models and no other adviser."""
+    return _with_share(lambda: _raised(Engine(settings=SETTINGS), history))
+
+
+def _with_share(work: Callable[[], Result]) -> tuple[Result, float]:
+    """Timing the finder adds a little to its share."""
+    _raised(Engine(), simulate(1, 0, Scenario(60, blockages=1)).history)  # loads the compiled code
+    spent_s = 0.0
 
     def timed(step: Callable[..., None]) -> Callable[..., None]:
         def run(*arguments: object) -> None:
+            nonlocal spent_s
             started = time.perf_counter()
             step(*arguments)
-            spent_s[0] += time.perf_counter() - started
+            spent_s += time.perf_counter() - started
 
         return run
 
-    finder = engine.disruptions
-    finder.hear, finder.review = timed(finder.hear), timed(finder.review)
-    started = time.perf_counter()
-    return _raised(engine, history), round(spent_s[0] / (time.perf_counter() - started), 4)
+    with patch.multiple(DisruptionFinder, hear=timed(DisruptionFinder.hear), review=timed(DisruptionFinder.review)):
+        started = time.perf_counter()
+        return work(), round(spent_s / (time.perf_counter() - started), 4)
 
 
 def _place(station: str | None, to_station: object) -> set[object]:
