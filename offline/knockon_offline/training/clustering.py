@@ -25,7 +25,8 @@ from knockon_stream.engine.view import Records, evidence_on
 log = logging.getLogger(__name__)
 
 HISTORY_ROWS = 8_000
-SAMPLE = 500  # it bounds the search, and the time to place a live report
+SAMPLE = 500  # it bounds the search
+PROTOTYPES_PER_CLUSTER = 50  # it bounds the time to place a live report
 MOST_NAMING = 20_000
 RADII = (0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 MINIMUM_SIZES = (2, 4, 8, 14, 20)
@@ -118,7 +119,10 @@ def find_clusters(features: np.ndarray, weights: dict[str, float]) -> Clustering
     if not (trials := list(_search(points))):
         return Clustering(None, {"k": 0, "reason": "no radius and minimum size give 2 to 10 clusters and little noise"})
     best, search = _choose(trials)
-    points, clusters = points[best.labels >= 0], best.labels[best.labels >= 0].astype(np.int8)
+    kept = np.concatenate(
+        [np.flatnonzero(best.labels == each)[:PROTOTYPES_PER_CLUSTER] for each in range(best.clusters)]
+    )
+    points, clusters = points[kept], best.labels[kept].astype(np.int8)
     k, accuracy = _cross_validate(points, clusters)
     chosen = {name: round(getattr(best, name), 4) for name in ("radius", "minimum_size", "clusters", "noise")}
     summary = {"k": k, "k_accuracy": round(accuracy, 4), **chosen, "search": search}

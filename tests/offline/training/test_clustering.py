@@ -7,7 +7,7 @@ import pytest
 from benchmarks.delay_types import ByClusters, compare
 from knockon_offline.driving import QUIET, drive
 from knockon_offline.simulator import Scenario, simulate
-from knockon_offline.training.clustering import SAMPLE, cluster_delays
+from knockon_offline.training.clustering import PROTOTYPES_PER_CLUSTER, cluster_delays
 from knockon_stream.engine import Engine, snapshot
 from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, EVIDENCE
 from knockon_stream.models import CARD_FILE, PROTOTYPES_FILE, models_from_files
@@ -39,7 +39,7 @@ def test_four_planted_kinds_are_found_and_named_however_rare_some_are():
     )
     assert (sorted(summary["cluster_types"]), summary["noise"], summary["k_accuracy"]) == (sorted(KINDS), 0, 1)
     assert min(summary["search"], key=summary["search"].get) == "4"
-    assert (len(prototypes.points), summary["purity"]) == (SAMPLE, 1)
+    assert (np.bincount(prototypes.clusters).max(), summary["purity"]) == (PROTOTYPES_PER_CLUSTER, 1)
 
 
 @pytest.mark.parametrize("count", [0, 50])
