@@ -11,6 +11,7 @@ from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from statistics import median
+from types import SimpleNamespace
 from urllib.parse import urlencode, urlsplit
 
 import polars as pl
@@ -19,13 +20,14 @@ from benchmarks._data import on_real_data
 from benchmarks._live import lines_of, wait_for_messages
 from knockon_offline.simulator import Scenario, simulate
 from knockon_offline.training import train
+from knockon_stream.engine import Engine
 from knockon_stream.engine.view import network_state
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.service import Service, load_settings, run_messages
 from knockon_stream.store import ModelStore
 from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.cache import NetworkCaches
+from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.events import Subscription
+from knockon_stream.web.lines import LineFinder
 from tests.serving import Process, append
 
 NATIONAL_RUNS, PEAK_HOUR = 25_000, 8
@@ -44,20 +46,18 @@ def views(runs_per_day: int) -> dict:
     """Processor milliseconds in the morning peak, with no models. Each view is made from a copy of its own."""
     history = simulate(1, 0, Scenario(runs_per_day, blockages=10, slow_stretches=10)).history
     messages = takewhile(lambda message: message.type == "plan" or message.time.hour < PEAK_HOUR, to_messages(history))
-    caches = NetworkCaches(service := Service(load_settings(port=0, once=True)))
-    with service.running():
-        run_messages(service, messages)
-        cache = caches.find(None)
-        first = cache.analysis()
-        train, figures = first.headline.plan, {}
-        page = Subscription(train_id=train.train_id, station=train.stations[0], limit=50)
-        with service.engine(cache.network) as engine:
-            figures["copy, under the engine's lock"] = _milliseconds(lambda: network_state(engine))
-        for name, (view, *arguments) in page.calls(cache).items():
-            with service.engine(cache.network) as engine:
-                fresh = Analysis(network_state(engine), first.lines, cache.tally)
-            figures[name] = _milliseconds(partial(view, fresh, *arguments))
-    return {"runs_held": len(first.state.trains), "running": len(first.running), "milliseconds": figures}
+    engine, tally, line_finder = Engine(), CauseTally(), LineFinder()
+    for message in messages:
+        tally.hear(engine.process(message).delays)
+    state = network_state(engine)
+    lines = line_finder.lines((train.plan for train in state.trains), state.clock)
+    first = Analysis(state, lines, tally)
+    page = Subscription(train_id=first.headline.plan.train_id, station=first.headline.plan.stations[0], limit=50)
+    no_service = SimpleNamespace(enquiry=lambda: nullcontext(engine), late_threshold_s=300)
+    figures = {"copy, under the engine's lock": _milliseconds(lambda: network_state(engine))}
+    for name, (view, *arguments) in page.calls(no_service).items():
+        figures[name] = _milliseconds(partial(view, Analysis(network_state(engine), lines, tally), *arguments))
+    return {"runs_held": len(state.trains), "running": len(first.running), "milliseconds": figures}
 
 
 def _milliseconds(make: Callable[[], object]) -> int:

@@ -41,7 +41,7 @@ class NetworkCache:
         self.late_threshold_s = service.settings.engine.late_threshold_s
         self.feed = TripUpdateFeed()
         self._service = service
-        self.tally, self._lines = CauseTally(), LineFinder()
+        self._tally, self._lines = CauseTally(), LineFinder()
         self._lock = threading.RLock()
         self._analysis: Analysis | None = None
         self._is_held = False
@@ -64,8 +64,8 @@ class NetworkCache:
         self.heard_at = batch.last_heard.get(self.network, self.heard_at)
         delays = [delay for outputs in batch.outputs[self.network] for delay in outputs.delays]
         if delays:
-            self.tally.turn_day(delays[-1].actual, delays[-1].timetable.zone)
-            self.tally.hear(delays)
+            self._tally.turn_day(delays[-1].actual, delays[-1].timetable.zone)
+            self._tally.hear(delays)
 
     def write(self, view: Callable[..., BaseModel | bytes], *arguments: Any) -> bytes:
         """`view(analysis, *arguments)` as bytes, shared with everyone who asks for the same of one analysis."""
@@ -124,9 +124,9 @@ class NetworkCache:
         if state is None:
             raise NotFound(f"No train of the network {self.network} has reported yet.")
         if state.trains:
-            self.tally.turn_day(state.clock, state.zone)
+            self._tally.turn_day(state.clock, state.zone)
         lines = self._lines.lines((train.plan for train in state.trains), state.clock)
-        analysis = Analysis(state, lines, self.tally, self._headline)
+        analysis = Analysis(state, lines, self._tally, self._headline)
         self._headline = analysis.headline.plan.key if analysis.headline else None
         return analysis
 
@@ -135,7 +135,7 @@ class NetworkCache:
         for train in state.trains:
             for position, blame in train.blames.items():
                 delay = Delay.between(train.plan.scheduled[position], train.actual[position])
-                self.tally.note(train.plan.key, position, blame.root, delay)
+                self._tally.note(train.plan.key, position, blame.root, delay)
 
 
 class NetworkCaches:
