@@ -15,7 +15,7 @@ WITHOUT_DATA = [name for name in NAMES if "\ndef measure(data: Path | None)" in 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("data", nargs="?", metavar="DATA", help="real data, with the scorers in the folder above it")
+    parser.add_argument("data", nargs="?", metavar="DATA", help="real data, as docs/results/data.md lays it out")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default")
     arguments = parser.parse_args()
     data, names = arguments.data, arguments.names

@@ -1,16 +1,11 @@
-"""Running a command as a user would, and the independent scorer that lies beside the data."""
+"""Running a command as a user would."""
 
-import importlib.util
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
-from types import ModuleType
-from typing import NamedTuple
-
-RAILWAYS = ("weymouth", "norwich", "ireland")
+from typing import IO, NamedTuple
 
 
 class Cost(NamedTuple):
@@ -19,20 +14,13 @@ class Cost(NamedTuple):
     peak_mb: int
 
 
-def knockon(*arguments: object) -> Cost:
+def knockon(*arguments: object, printed: IO[bytes] | None = None) -> Cost:
     """The cost of the whole process, start-up included."""
     command, started = [sys.executable, "-m", "knockon", *map(str, arguments)], time.perf_counter()
     with tempfile.TemporaryFile() as said:
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=said, stderr=said).pid, 0)
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=printed or said, stderr=said).pid, 0)
         if status:
             said.seek(0)
             raise RuntimeError(said.read().decode())
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Cost(round(time.perf_counter() - started, 2), round(usage.ru_utime + usage.ru_stime, 1), peak_bytes // 10**6)
-
-
-def scorer(data: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location("score", data.parent / "score.py")
-    assert spec and spec.loader
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module

@@ -8,4 +8,4 @@ def on_real_data(data: Path | None, measure: Callable[..., dict], *files: str) -
     """`measure` of the files in the data folder or, if one is missing, what it needs."""
     if data and all((data / file).exists() for file in files):
         return measure(*(data / file for file in files))
-    return {"not_run": f"needs {' and '.join(f'DATA/{file}' for file in files)}; see docs/results/planners.md"}
+    return {"not_run": f"needs {' and '.join(f'DATA/{file}' for file in files)}; see docs/results/data.md"}

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks._commands import RAILWAYS
+from benchmarks._data import on_real_data
 from knockon_offline.driving import split_by_time
 from knockon_offline.training.examples import Examples
 from knockon_offline.training.trainer import gather_examples
@@ -21,10 +21,11 @@ GROUPS = list(dict.fromkeys(GROUP_OF[feature.name] for feature in FEATURES if fe
 
 
 def measure(data: Path) -> dict:
-    return {railway: _ablate(pl.read_parquet(data / f"history/{railway}-train.parquet")) for railway in RAILWAYS}
+    return {name: on_real_data(data, _ablate, f"history/{name}-train.parquet") for name in ("ireland", "hungary")}
 
 
-def _ablate(history: pl.DataFrame) -> dict:
+def _ablate(path: Path) -> dict:
+    history = pl.read_parquet(path)
     history = history.filter(pl.col("service_date") >= history["service_date"].sort()[-STOPS])
     fitting, checking, _ = gather_examples(*split_by_time(history, 0.2, 21), "default", Models("none"))
     fitting = Examples(*(column[:: -(-len(fitting.target) // ROWS)].copy() for column in fitting))

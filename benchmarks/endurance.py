@@ -11,7 +11,7 @@ RAILWAY = Scenario(runs_per_day=100)
 DAYS_SHOWN = (4, 11, 18, 32, 46, 60)  # the same day of the week
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path | None) -> dict:
     memory, snapshot_kb, sent = {}, {}, 0
     with rig() as live:
         train_on_simulated(live.folder / "models")

@@ -1,67 +1,73 @@
-"""Accuracy and speed on the real railways: train on each `-train` file, replay its `-test` file, and score that."""
+"""Accuracy and speed on real railways: `train` on each `-train` file, then `evaluate` and `replay` its `-test` file.
 
-import subprocess
-import sys
-import tempfile
+The models and outputs are left in .cache/benchmarks, to be looked into.
+"""
+
+import json
+import shutil
+from collections import Counter
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks._commands import RAILWAYS, knockon, scorer
+from benchmarks._commands import knockon
+from benchmarks._data import on_real_data
+from knockon_offline.driving import reports_in
+from knockon_stream.inputs.history import RUN
 
-HORIZON_ENDS_S = [300, 600, 900, 1800, 3600]
-PAIRS = 3
+RAILWAYS = ("weymouth", "norwich", "ireland", "hungary", "poland")
+KEPT = Path(__file__).parents[1] / ".cache" / "benchmarks"
+LATE_S = 300
 
 
 def measure(data: Path) -> dict:
-    figures: dict = {"--help, seconds": sorted(knockon("--help").wall_s for _ in range(5))[2]}
-    with tempfile.TemporaryDirectory() as scratch:
-        knockon("demo", "--once")  # compiles the engine, which happens once for each installation
-        # Every command runs before any scoring, since a child's peak memory includes its parent's.
-        for railway in RAILWAYS:
-            figures[railway] = _costs(data, railway, Path(scratch, railway))
-        for railway in RAILWAYS:
-            history = pl.read_parquet(data / f"history/{railway}-test.parquet")
-            forecasts = pl.read_parquet(Path(scratch, railway, "out/forecasts.parquet"))
-            figures[railway] |= scores(data, history, forecasts)
-    return figures
-
-
-def _costs(data: Path, railway: str, folder: Path) -> dict:
-    training = knockon("train", data / f"history/{railway}-train.parquet", "--models", folder / "models")
-    return {"train": training._asdict(), **_pace(data, data / f"history/{railway}-test.parquet", folder)}
-
-
-def _pace(data: Path, test: Path, folder: Path) -> dict:
-    """A replay and the yardstick take turns, and the pair with the median ratio is shown."""
-    pairs = []
-    for _ in range(PAIRS):
-        replay = knockon("replay", test, "--models", folder / "models", "--out", folder / "out")
-        yardstick_s = float(subprocess.check_output([sys.executable, data.parent / "yardstick.py", test]))
-        pairs.append((round(yardstick_s / replay.wall_s, 2), replay, yardstick_s))
-    ratio, replay, yardstick_s = sorted(pairs)[PAIRS // 2]
+    knockon("demo", "--once")  # compiles the engine, which happens once for each installation
     return {
-        "replay": replay._asdict(),
-        "yardstick_s": yardstick_s,
-        "times faster than the yardstick": ratio,
-        "each pair": [pair[0] for pair in pairs],
+        name: on_real_data(data, railway, f"history/{name}-train.parquet", f"history/{name}-test.parquet")
+        for name in RAILWAYS
     }
 
 
-def scores(data: Path, history: pl.DataFrame, forecasts: pl.DataFrame) -> dict:
-    """The scorer's figures, and those of a rival interval: our forecast plus fixed error quantiles for each horizon.
-
-    The rival is given its quantiles from the very days that it is scored on, which can only favour it.
-    """
-    score = scorer(data)
-    rows = score.shown(score.board(score.events(history)), forecasts).filter(pl.col("reached").is_not_null())
-    predicted, now = pl.col("predicted"), pl.col("now")
-    rows = rows.filter(pl.col("steps") <= 15).with_columns(
-        horizon=pl.sum_horizontal(predicted - now >= end_s for end_s in HORIZON_ENDS_S)
+def railway(train: Path, test: Path) -> dict:
+    shutil.rmtree(folder := KEPT / train.name.removesuffix("-train.parquet"), ignore_errors=True)
+    training = knockon("train", train, *_estimates(train), "--models", folder / "models")
+    figures = {"train": training._asdict(), "alone": _scored(test, folder, "alone")}
+    return figures | (
+        {"with estimates": _scored(test, folder, "estimates", *flag)} if (flag := _estimates(test)) else {}
     )
-    fixed = {
-        end: pl.max_horizontal(predicted + (pl.col("actual") - predicted).quantile(share).over("horizon"), now)
-        for end, share in (("lower", 0.1), ("upper", 0.9))
+
+
+def _estimates(history: Path) -> tuple:
+    path = history.with_stem(f"{history.stem}-operator")
+    return ("--estimates", path) if path.exists() else ()
+
+
+def _scored(test: Path, folder: Path, name: str, *flags: object) -> dict:
+    inputs, out = (test, *flags, "--models", folder / "models"), folder / name
+    replay = knockon("replay", *inputs, "--out", out)
+    with (out / "evaluation.json").open("wb") as printed:
+        knockon("evaluate", *inputs, "--json", printed=printed)
+    evaluation, history = json.loads((out / "evaluation.json").read_bytes()), pl.read_parquet(test)
+    sent = map(json.loads, (out / "recommendations.jsonl").read_text(encoding="utf-8").splitlines())
+    raised, days = [advice for advice in sent if advice["status"] == "raised"], history["service_date"].n_unique()
+    return {
+        "replay": replay._asdict() | {"reports a second": round(reports_in(history) / replay.wall_s)},
+        **{part: evaluation[part] for part in ("headline", "late", "unstarted", "by_horizon", "chances", "operator")},
+        "advice a day": {kind: round(count / days, 1) for kind, count in Counter(it["kind"] for it in raised).items()},
+        "late starts": _late_starts(history, [it for it in raised if it["kind"] in ("turnaround", "late_start")]),
     }
-    rival = score.summary(rows.with_columns(**fixed))
-    return score.score(history, forecasts) | {"next15 interval score of fixed quantiles": rival["interval_score"]}
+
+
+def _late_starts(history: pl.DataFrame, warnings: list[dict]) -> dict:
+    """Only starts that were reported can be checked. Recall is of every late one, whatever its cause."""
+    delay_s = (pl.col("actual_departure") - pl.col("scheduled_departure")).dt.total_seconds()
+    starts = history.group_by(RUN).agg(delay_s.sort_by("stop_sequence").first()).drop_nulls()
+    late = {(str(day), train_id): delay >= LATE_S for day, train_id, delay in starts.iter_rows()}
+    runs = [(advice["service_date"], advice["train_id"]) for advice in warnings]
+    checked = [(late[run], it["details"]["probability"]) for run, it in zip(runs, warnings, strict=True) if run in late]
+    figures = {"warnings": len(runs), "twice": len(runs) - len(set(runs)), "checked": len(checked)}
+    if not checked:
+        return figures
+    right, stated = map(sum, zip(*checked, strict=True))
+    shares = {"precision": right / len(checked), "stated": stated / len(checked), "recall": right / sum(late.values())}
+    return figures | {name: round(share, 3) for name, share in shares.items()}

@@ -12,7 +12,7 @@ from knockon_stream.inputs.history import to_messages
 RUNS_A_DAY = (2500, 25_000)
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path | None) -> dict:
     with rig() as live:
         train_on_simulated(live.folder / "models")
         return {f"{runs:,} simulated runs a day": _serve(live, runs) for runs in RUNS_A_DAY}

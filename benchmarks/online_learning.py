@@ -1,47 +1,67 @@
-"""What online learning adds, on the real `-test` files and after a lasting slow-down in the simulator."""
+"""Models that have gone wrong, and an operator who talks nonsense, each beside the engine without them.
 
-import tempfile
+Each figure is the skill over running trains' next 15 reports, after a first day in which the engine can learn.
+"""
+
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks._commands import RAILWAYS, scorer
-from knockon_offline.driving import QUIET
-from knockon_offline.replay import replay
+from benchmarks._data import on_real_data
+from knockon_offline.board import Board, headline
+from knockon_offline.driving import QUIET, drive
 from knockon_offline.simulator import Scenario, SlowDown, simulate
-from knockon_offline.training import train
-from knockon_stream.inputs.history import to_messages
-from knockon_stream.store import ModelStore
+from knockon_offline.training import fit
+from knockon_stream.engine import Engine
+from knockon_stream.models import Models, models_from_files
 
-# Whether there are models, and what is learnt online.
-VARIANTS = {
-    "no models": (False, "all"),
-    "nothing online": (True, "none"),
-    "link statistics and calibration": (True, "links"),
-    "and the corrector": (True, "all"),
-}
+LATER = date(2026, 3, 16)
+VERY_LATE_S = 900
 
 
-def measure(data: Path) -> dict:
-    histories = {
-        railway: [pl.read_parquet(data / f"history/{railway}-{part}.parquet") for part in ("train", "test")]
-        for railway in RAILWAYS
+def measure(data: Path | None) -> dict:
+    models, small = _trained(simulate(14).history), Scenario(runs_per_day=40)
+    nonsense = simulate(3, 0, Scenario(operator="nonsense"), LATER)
+    return {
+        "simulated slow-down": _beside_none(simulate(3, 0, Scenario(slow_down=SlowDown()), LATER).history, models),
+        "simulated tiny history": _beside_none(
+            simulate(6, 0, small, LATER).history, _trained(simulate(5, 0, small).history)
+        ),
+        "simulated disrupted days": _beside_none(simulate(4, 0, Scenario(disturbance=3), LATER).history, models),
+        "simulated nonsense estimates": {
+            f"{name}, {told}": _skill(nonsense.history, each, estimates)
+            for name, each in (("models", models), ("no models", None))
+            for told, estimates in (("told", nonsense.estimates), ("not told", None))
+        },
+        "Weymouth's models in Ireland": on_real_data(
+            data, _another_railways, "history/weymouth-test.parquet", "history/ireland-train.parquet"
+        ),
     }
-    slowed = simulate(3, scenario=Scenario(slow_down=SlowDown()), start=date(2026, 3, 16))
-    histories["simulated slow-down"] = [simulate(14).history, slowed.history]
-    figures = {}
-    for name, (earlier, later) in histories.items():
-        with tempfile.TemporaryDirectory() as models:
-            train(earlier, ModelStore(Path(models), "default"))
-            figures[name] = {variant: next15(data, later, Path(models), variant) for variant in VARIANTS}
-    return figures
 
 
-def next15(data: Path, history: pl.DataFrame, models: Path, variant: str) -> dict:
-    trained, online_learning = VARIANTS[variant]
-    settings = QUIET.model_copy(update={"online_learning": online_learning})
-    with tempfile.TemporaryDirectory() as out:
-        replay((("", message) for message in to_messages(history)), Path(out), models if trained else None, settings)
-        figures = scorer(data).score(history, pl.read_parquet(Path(out, "forecasts.parquet")))["next15"]
-    return {name: figures[name] for name in ("mae", "skill", "coverage")}
+def _another_railways(trained_on: Path, used_on: Path) -> dict:
+    history = pl.read_parquet(used_on)
+    last_days = history.filter(pl.col("service_date") >= history["service_date"].unique().sort()[-2])
+    return _beside_none(last_days, _trained(pl.read_parquet(trained_on)))
+
+
+def _trained(history: pl.DataFrame) -> Models:
+    return models_from_files(fit(history, "default"), "benchmark")
+
+
+def _beside_none(history: pl.DataFrame, models: Models) -> dict:
+    return {"models": _skill(history, models), "no models": _skill(history, None)}
+
+
+def _skill(history: pl.DataFrame, models: Models | None, estimates: pl.DataFrame | None = None) -> dict:
+    engine, is_first = Engine("default", models, QUIET), pl.col("service_date") == pl.col("service_date").min()
+    drive(engine, history.filter(is_first), "Learning", estimates)
+    board = Board(engine)
+    drive(engine, history.filter(~is_first), "Forecasting", estimates)
+    table = board.table()
+    return {
+        "skill": headline(table)["skill"],
+        "15 minutes late or more": headline(table.filter(pl.col("carried") >= VERY_LATE_S))["skill"],
+        "tree weight": engine.stats().tree_weight,
+    }
