@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
-from knockon_stream.engine.advice.settings import LateStartSettings
+from knockon_stream.engine.advice.settings import TurnaroundSettings
 from knockon_stream.engine.advice.wording import clock, expected_clock, lateness, minutes
 from knockon_stream.engine.distribution import chance_from
 from knockon_stream.engine.graph import Run
@@ -27,7 +27,7 @@ class LateStartAdviser(Adviser):
     shares_subjects_with = "turnaround"
 
     @property
-    def limits(self) -> LateStartSettings:
+    def limits(self) -> TurnaroundSettings:
         return self.settings.late_start
 
     def propose(self, now: int, raised: Container[str]) -> Iterator[Proposal]:
@@ -35,7 +35,9 @@ class LateStartAdviser(Adviser):
         after, late_s = now + limits.notice_minutes * MINUTE, limits.late_minutes * MINUTE
         for row, chance in _at_risk(arrays, after, late_s, limits.probability):
             run = self.graph.run_at[row]
-            if subject_of(run.timetable) not in raised and self._speaks_of(wait := self._wait_of(run)):
+            if subject_of(run.timetable) in raised or chance < self._least_chance(run.timetable.scheduled[0] - now):
+                continue
+            if self._speaks_of(wait := self._wait_of(run)):
                 yield self._proposal(run, wait, chance)
 
     def holds(self, advice: Recommendation, now: int) -> bool:
@@ -49,6 +51,11 @@ class LateStartAdviser(Adviser):
             return None
         run, late_s = self.graph.locate(origin)[0], self.limits.late_minutes * MINUTE
         return self._proposal(run, self._wait_of(run), _chance(self.graph.arrays, origin, late_s))
+
+    def _least_chance(self, notice_s: int) -> float:
+        """A chance that has only just got there often falls again, so an early warning asks for more."""
+        limits = self.settings.late_start
+        return limits.probability if notice_s <= limits.near_minutes * MINUTE else (1 + limits.probability) / 2
 
     def _speaks_of(self, wait: Wait | None) -> bool:
         return not (_is_turnaround(wait) and "turnaround" in self.settings.kinds)
@@ -119,8 +126,11 @@ class TurnaroundAdviser(LateStartAdviser):
     kind = "turnaround"
 
     @property
-    def limits(self) -> LateStartSettings:
+    def limits(self) -> TurnaroundSettings:
         return self.settings.turnaround
+
+    def _least_chance(self, notice_s: int) -> float:
+        return self.limits.probability
 
     def _speaks_of(self, wait: Wait | None) -> bool:
         return _is_turnaround(wait)

@@ -32,10 +32,15 @@ class ReorderSettings(_Settings):
     headway_seconds: int = Field(120, ge=30, le=900, description="How closely the signals let a train follow.")
 
 
-class LateStartSettings(_Settings):
+class TurnaroundSettings(_Settings):
     late_minutes: float = Field(5, ge=1, le=120, description="The late start that is worth a warning.")
     probability: float = Field(0.7, gt=0, lt=1, description="Warn at this chance of it, and withdraw at half of that.")
     notice_minutes: float = Field(3, ge=0, le=60, description="Nearer the departure, a warning is no use.")
+
+
+class LateStartSettings(TurnaroundSettings):
+    probability: float = Field(0.6, gt=0, lt=1, description="Warn at this chance of it, and withdraw at half of that.")
+    near_minutes: float = Field(8, ge=0, le=240, description="Before this, it takes half as much doubt to warn.")
 
 
 class HeadwayPlanSettings(_Settings):
@@ -60,7 +65,7 @@ class AdviceSettings(_Settings):
     kinds: Annotated[frozenset[AdviceKind], BeforeValidator(_listed)] = frozenset(get_args(AdviceKind))
     hold: HoldSettings = HoldSettings()
     reorder: ReorderSettings = ReorderSettings()
-    turnaround: LateStartSettings = LateStartSettings()
+    turnaround: TurnaroundSettings = TurnaroundSettings()
     late_start: LateStartSettings = LateStartSettings()
     headway_plan: HeadwayPlanSettings = HeadwayPlanSettings()
     policy: PolicySettings = PolicySettings()

@@ -27,6 +27,8 @@ DIRECTION_SPAN, EARLY_RUNNING_SPAN, LINK_SPAN, TIMING_SPAN = 100, 200, 50, 100
 SLOT_SPAN, SLOT_DELAY_SPAN, SLOT_GAIN_SPAN = 20, 16, 25
 SLOT_DELAY_PRIOR, SLOT_GAIN_PRIOR = 0.5, 5
 RECENT_DELAY_RATE, RECENT_LOSS_RATE, LASTING_LOSS_RATE = 0.3, 0.35, 0.08
+# If a link's lasting loss is this much of its mean error, trains all err one way: it has changed, and is learnt afresh.
+CHANGED_SHARE, LEAST_CHANGE_S, CHANGED_SPAN = 1.0, 25, 4
 BORROWED_WEIGHT = 0.15  # until a lateness has been seen on a link, it learns this much from the others
 FASTEST_SHARE, FIRST_FASTEST_STEP_S, LEAST_FASTEST_STEP_S = 0.1, 60, 3
 
@@ -83,19 +85,20 @@ def learn_delay(network: Any, direction: Any, slot: Any, node: Any) -> None:
 
 
 @compiled
-def learn_gain(network: Any, timing: Any, slot: Any, surprise: float, delay_before: float) -> None:
+def learn_gain(network: Any, link: Any, timing: Any, slot: Any, surprise: float, delay_before: float) -> None:
     """What trains of that lateness gain or lose on a link, and what this slot does beyond that."""
     size_s = min(abs(surprise), LARGEST_SURPRISE_S)
     network.typical_surprise += NETWORK_SURPRISE_RATE * (size_s - network.typical_surprise)
     slot.gain += clip(surprise, _ordinary_s(network)) / min(slot.count + SLOT_GAIN_PRIOR, SLOT_GAIN_SPAN)
-    link_error = clip(surprise + slot.gain, _ordinary_s(network))
+    has_changed = abs(link.lasting) > max(CHANGED_SHARE * link.spread, LEAST_CHANGE_S) and surprise * link.lasting > 0
+    link_error = clip(surprise + slot.gain, max(_ordinary_s(network), has_changed * abs(link.lasting)))
     timing.count += 1
     below, share = knot_below(delay_before)
     for knot in range(len(LATENESS_KNOTS_S)):
         weight = 1 - share if knot == below else share if knot == below + 1 else 0.0
         if timing.weight[knot] < 1:
             weight = max(weight, BORROWED_WEIGHT)
-        timing.weight[knot] = min(timing.weight[knot] + weight, TIMING_SPAN)
+        timing.weight[knot] = min(timing.weight[knot] + weight, CHANGED_SPAN if has_changed else TIMING_SPAN)
         timing.gain[knot] += weight * link_error / (timing.weight[knot] + 1)
 
 

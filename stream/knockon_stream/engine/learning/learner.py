@@ -98,8 +98,9 @@ def _learn(arrays: Arrays, row: int, learns: bool, corrects: bool, example: NDAr
     if learns:
         learn_delay(network, arrays.directions[node.direction], arrays.slots[node.slot], node)
         if last != NONE and nodes[last].credible:
-            learn_gain(network, arrays.timings[node.timing], arrays.slots[node.slot], node.surprise, delay_before)
-            learn_link(arrays.links[node.link], node, nodes[last])
+            link, timing, slot = arrays.links[node.link], arrays.timings[node.timing], arrays.slots[node.slot]
+            learn_gain(network, link, timing, slot, node.surprise, delay_before)
+            learn_link(link, node, nodes[last])
         learn_waiting(arrays, row, carried_delay(nodes, row, last))
     score_readings(arrays, row, learns)
     news = NEEDS_ROOM * (2 * network.waits_counted > len(arrays.waits))
