@@ -13,7 +13,6 @@ from knockon_offline.training.trees import OWN_FEATURES, fit_median
 from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES, GROUP_OF
 from knockon_stream.engine.forecasting import Forest
 from knockon_stream.engine.view import NEAR_STEPS
-from knockon_stream.models import Models
 
 # Less than `train` uses, since there are a dozen fits for each railway.
 STOPS, ROWS = 130_000, 100_000
@@ -27,7 +26,7 @@ def measure(data: Path) -> dict:
 def _ablate(path: Path) -> dict:
     history = pl.read_parquet(path)
     history = history.filter(pl.col("service_date") >= history["service_date"].sort()[-STOPS])
-    fitting, checking, _ = gather_examples(*split_by_time(history, 0.2, 21), "default", Models("none"))
+    fitting, checking, _ = gather_examples(*split_by_time(history, 0.2, 21), "default")
     fitting = Examples(*(column[:: -(-len(fitting.target) // ROWS)].copy() for column in fitting))
     near = checking.features[:, FEATURE_NAMES.index("steps")] <= NEAR_STEPS
     running = ~np.isnan(checking.features[:, FEATURE_NAMES.index("carried")])

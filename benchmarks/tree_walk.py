@@ -11,7 +11,6 @@ from knockon_offline.training.trainer import gather_examples
 from knockon_offline.training.trees import OWN_FEATURES, fit_median
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
-from knockon_stream.models import Models
 
 ROWS, TURNS = 20_000, 5
 BATCHES = (15, ROWS)  # about one train's forecast, and all at once
@@ -19,7 +18,7 @@ BATCHES = (15, ROWS)  # about one train's forecast, and all at once
 
 def measure(data: Path | None) -> dict:
     history = simulate(4, 0, Scenario(disturbance=2)).history
-    fitting, checking, _ = gather_examples(*split_by_time(history, 0.25, 1), "default", Models("none"))
+    fitting, checking, _ = gather_examples(*split_by_time(history, 0.25, 1), "default")
     booster, rows = fit_median(fitting, None), np.ascontiguousarray(checking.features[:ROWS, : len(OWN_FEATURES)])
     forest = Forest.from_texts([booster.model_to_string()], COLUMN_OF)
     np.testing.assert_allclose(forest.predict(rows)[:, 0], booster.predict(rows), atol=0.05)

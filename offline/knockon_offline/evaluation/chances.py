@@ -5,9 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from knockon_stream.engine.records import LATE_TRAIN_S
 from knockon_stream.engine.times import MINUTE
-from knockon_stream.engine.view import NEAR_STEPS
+from knockon_stream.engine.view import LATE_TRAIN_S, NEAR_STEPS
 
 NOT_YET_LATE_S = 3 * MINUTE
 BANDS = 10

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from knockon_offline.board import PLAUSIBLE_DELAY_S
 from knockon_schemas.history_table import EVENT, RUN, STOP
 from knockon_stream.engine import Outputs, RunKey, Timetable
-from knockon_stream.engine.records import LATE_TRAIN_S
 from knockon_stream.engine.times import HOUR, MINUTE
+from knockon_stream.engine.view import LATE_TRAIN_S
 
 Row = dict[str, Any]
 

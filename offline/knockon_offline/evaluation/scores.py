@@ -15,8 +15,7 @@ from knockon_offline.timetable_connections import sample_connections
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
 from knockon_stream.engine import Engine, EngineSettings, Outputs
-from knockon_stream.engine.records import LATE_TRAIN_S
-from knockon_stream.engine.view import HORIZONS, NEAR_STEPS
+from knockon_stream.engine.view import HORIZONS, LATE_TRAIN_S, NEAR_STEPS
 from knockon_stream.inputs.read import log_unused
 from knockon_stream.models import Models
 

@@ -2,7 +2,6 @@
 
 import json
 import logging
-from dataclasses import replace
 from datetime import UTC, datetime
 
 import polars as pl
@@ -33,8 +32,7 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
     estimates = None if estimates is None or estimates.is_empty() else estimates
     earlier, held_out = split_by_time(history, HELD_OUT_SHARE, MOST_HELD_OUT_DAYS)
     clustering = cluster_history(earlier, network)
-    typing = Models("training", prototypes=clustering.prototypes)
-    fitting, checking, memory = gather_examples(earlier, held_out, network, typing, estimates)
+    fitting, checking, memory = gather_examples(earlier, held_out, network, estimates)
     if len(fitting.target) < FEWEST_ROWS or not len(checking.target):
         raise KnockonError(
             f"too little to train on: {reports_in(history):,} actual times. Give it at least a day of them; "
@@ -50,7 +48,7 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
     forest, operator_forest = (
         Forest.from_texts(texts, COLUMN_OF) if texts else None for texts in (trees.texts, operator_texts)
     )
-    engine = Engine(network, replace(typing, forest=forest, operator_forest=operator_forest, memory=memory), QUIET)
+    engine = Engine(network, Models("training", forest=forest, operator_forest=operator_forest, memory=memory), QUIET)
     board = Board(engine)
     drive(engine, held_out, "Calibrating", estimates, sample_connections(held_out))
 
@@ -80,14 +78,17 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
 
 
 def gather_examples(
-    earlier: pl.DataFrame, held_out: pl.DataFrame, network: str, typing: Models, estimates: pl.DataFrame | None = None
+    earlier: pl.DataFrame,
+    held_out: pl.DataFrame,
+    network: str,
+    estimates: pl.DataFrame | None = None,
 ) -> tuple[Examples, Examples, Memory]:
     """The rows of each period, and the memory as it stood between them."""
-    engine = Engine(network, typing, QUIET.model_copy(update={"online_learning": "links"}))
+    engine = Engine(network, None, QUIET.model_copy(update={"online_learning": "links"}))
     sampler = ExampleSampler(engine, FITTING_ROWS)
     drive(engine, earlier, "Replaying the history", estimates)
     fitting, memory = sampler.examples(), engine.learnt()
-    engine = Engine(network, replace(typing, memory=memory), QUIET.model_copy(update={"online_learning": "links"}))
+    engine = Engine(network, Models("training", memory=memory), QUIET.model_copy(update={"online_learning": "links"}))
     sampler = ExampleSampler(engine, CHECKING_ROWS)
     drive(engine, held_out, "Replaying the held-out days", estimates)
     return fitting, sampler.examples(), memory

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.records import SHAPE_KNOTS, SHAPE_WIDTH_ENDS_S
+from knockon_stream.engine.records import SHAPE_KNOTS, SHAPE_WIDTH_ENDS_S, THE_START
 from knockon_stream.engine.times import MINUTE
 
 FIRST_SHAPE = (
@@ -45,6 +45,8 @@ def shape_class(horizon: int, late: int, above_s: float) -> int:
     width = 0
     for end_s in SHAPE_WIDTH_ENDS_S:
         width += above_s >= end_s
+    if horizon == THE_START and late:  # too few to divide
+        width = 0
     return (horizon * 2 + late) * (len(SHAPE_WIDTH_ENDS_S) + 1) + width
 
 

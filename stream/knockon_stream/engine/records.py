@@ -42,7 +42,8 @@ WAIT_ENDS_S = (180, 480, 1200)
 # A distribution's shape is learnt at these distances from the forecast, in halves of its interval.
 SHAPE_KNOTS = (-12.0, -4.0, -2.0, -1.4, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.4, 2.0, 3.0, 4.5, 7.0, 12.0, 40.0)
 SHAPE_WIDTH_ENDS_S = (25, 50, 90, 160, 300)
-SHAPES = (len(HORIZONS) + 1) * 2 * (len(SHAPE_WIDTH_ENDS_S) + 1)  # a run's start has a horizon of its own
+THE_START = len(HORIZONS)  # a run's start has shapes of its own, as if it were one more horizon
+SHAPES = (THE_START + 1) * 2 * (len(SHAPE_WIDTH_ENDS_S) + 1)
 # The weights that the trees and the operator can be given, and the situations in which each has its own.
 WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 TREE_SITUATIONS, SITUATIONS = 4, 22
@@ -117,6 +118,7 @@ NODE = _record(
     ("taken", "f4", (2,)),  # what was offered, times its weight
     ("horizon", "i1"),
     ("late", "i1"),  # with the horizon, the class that it is calibrated in
+    ("is_start", "i1"),  # of its run, and not yet due
     ("steps", "i2"),  # dependable reports from now up to this one
     ("inputs", "f4", (CORRECTOR_INPUTS,)),
     ("predicted", "i8"),
@@ -126,6 +128,7 @@ NODE = _record(
     # For each horizon, one of the forecasts that stood on the board, as delays
     ("readings", "i2", (len(HORIZONS),)),
     ("read_late", "i1", (len(HORIZONS),)),
+    ("read_is_start", "i1"),
     ("read_predicted", "i4", (len(HORIZONS),)),
     ("read_lower", "i4", (len(HORIZONS),)),
     ("read_upper", "i4", (len(HORIZONS),)),
@@ -227,6 +230,8 @@ NETWORK = _record(
     ("whole_minute_delays", "f4"),
     ("log_width", "f4", (len(HORIZONS), 2, 2)),  # by horizon, whether the train is late, and below or above
     ("calibrations", "f4", (len(HORIZONS), 2)),
+    ("start_log_width", "f4", (2, 2)),  # a run's start is calibrated apart
+    ("start_calibrations", "f4", (2,)),
     ("outcomes", "f8", (len(HORIZONS),)),
     ("weight", "f8", (len(HORIZONS),)),
     ("error", "f8", (len(HORIZONS),)),

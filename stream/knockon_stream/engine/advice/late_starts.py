@@ -1,16 +1,18 @@
 """Warn that a train will start late, while there is time to find another set or crew, or to tell its passengers.
 
 The chance is the forecast's own. The warning is a `turnaround` if the train is believed to be waiting for its inbound
-working, and otherwise a `late_start`. A run gets only one of them, once.
+working, and otherwise a `late_start`. A run gets only one of them, once, and the turnaround's adviser is asked first.
 """
 
 from collections.abc import Container, Iterator
+from functools import cached_property
 from typing import Any, ClassVar
 
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.settings import TurnaroundSettings
+from knockon_stream.engine.advice.track_record import TrackRecord
 from knockon_stream.engine.advice.wording import clock, expected_clock, lateness, minutes
 from knockon_stream.engine.distribution import chance_from
 from knockon_stream.engine.graph import Run
@@ -19,12 +21,17 @@ from knockon_stream.engine.times import MINUTE, minutes_late
 from knockon_stream.engine.waits.ahead import Wait, believed_wait
 from knockon_stream.engine.waits.candidates import WAYS, best_estimate
 
+SURE = 0.99
 HABIT_DAYS, HABIT_SHARE = 4, 0.75
 
 
 class LateStartAdviser(Adviser):
     kind: ClassVar[AdviceKind] = "late_start"
     shares_subjects_with = "turnaround"
+
+    @cached_property
+    def _record(self) -> TrackRecord:
+        return TrackRecord()
 
     @property
     def limits(self) -> TurnaroundSettings:
@@ -35,10 +42,22 @@ class LateStartAdviser(Adviser):
         after, late_s = now + limits.notice_minutes * MINUTE, limits.late_minutes * MINUTE
         for row, chance in _at_risk(arrays, after, late_s, limits.probability):
             run = self.graph.run_at[row]
-            if subject_of(run.timetable) in raised or chance < self._least_chance(run.timetable.scheduled[0] - now):
+            least = min(self._least_chance(run.timetable.scheduled[0] - now) + self._record.shortfall, SURE)
+            if subject_of(run.timetable) in raised or chance < least:
                 continue
             if self._speaks_of(wait := self._wait_of(run)):
+                self._record.add(run.timetable, chance)
                 yield self._proposal(run, wait, chance)
+
+    def learn(self, now: int) -> None:
+        self._record.settle(self.graph, self.limits.late_minutes * MINUTE)
+
+    def state(self) -> Any:
+        return self._record.state()
+
+    def restore(self, state: Any) -> None:
+        if state:  # format 1 kept none
+            self._record.restore(state)
 
     def holds(self, advice: Recommendation, now: int) -> bool:
         origin = self.pending_departure(advice.service_date, advice.train_id, advice.details["stop_sequence"])
@@ -58,7 +77,7 @@ class LateStartAdviser(Adviser):
         return limits.probability if notice_s <= limits.near_minutes * MINUTE else (1 + limits.probability) / 2
 
     def _speaks_of(self, wait: Wait | None) -> bool:
-        return not (_is_turnaround(wait) and "turnaround" in self.settings.kinds)
+        return True
 
     def _action(self, train: str) -> str:
         return f"Expect a late start of {train}, and tell its passengers"

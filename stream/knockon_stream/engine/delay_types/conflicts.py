@@ -7,13 +7,12 @@ import numpy as np
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.records import ARRIVAL, HEADWAY_S, LATE_S, NONE, TWIN_S, Arrays, Records
 from knockon_stream.engine.waits.candidates import (
-    FOLLOWING,
     LONGEST_CLEARANCE_S,
     MOVED_CROSSING,
     candidates,
     relation_of,
 )
-from knockon_stream.engine.waits.chances import ONE_TRACK_FROM, chance_of_waiting, clearance, level_keys
+from knockon_stream.engine.waits.chances import chance_of_waiting, clearance, level_keys
 
 LEAST_GAP_S = 30  # any closer, and the two were on different tracks
 NEIGHBOURS_SEARCHED = 4
@@ -21,7 +20,7 @@ NOTICEABLE_S = 30
 LEAST_SPREAD_S, ESTIMATE_SPREAD_S = 20, 60
 LEAST_CHANCE_OF_MISSED_REPORT = 0.15
 # A train loses time by itself at this share of its events, and the chance of each loss falls with its square.
-OWN_LOSS_SHARE, TYPICAL_OWN_LOSS_S = 0.12, 45.0
+OWN_LOSS_SHARE, TYPICAL_OWN_LOSS_S = 0.16, 45.0
 CLEARLY_LATE_S = 360  # a train less late than this is often there by chance, unless waiting for it is the rule
 
 
@@ -81,10 +80,7 @@ def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
     if ahead == NONE:
         return NONE, False
     # A punctual train is in the way only of one that has lost its own path.
-    if max(nodes[ahead].delay, carried) < LATE_S or time - nodes[ahead].actual > HEADWAY_S:
-        return ahead, False
-    keys = level_keys(arrays.slots, node, nodes[ahead], FOLLOWING)
-    return ahead, chance_of_waiting(arrays.waits, keys, FOLLOWING, 0.0) >= ONE_TRACK_FROM
+    return ahead, max(nodes[ahead].delay, carried) >= LATE_S and time - nodes[ahead].actual <= HEADWAY_S
 
 
 @compiled

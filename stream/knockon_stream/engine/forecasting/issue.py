@@ -16,14 +16,17 @@ from knockon_stream.engine.records import (
     NONE,
     ORIGIN,
     RUNNING,
+    THE_START,
     Arrays,
     Records,
     Rows,
 )
 
-NOT_STARTED, THE_START = len(HORIZONS) - 1, len(HORIZONS)
+NOT_STARTED = len(HORIZONS) - 1
 RARELY_EARLY = 0.05
 LATE_EVENT_S = 210  # an event forecast this late is calibrated with those of late trains
+START_AHEAD_S = 120
+LATE_START_DOUBT = 0.5  # the first log-width below a late start, since its set may yet be replaced
 CHANCE_MOVED = 0.05
 LEAST_HALF_WIDTH_S = 10.0
 
@@ -87,8 +90,8 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
             )
         delay = node.delay + shift
         node.late = is_late_train or delay >= LATE_EVENT_S
-        log_width = network.log_width[node.horizon, node.late]
-        below_s, above_s = below * np.exp(log_width[0]), above * np.exp(log_width[1])
+        node.is_start = node.kind == ORIGIN and node.scheduled - earliest >= START_AHEAD_S
+        below_s, above_s = below * _widening(network, node, 0), above * _widening(network, node, 1)
         event.predicted = max(_reportable(network, node, delay, floor), predicted)
         event.lower = max(_reportable(network, node, delay - below_s, floor), lower)
         event.upper = max(_reportable(network, node, delay + above_s, floor), upper)
@@ -113,9 +116,16 @@ def _add_distribution(network: Any, node: Any, event: Any, earliest: int, late_s
     top = max(event.middle + event.middle_above, event.upper - node.scheduled - half_step_s)
     event.middle, event.middle_above = middle, max(top - middle, LEAST_HALF_WIDTH_S)
     event.middle_below = max(event.middle_below, LEAST_HALF_WIDTH_S)
-    event.shape_class = shape_class(THE_START if node.kind == ORIGIN else node.horizon, node.late, event.middle_above)
+    event.shape_class = shape_class(THE_START if node.is_start else node.horizon, node.late, event.middle_above)
     late_from = node.scheduled + late_s
     event.late_probability = 1.0 if late_from <= earliest else chance_from(network, event, node.scheduled, late_from)
+
+
+@compiled
+def _widening(network: Any, node: Any, side: int) -> float:
+    if node.is_start:
+        return np.exp(network.start_log_width[node.late, side] + LATE_START_DOUBT * (node.late and not side))
+    return np.exp(network.log_width[node.horizon, node.late, side])
 
 
 @compiled

@@ -18,7 +18,7 @@ FORGET_AFTER_DAYS = 60
 FORGET_PLANS_AFTER_DAYS = 15
 ESTABLISHED_REPORTS = 10
 
-_CALIBRATION = ("log_width", "calibrations", "shape_change", "shape_outcomes")
+_CALIBRATION = ("log_width", "calibrations", "start_log_width", "start_calibrations", "shape_change", "shape_outcomes")
 
 _TABLES = {
     "stations": records.STATION,

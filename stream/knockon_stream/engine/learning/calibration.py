@@ -65,7 +65,7 @@ def read_board(arrays: Arrays, now: int) -> None:
 @compiled
 def _keep_reading(node: Any, carried: float, earliest: int, estimated: bool) -> None:
     horizon = node.horizon
-    node.read_late[horizon] = node.late
+    node.read_late[horizon], node.read_is_start = node.late, node.is_start
     node.read_predicted[horizon] = max(node.predicted - node.scheduled, earliest)
     node.read_lower[horizon] = max(node.lower - node.scheduled, earliest)
     node.read_upper[horizon] = max(node.upper - node.scheduled, earliest)
@@ -110,7 +110,11 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
         if calibrate:
             usual_weight = network.weight[horizon] / min(network.outcomes[horizon], REMEMBERED_OUTCOMES)
             share = min(weight / usual_weight, MOST_WEIGHT)
-            _calibrate(network, horizon, node.read_late[horizon], under, over, share)
+            late = node.read_late[horizon]
+            if node.read_is_start:
+                _calibrate(network.start_log_width, network.start_calibrations, late, under, over, share)
+            else:
+                _calibrate(network.log_width[horizon], network.calibrations[horizon], late, under, over, share)
             middle = node.read_middle[horizon]
             if middle[2]:
                 distance = standardised(node.delay, middle[0], middle[1], middle[2])
@@ -118,14 +122,14 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
 
 
 @compiled
-def _calibrate(network: Any, horizon: int, late: int, under: bool, over: bool, weight: float) -> None:
+def _calibrate(log_width: Records, counts: Records, late: int, under: bool, over: bool, weight: float) -> None:
     """Adaptive conformal inference (Gibbs and Candès, 2021), on the logarithm of each half of the interval.
 
     Each half also answers for the total, since a half that cannot miss (nobody leaves early) never balances alone.
     """
-    network.calibrations[horizon, late] = min(network.calibrations[horizon, late] + 1, 1e6)
-    rate = weight * max(2 / (100 + network.calibrations[horizon, late]), 0.001)
+    counts[late] = min(counts[late] + 1, 1e6)
+    rate = weight * max(2 / (100 + counts[late]), 0.001)
     total = under + over - MISS_RATE
     for side, missed in enumerate((under, over)):
-        widened = network.log_width[horizon, late, side] + rate * (missed - MISS_RATE / 2 + total)
-        network.log_width[horizon, late, side] = min(max(widened, -2.0), 2.0)
+        widened = log_width[late, side] + rate * (missed - MISS_RATE / 2 + total)
+        log_width[late, side] = min(max(widened, -2.0), 2.0)

@@ -2,7 +2,7 @@
 
 from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
-from knockon_stream.engine.records import HORIZONS, LATE_S, NEAR_STEPS, NONE, TWIN_S, Records
+from knockon_stream.engine.records import HORIZONS, LATE_S, LATE_TRAIN_S, NEAR_STEPS, NONE, TWIN_S, Records
 from knockon_stream.engine.view.board import BoardFeatures, read_board
 from knockon_stream.engine.view.connections import (
     Change,
@@ -27,6 +27,7 @@ __all__ = [
     "FEATURES",
     "HORIZONS",
     "LATE_S",
+    "LATE_TRAIN_S",
     "NEAR_STEPS",
     "NONE",
     "TWIN_S",

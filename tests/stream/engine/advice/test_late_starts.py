@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 
+from knockon_stream.engine.advice.track_record import TrackRecord
 from tests.stream.engine.advice.situations import BACK, OUT, advised, announced_late, late_inbound, morning, raised
 from tests.stream.engine.railway import DAY, LINE, Recorder, arrives, at, cancel, clock, estimate, journey, leaves, plan
 
@@ -71,3 +72,11 @@ def test_a_train_that_starts_late_nearly_every_day_is_said_to():
         recorder.send(run, clock("07:30", day), estimate(run, "07:31", 9), clock("07:59", day), *journey(run, 9))
     habitual = ["nearly every day" in advice.reason for advice in recorder.recommendations if advice.status == "raised"]
     assert habitual == [False] * 4 + [True] * 2
+
+
+def test_warnings_that_keep_proving_wrong_raise_the_bar():
+    record, run = TrackRecord(), plan()
+    for late in (0, 0, 0, 9):
+        record.add(run, 0.8)
+        record.settle(Recorder(run, leaves(run, 1, late)).engine.graph, 300)
+    assert record.shortfall == pytest.approx((4 * 0.8 - 1) / (4 + 12), abs=1e-3)
