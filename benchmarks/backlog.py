@@ -8,7 +8,7 @@ from knockon_offline.simulator import Scenario, simulate
 DAYS, RUNS_PER_DAY = 1, 100
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path | None) -> dict:
     with rig() as live:
         short, long = (_caught_up(live, days) for days in (DAYS, 10 * DAYS))
     return {"a backlog": short, "ten times that": long, "ratio": round(long["peak MB"] / short["peak MB"], 3)}

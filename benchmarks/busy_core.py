@@ -16,7 +16,7 @@ from knockon_stream.engine.features import FEATURE_NAMES
 ROWS, TREES, TURNS = 320_000, 20, 2  # on fewer rows, training takes one thread anyway
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path | None) -> dict:
     """The rows are random, since only the time matters."""
     features = np.random.default_rng(0).integers(200, size=(ROWS, len(FEATURE_NAMES))).astype(np.float32)
     examples = Examples(features, features[:, :8].sum(axis=1) - 800, np.zeros(ROWS, np.int64))

@@ -10,7 +10,7 @@ from tests.serving import long_run
 WATCH_SECONDS = 30
 
 
-def measure(data: Path) -> dict:
+def measure(data: Path | None) -> dict:
     with rig() as live, live.serve_backlog("long", long_run(limits.MAX_STOPS_PER_RUN)) as service:
         began = last_commit_at = wait_for_messages(service, 1)
         committed, longest_gap_seconds = 1.0, 0.0

@@ -32,7 +32,7 @@ WATCH = np.dtype(
 )
 
 
-class Watch(NamedTuple):
+class WatchedConnection(NamedTuple):
     """`given_s` is the transfer time, if its message gave one."""
 
     key: ConnectionKey
@@ -47,7 +47,7 @@ class Watchlist:
     def __init__(self, network: str, graph: Graph) -> None:
         self._network, self._graph = network, graph
         self._pool = Pool(np.zeros(0, WATCH))
-        self._watches: dict[int, Watch] = {}  # by row
+        self._watches: dict[int, WatchedConnection] = {}  # by row
         self._row_of: dict[ConnectionKey, int] = {}
         self._rows_of_run: dict[RunKey, set[int]] = {}
         self.use({})
@@ -64,11 +64,11 @@ class Watchlist:
         known = weights if weights.keys() == FIRST_WEIGHTS.keys() else FIRST_WEIGHTS
         self.weights = np.array([known[name] for name in INPUTS])
 
-    def get(self, key: ConnectionKey) -> Watch | None:
+    def get(self, key: ConnectionKey) -> WatchedConnection | None:
         row = self._row_of.get(key)
         return None if row is None else self._watches[row]
 
-    def add(self, watch: Watch, first: Run, arrival: int, second: Run, departure: int) -> None:
+    def add(self, watch: WatchedConnection, first: Run, arrival: int, second: Run, departure: int) -> None:
         """`arrival` and `departure` are positions in the runs. It replaces a watch with the same key."""
         row = self._row_of.get(watch.key)
         self._index(row := self._pool.take(1).item() if row is None else row, watch)
@@ -126,9 +126,9 @@ class Watchlist:
         self._pool = Pool(require_fields(state["records"], WATCH))
         for row, text in zip(np.flatnonzero(self.records["arrives"]).tolist(), state["watches"], strict=True):
             key = date.fromordinal(text[0]), text[1], text[2], date.fromordinal(text[3]), text[4], text[5]
-            self._index(row, Watch(key, *text[6:]))
+            self._index(row, WatchedConnection(key, *text[6:]))
 
-    def _index(self, row: int, watch: Watch) -> None:
+    def _index(self, row: int, watch: WatchedConnection) -> None:
         self._watches[row], self._row_of[watch.key] = watch, row
         for run in (watch.key[:2], watch.key[3:5]):
             self._rows_of_run.setdefault(run, set()).add(row)

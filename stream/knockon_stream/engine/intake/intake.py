@@ -13,7 +13,7 @@ from knockon_schemas import limits
 from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Estimate, Event, Plan, dump_message
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine.connections.calls import alighting, boarding
-from knockon_stream.engine.connections.watchlist import Watch, Watchlist
+from knockon_stream.engine.connections.watchlist import WatchedConnection, Watchlist
 from knockon_stream.engine.graph import Graph, Run, RunKey, Timetable
 from knockon_stream.engine.graph.estimates import is_news
 from knockon_stream.engine.intake.clock import ClockGate, is_close
@@ -198,7 +198,10 @@ class Intake:
             yield self._rejection(incoming, "unknown_stop", "the two stops are at different stations")
         else:
             key = (*origin, wanted.from_stop_sequence, *onward, wanted.to_stop_sequence)
-            watch, known = Watch(key, station, first.timetable.zone, wanted.transfer_seconds), self._watchlist.get(key)
+            watch, known = (
+                WatchedConnection(key, station, first.timetable.zone, wanted.transfer_seconds),
+                self._watchlist.get(key),
+            )
             if known == watch:
                 yield Repeated(wanted)
             elif not known and len(self._watchlist) >= (most := limits.MAX_WATCHED_CONNECTIONS):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from knockon_schemas.messages import Cancellation, Demand, Message
 from knockon_schemas.outputs import Rejection
-from knockon_stream.engine.connections.watchlist import Watch
+from knockon_stream.engine.connections.watchlist import WatchedConnection
 from knockon_stream.engine.graph import Run, Timetable
 from knockon_stream.engine.tables import Keys
 
@@ -44,7 +44,7 @@ class EstimateNews(NamedTuple):
 class NewWatch(NamedTuple):
     """`arrival` and `departure` are positions in the `first` and the `second` run."""
 
-    watch: Watch
+    watch: WatchedConnection
     first: Run
     arrival: int
     second: Run

@@ -37,7 +37,7 @@ class Paging(NamedTuple):
         return Page(items=items, total=len(sources), offset=self.offset, limit=self.limit)
 
 
-class Run(BaseModel):
+class RunName(BaseModel):
     """One train on one day."""
 
     service_date: date

@@ -13,7 +13,7 @@ from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NotFound
 from knockon_stream.web.lateness import is_presumed_in
 from knockon_stream.web.lines import LONGEST_BYPASS, Line, best_line
-from knockon_stream.web.views.common import Page, Paging, Place, Run, run_of
+from knockon_stream.web.views.common import Page, Paging, Place, RunName, run_of
 from knockon_stream.web.views.trains import find_train
 
 SHORTEST_SPAN_S, LONGEST_SPAN_S = 90 * MINUTE, 3 * HOUR
@@ -37,7 +37,7 @@ class LineStation(BaseModel):
     calls: int = Field(description="Runs seen to call here; 0 at a passing point.")
 
 
-class Path(Run):
+class Path(RunName):
     """One unbroken stretch of a run along the line."""
 
     destination: str
@@ -50,7 +50,7 @@ class Path(Run):
     distance: float | None = Field(description="Where it is reckoned to be now, if that is on this stretch.")
 
 
-class Mark(Run):
+class Mark(RunName):
     """Where a primary delay began that went on to delay other trains."""
 
     distance: float

@@ -4,15 +4,15 @@ from pydantic import AwareDatetime, Field
 
 from knockon_stream.engine import view
 from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.views.common import Page, Paging, Place, Run
+from knockon_stream.web.views.common import Page, Paging, Place, RunName
 
 
-class CaughtTrain(Run):
+class CaughtTrain(RunName):
     lost_s: int = Field(description="Beyond what such a train usually loses there.")
     overdue: bool = Field(description="It has not been reported through, so this is its loss so far.")
 
 
-class TrainHeadingIn(Run):
+class TrainHeadingIn(RunName):
     time: AwareDatetime = Field(description="When it is expected there.")
     expected_loss_s: int = Field(description="If the disruption lasts. The forecasts do not take this for granted.")
 

@@ -9,7 +9,7 @@ from knockon_schemas.outputs import Recommendation
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import Cause
 from knockon_stream.web.lateness import Lateness, lateness
-from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, Place, Run
+from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, Place, RunName
 
 VICTIMS_NAMED = 8
 
@@ -25,12 +25,12 @@ class Network(BaseModel):
     disruptions: int
 
 
-class Victim(Run):
+class Victim(RunName):
     delay_s: int
     delay_minutes: int = Field(description=AS_SHOWN)
 
 
-class RootCause(Run):
+class RootCause(RunName):
     """A primary delay, and what it has cost other trains."""
 
     station: str

@@ -10,7 +10,7 @@ from knockon_stream.engine.times import MINUTE, local
 from knockon_stream.engine.view import Event, Train
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NotFound
-from knockon_stream.web.views.common import Page, Paging, Run, Timing, folded, run_of, timing
+from knockon_stream.web.views.common import Page, Paging, RunName, Timing, folded, run_of, timing
 
 CANCELLED_SHOWN_FOR_S = 5 * MINUTE
 LOST_SHOWN_FOR_S = 60 * MINUTE
@@ -20,7 +20,7 @@ class Station(BaseModel):
     name: str
 
 
-class BoardEntry(Run):
+class BoardEntry(RunName):
     origin: str
     destination: str
     status: RunStatus

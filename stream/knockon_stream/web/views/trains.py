@@ -12,14 +12,14 @@ from knockon_stream.web.cache import NetworkCache, NotFound
 from knockon_stream.web.drivers import drivers_of
 from knockon_stream.web.knock_ons import KnockOn
 from knockon_stream.web.lines import best_line
-from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, Run, Timing, folded, run_of, timing
+from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, RunName, Timing, folded, run_of, timing
 from knockon_stream.web.views.disruptions import Disruption, described
 
 _STATUS_ORDER = ("running", "planned", "lost", "cancelled", "finished")
 LEAST_USUAL_DAYS = 3
 
 
-class TrainSummary(Run):
+class TrainSummary(RunName):
     line: str | None = Field(description="As its plan names it.")
     origin: str
     destination: str
@@ -51,7 +51,7 @@ class Stop(BaseModel):
     usual: Usual | None = Field(description="Of its departure or else its arrival; null until it is known.")
 
 
-class Delayed(Run):
+class Delayed(RunName):
     """Where a delay reached a train."""
 
     station: str
@@ -61,7 +61,7 @@ class Delayed(Run):
     way: HeldBy | None = Field(description="How another train held it there, if one did.")
 
 
-class ExpectedKnockOn(Run):
+class ExpectedKnockOn(RunName):
     """The other train of a pair in which one is expected to delay the other."""
 
     station: str
