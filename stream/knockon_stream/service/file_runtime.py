@@ -56,7 +56,7 @@ def run_messages(service: Service, messages: Iterable[Message | Rejection], labe
 
 def _run(service: Service, source: Source) -> None:
     try:
-        with FileLock(service.state / f"{source.name}.lock", timeout=0), closing(source):
+        with closing(source), FileLock(service.state / f"{source.name}.lock", timeout=0):
             _FileRuntime(service, source).run()
     except Timeout:
         raise KnockonError(f"{service.state} is in use by another knockon serve") from None

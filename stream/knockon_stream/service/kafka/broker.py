@@ -48,7 +48,10 @@ class _LastConnectionFailure(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if "failed: " in (text := record.getMessage()) and "Unable to bootstrap" not in text:
-            self.text = text.partition("failed: ")[2].partition(" (backoff")[0]
+            cause = text.partition("failed: ")[2].partition(" (backoff")[0]
+            # The last attempt is often cut short by the deadline, which must not hide a refusal before it.
+            if not (self.text and any(vague in cause for vague in ("Timeout", "TimedOut", "disconnected"))):
+                self.text = cause
 
 
 _last_failure = _LastConnectionFailure(logging.WARNING)
