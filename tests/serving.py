@@ -59,6 +59,8 @@ class Process:
         self.kill()
         if error_type:
             print(self.log, file=sys.stderr)
+        if self.popen.stdin:
+            self.popen.stdin.close()
         self._log.close()
 
     @property

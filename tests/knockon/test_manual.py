@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -42,15 +43,18 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
     }
     monkeypatch.chdir(tmp_path)
     assert len(steps) > 5
+
+    def prints(command, shown):
+        printed = subprocess.run(command, shell=True, env=environment, capture_output=True, text=True)
+        print(command, printed.stdout, printed.stderr)
+        return printed.returncode == 0 and without_figures(printed.stdout) == without_figures(shown)
+
     with ExitStack() as running:
-        service = None
         for command, shown in steps:
             if command.endswith(" &"):
                 service = running.enter_context(Process(*command.split()[1:-1]))
-                continue
-            if service:
-                sent = len(Path("live.jsonl").read_text().splitlines())
-                service.wait_for(lambda at=service, sent=sent: at.metric("knockon_messages_total") == sent, "the file")
-                command = command.replace("http://127.0.0.1:8000", service.url)
-            printed = subprocess.run(command, shell=True, env=environment, check=True, capture_output=True, text=True)
-            assert without_figures(printed.stdout) == without_figures(shown), printed.stdout
+            elif command.startswith("curl"):
+                asked = command.replace("http://127.0.0.1:8000", service.url)
+                service.wait_for(partial(prints, asked, shown), "the board that the tutorial shows")
+            else:
+                assert prints(command, shown)

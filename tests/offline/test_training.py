@@ -12,7 +12,7 @@ from knockon_offline.training import train
 from knockon_offline.training.trainer import fit
 from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import Engine
-from knockon_stream.models import CARD_FILE, current_models, models_from_files
+from knockon_stream.models import CARD_FILE, FORMAT, current_models, models_from_files
 from knockon_stream.store import ModelStore
 
 UNSEEN_DAY = date(2026, 3, 9)
@@ -45,7 +45,7 @@ def test_serving_starts_warm_but_with_no_clock_or_run(trained):
 
 
 def test_forecasts_beat_the_carried_delay_with_models_and_without(trained):
-    history = simulate(1, start=UNSEEN_DAY).history
+    history = simulate(3, start=UNSEEN_DAY).history
     warm, cold = scores(history, trained), scores(history, None)
     assert warm["error_s"] < cold["error_s"] < cold["carried_error_s"]
     assert 0.72 < warm["coverage"] < 0.88
@@ -106,6 +106,6 @@ def test_a_damaged_file_is_named(models, tmp_path, name):
 def test_models_of_a_later_format_are_refused(models, tmp_path):
     shutil.copytree(models, tmp_path, dirs_exist_ok=True)
     card = tmp_path / "default/v0001/card.json"
-    card.write_text(json.dumps(json.loads(card.read_text()) | {"format": 2}))
+    card.write_text(json.dumps(json.loads(card.read_text()) | {"format": FORMAT + 1}))
     with pytest.raises(KnockonError, match="newer knockon"):
         current_models(tmp_path, "default")

@@ -4,7 +4,7 @@ from knockon_offline.training.examples import Examples
 from knockon_offline.training.trees import fit_trees
 from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES
 from knockon_stream.engine.forecasting import Forest
-from knockon_stream.engine.forecasting.issue import INTERVAL_SCALE_S
+from knockon_stream.engine.forecasting.blend import INTERVAL_SCALE_S
 
 TO_GO, CARRIED = FEATURE_NAMES.index("to_go"), FEATURE_NAMES.index("carried")
 
