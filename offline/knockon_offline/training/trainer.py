@@ -41,13 +41,12 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
     log.info("Fitting trees to %s forecasts", f"{len(fitting.target):,}")
     trees = fit_trees(fitting, checking)
     operator = fit_operator(fitting, checking, trees.texts[0])
-    operator_texts = [operator.model_to_string()] if operator else []
+    operator_text = operator.model_to_string() if operator else None
     del fitting, checking
 
     memory.forget_calibration()
-    forest, operator_forest = (
-        Forest.from_texts(texts, COLUMN_OF) if texts else None for texts in (trees.texts, operator_texts)
-    )
+    forest = Forest.from_texts(trees.texts, COLUMN_OF)
+    operator_forest = Forest.from_texts([operator_text], COLUMN_OF) if operator_text else None
     engine = Engine(network, Models("training", forest=forest, operator_forest=operator_forest, memory=memory), QUIET)
     board = Board(engine)
     drive(engine, held_out, "Calibrating", estimates, sample_connections(held_out))
@@ -73,7 +72,7 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
         stored.MEMORY_FILE: snapshot.pack(engine.learnt().state()),
         stored.PROTOTYPES_FILE: snapshot.pack(clustering.prototypes._asdict() if clustering.prototypes else {}),
         **{name: text.encode() for name, text in zip(stored.TREE_FILES, trees.texts, strict=True)},
-        **({stored.OPERATOR_FILE: operator_texts[0].encode()} if operator_texts else {}),
+        **({stored.OPERATOR_FILE: operator_text.encode()} if operator_text else {}),
     }
 
 

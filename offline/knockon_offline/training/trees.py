@@ -44,36 +44,37 @@ def fit_trees(fitting: Examples, checking: Examples) -> Trees:
 def fit_median(fitting: Examples, checking: Examples | None, changes: Parameters | None = None) -> lightgbm.Booster:
     """`checking` decides when to stop."""
     parameters = _parameters(len(fitting.target)) | (changes or {})
-    data = _dataset(fitting.features, fitting.target, parameters, OWN_FEATURES)
-    parameters |= {"objective": _smoothed_l1, "metric": "l1"}
-    if checking is None:
-        return lightgbm.train(parameters, data, MOST_TREES)
-    stopping = lightgbm.early_stopping(PATIENCE_TREES, verbose=False)
-    checks = [data.create_valid(checking.features[:, : len(OWN_FEATURES)], checking.target)]
-    return lightgbm.train(parameters, data, MOST_TREES, checks, callbacks=[stopping])
+    return _fit_absolute(fitting, checking, parameters, OWN_FEATURES, MOST_TREES)
 
 
 def fit_operator(fitting: Examples, checking: Examples, median_text: str) -> lightgbm.Booster | None:
     """Trees for the error that the median leaves where the operator had an estimate, if it often had."""
     median = Forest.from_texts([median_text], COLUMN_OF)
-    (features, errors), checks = (_left_by(median, examples) for examples in (fitting, checking))
-    if len(errors) < FEWEST_OPERATOR_ROWS:
+    fitting, checking = _left_by(median, fitting), _left_by(median, checking)
+    if len(fitting.target) < FEWEST_OPERATOR_ROWS:
         return None
-    parameters = _parameters(len(errors)) | {"feature_fraction": 0.6, "max_depth": 6, "learning_rate": 0.15}
-    data = _dataset(features, errors, parameters, FEATURE_NAMES)
-    parameters |= {"objective": _smoothed_l1, "metric": "l1"}
-    if not len(checks[1]):
-        return lightgbm.train(parameters, data, OPERATOR_TREES)
+    parameters = _parameters(len(fitting.target)) | {"feature_fraction": 0.6, "max_depth": 6, "learning_rate": 0.15}
+    return _fit_absolute(fitting, checking if len(checking.target) else None, parameters, FEATURE_NAMES, OPERATOR_TREES)
+
+
+def _fit_absolute(
+    fitting: Examples, checking: Examples | None, parameters: Parameters, names: list[str], most_trees: int
+) -> lightgbm.Booster:
+    data = _dataset(fitting.features, fitting.target, parameters, names)
+    parameters = parameters | {"objective": _smoothed_l1, "metric": "l1"}
+    if checking is None:
+        return lightgbm.train(parameters, data, most_trees)
     stopping = lightgbm.early_stopping(PATIENCE_TREES, verbose=False)
-    return lightgbm.train(parameters, data, OPERATOR_TREES, [data.create_valid(*checks)], callbacks=[stopping])
+    checks = [data.create_valid(checking.features[:, : len(names)], checking.target)]
+    return lightgbm.train(parameters, data, most_trees, checks, callbacks=[stopping])
 
 
-def _left_by(median: Forest, examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+def _left_by(median: Forest, examples: Examples) -> Examples:
     rows = np.flatnonzero(~np.isnan(examples.features[:, COLUMN_OF["estimate_gap"]]))[-OPERATOR_ROWS:]
     features = examples.features[rows]
     predictions = median.predict(features)
     after_trees(features.view(ROW).ravel(), predictions)
-    return features, examples.target[rows] - predictions[:, 0]
+    return Examples(features, examples.target[rows] - predictions[:, 0], examples.read_at[rows])
 
 
 def _fit_interval(fitting: Examples, median: Forest) -> list[str]:
