@@ -67,11 +67,11 @@ def forecasts_table(forecasts: Sequence[TrainForecast]) -> pl.DataFrame:
         orient="row",
     )[of_forecast]
     times = pl.DataFrame({name: np.ascontiguousarray(events[name]) for name in ("predicted", "lower", "upper")})
-    parts = [headers.drop("model_version"), planned.drop("platform")[starts[of_forecast] + events["position"]], times]
+    of_event = planned[starts[of_forecast] + events["position"]]
+    parts = [headers.drop("model_version"), of_event.drop("platform"), times]
     table = pl.DataFrame([column for part in parts for column in part])
     chances = pl.Series("late_probability", events["late_probability"].astype(np.float64).round(CHANCE_DECIMALS))
-    platforms = planned["platform"].gather(starts[of_forecast] + events["position"])
-    table = table.with_columns(headers["model_version"], chances, platforms)
+    table = table.with_columns(headers["model_version"], chances, of_event["platform"])
     return table.with_columns(_time(name) for name in ("issued_at", "scheduled", "predicted", "lower", "upper"))
 
 
