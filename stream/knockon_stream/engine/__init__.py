@@ -3,9 +3,10 @@
 What this module offers goes in and comes out. `view` is the one way to look inside.
 """
 
+from knockon_stream.engine.accounts import Blame, RunKey, Spot, Timetable
 from knockon_stream.engine.advice import AdviceSettings
 from knockon_stream.engine.engine import Engine
-from knockon_stream.engine.graph import Blame, Memory, RunKey, Spot, Timetable
+from knockon_stream.engine.graph import Memory
 from knockon_stream.engine.models import Models
 from knockon_stream.engine.outputs import Accuracy, EngineStats, Outputs, TrainForecast, TypedDelay, WatchedChance
 from knockon_stream.engine.settings import EngineSettings

@@ -1,40 +1,31 @@
 """The engine: a deterministic function of its models and its messages. No wall clock, no I/O, no threads."""
 
-from collections.abc import Callable
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
+
+import numpy as np
 
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import Demand, Message
-from knockon_schemas.outputs import Rejection
+from knockon_schemas.messages import Connection, Demand, Message
 from knockon_stream.engine import migrations, snapshot
+from knockon_stream.engine.accounts import Replanning, Run, Timetable
 from knockon_stream.engine.advice import Advice
 from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
 from knockon_stream.engine.connections import Watchlist
 from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.forecasting import Forecaster
-from knockon_stream.engine.graph import Graph, Memory, Run, Timetable
+from knockon_stream.engine.graph import Graph, Memory
 from knockon_stream.engine.graph.estimates import record_estimate
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan, record_report, settle_status
-from knockon_stream.engine.intake import Intake
-from knockon_stream.engine.intake.held import Incoming
-from knockon_stream.engine.intake.steps import (
-    Accepted,
-    Advance,
-    CancellationNews,
-    EstimateNews,
-    NewWatch,
-    Repeated,
-    Report,
-)
+from knockon_stream.engine.intake import Intake, Listener
 from knockon_stream.engine.learning import Learner, accuracy
 from knockon_stream.engine.learning.weighing import RUNNING_TRAIN
 from knockon_stream.engine.models import Models
 from knockon_stream.engine.outputs import EngineStats, Outputs, TrainForecast, TypedDelay
 from knockon_stream.engine.records import RUNNING, STATUSES
 from knockon_stream.engine.settings import EngineSettings
-from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
+from knockon_stream.engine.times import DAY, HOUR, MINUTE
 
 FIRST_TICKS_S = 2 * HOUR  # before the very first report, so that its train too is forecast before it starts
 
@@ -48,8 +39,12 @@ class Observer(Protocol):
     def ticked(self, now: int) -> None: ...
 
 
-class Engine:
-    """Forecasts one network. Give it the messages in the order that they came, and look at it through `view`."""
+class Engine(Listener):
+    """Forecasts one network. Give it the messages in the order that they came, and look at it through `view`.
+
+    `process` hands a message to the intake, which calls the `on_` method of its kind if it goes ahead. That method
+    takes it through the steps in order: graph, type, learn, forecast and advise.
+    """
 
     def __init__(
         self, network: str = "default", models: Models | None = None, settings: EngineSettings | None = None
@@ -63,7 +58,7 @@ class Engine:
         self.advice = Advice(network, self.graph, settings.advice, self.disruptions)
         self.connections = Watchlist(network, self.graph)
         self.observer: Observer | None = None
-        self._intake = Intake(network, self.graph, self.connections, settings.plan_wait_minutes * MINUTE)
+        self._intake = Intake(network, self.graph.runs, self, settings.plan_wait_minutes * MINUTE)
         self._uses_estimates = settings.use_estimates
         self._outputs = Outputs()
         self._next_tick = self._day = 0
@@ -76,13 +71,13 @@ class Engine:
     def process(self, message: Message, place: str = "") -> Outputs:
         """`place` says where the message stood, in case it is rejected."""
         self._outputs = Outputs()
-        for step in self._intake.take(Incoming.of(message, place)):
-            _CARRY_OUT[type(step)](self, step)
+        self._intake.take(message, place, self._outputs)
         return self._outputs
 
     def finish(self) -> Outputs:
         """At the end of the input: reject the messages that are still waiting."""
-        return Outputs(rejected=self._intake.finish())
+        self._intake.finish(outputs := Outputs())
+        return outputs
 
     def swap_models(self, models: Models | None) -> None:
         """What has been learnt about the railway stays; the online corrector and the weights start afresh."""
@@ -119,71 +114,77 @@ class Engine:
             engine = cls(state["network"], None, settings)
             engine._use(models)
             engine.graph.now, engine._next_tick, engine._day = state["clock"]
+            engine._intake.now = engine.clock
             for name, part in engine._parts().items():
                 part.restore(state[name])
         except (KnockonError, KeyError) as error:
             raise KnockonError(f"the engine's snapshot cannot be read: {error}") from error
         return engine
 
-    def _on_report(self, report: Report) -> None:
-        run, position, time, known_at = report
-        node, moves_on = run.nodes.item(position), position > run.reached
-        # 1. Graph
-        if not run.actual:
+    def last_plan(self, train_id: str) -> Timetable | None:
+        return self.graph.memory.last_plan(train_id)
+
+    def on_time(self, time: int, cause: Message) -> None:
+        """A tick runs after the messages of its own instant, which only a `clock` message says are all in."""
+        graph = self.graph
+        if graph.now is None:
+            self._next_tick = _whole_minute(time - FIRST_TICKS_S)
+        while self._next_tick < time + (cause.type == "clock"):
+            graph.now = now = self._next_tick
+            self._next_tick = max(now + MINUTE, _whole_minute(min(self._tick(now), time)))
+        graph.now = max(time, graph.now or 0)
+
+    def on_plan(self, run: Run, replanning: Replanning | None) -> None:
+        graph, opens_at = self.graph, run.timetable.scheduled[0] - OPENS_BEFORE_S
+        replaces_forecast = replanning and graph.arrays.runs["open"][replanning.old.row]
+        record_plan(graph, run, replanning)
+        self.connections.replanned(run)
+        settle_status(graph.arrays.runs, graph.arrays.nodes, run.row, run.cancelled)
+        if self.clock is not None and (replaces_forecast or opens_at <= self.clock):
+            graph.arrays.runs["open"][run.row] = True
+            if run.actual or opens_at <= self.clock:
+                self._open(run)
+            pair_with_outbound(graph, run)
+            self._forecast_afresh(run)
+
+    def on_report(self, run: Run, position: int) -> None:
+        if len(run.actual) == 1:
             self._open(run)
-        previous = record_report(self.graph, run, position, time, known_at)
-        # 2. Type
-        delay = TypedDelay(self.network, run.timetable, position, time, *self.typer.type(run, position, previous))
+        previous, moves_on = record_report(self.graph, run, position)
+        typed = self.typer.type(run, position, previous)
+        delay = TypedDelay(self.network, run.timetable, position, run.actual[position], *typed)
         self._outputs.delays.append(delay)
-        # 3. Learn
         if moves_on:
-            self.learner.learn(node)
+            self.learner.learn(run.nodes.item(position))
             if self.observer:
                 self.observer.reported(delay)
-        # 4. Forecast
-        if position == run.reached:
+        if moves_on or position == run.reached:
             self._forecast_afresh(run)
-        # 5. Advise, at the next tick
-        if moves_on:
+        if moves_on:  # these two speak at the next tick
             self.disruptions.hear(run, position, previous, delay.blame)
             self.advice.hear(delay)
 
-    def _on_plan(self, timetable: Timetable) -> None:
-        replaces_forecast = (old := self.graph.runs.get(timetable.key)) and self.graph.arrays.runs["open"][old.row]
-        run = record_plan(self.graph, timetable)
-        self.connections.replanned(run)
-        settle_status(self.graph.arrays.runs, self.graph.arrays.nodes, run.row, run.cancelled)
-        if self.clock is not None and (replaces_forecast or timetable.scheduled[0] - OPENS_BEFORE_S <= self.clock):
-            self.graph.arrays.runs["open"][run.row] = True
-            if run.actual or timetable.scheduled[0] - OPENS_BEFORE_S <= self.clock:
-                self._open(run)
-            pair_with_outbound(self.graph, run)
-            self._forecast_afresh(run)
-
-    def _on_estimate(self, news: EstimateNews) -> None:
-        (run, said, time), arrays = news, self.graph.arrays
-        record_estimate(arrays.runs, arrays.nodes, arrays.network, run.nodes, said, time, self._uses_estimates)
-        if self._uses_estimates and arrays.runs["status"][run.row] <= RUNNING:
-            arrays.runs["open"][run.row] = True
-            self._forecast([run], at_tick=False, always=False)
-
-    def _on_cancellation(self, news: CancellationNews) -> None:
-        run, message = news.run, news.message
-        is_whole = message.stop_sequences is None and len(news.positions) == len(run.timetable)
-        record_cancellation(self.graph, run, news.positions, seconds(message.time), message.cancelled, is_whole)
-        run.deleted = run.cancelled and message.deleted
+    def on_cancellation(self, run: Run, positions: list[int], cancelled: bool) -> None:
+        record_cancellation(self.graph, run, positions, cancelled)
         if self.graph.arrays.runs["near"][run.row]:
             pair_with_inbound(self.graph, run)
         self._forecast_afresh(run)
 
-    def _on_advance(self, advance: Advance) -> None:
-        graph, (to, inclusive) = self.graph, advance
-        if graph.now is None:
-            self._next_tick = _whole_minute(to - FIRST_TICKS_S)
-        while self._next_tick < to + inclusive:
-            graph.now = now = self._next_tick
-            self._next_tick = max(now + MINUTE, _whole_minute(min(self._tick(now), to)))
-        graph.now = max(to, graph.now or 0)
+    def on_estimate(self, run: Run, delays_s: dict[int, int], time: int) -> bool:
+        arrays, said = self.graph.arrays, np.array(list(delays_s.items()), np.int64)
+        is_news = record_estimate(
+            arrays.runs, arrays.nodes, arrays.network, run.nodes, said, time, self._uses_estimates
+        )
+        if is_news and self._uses_estimates and arrays.runs["status"][run.row] <= RUNNING:
+            arrays.runs["open"][run.row] = True
+            self._forecast([run], at_tick=False, always=False)
+        return is_news
+
+    def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
+        return self.connections.watch(wanted, first, second)
+
+    def on_demand(self, count: Demand) -> None:
+        self.advice.hear(count)
 
     def _tick(self, now: int) -> int:
         """Returns when the next tick could have anything to do."""
@@ -191,14 +192,13 @@ class Engine:
         if now // DAY != self._day:
             self._day = now // DAY
             graph.begin_day()
-        self._outputs.rejected += self._intake.expire(now)
         tasks, wake = agenda(graph.arrays.runs, now)
         task_of, due = dict(tasks.tolist()), []
         # In timetable order, so that leaders and inbound workings are mostly projected before those who follow.
         for run in sorted(map(graph.run_at.__getitem__, task_of), key=Run.ORDER):
             if (task := task_of[run.row]) == RETIRE:
                 self.learner.retire(run)
-                self._intake.retired(run, now)
+                self._intake.retire(run, now)
                 self.connections.retired(run)
                 graph.remove(run)
                 continue
@@ -250,20 +250,6 @@ class Engine:
             "advice": self.advice,
             "connections": self.connections,
         }
-
-
-_CARRY_OUT: dict[type, Callable[[Engine, Any], None]] = {
-    Advance: Engine._on_advance,
-    Timetable: Engine._on_plan,
-    Report: Engine._on_report,
-    CancellationNews: Engine._on_cancellation,
-    EstimateNews: Engine._on_estimate,
-    NewWatch: lambda engine, step: engine.connections.add(*step),
-    Demand: lambda engine, demand: engine.advice.hear(demand),
-    Accepted: lambda engine, step: engine._outputs.accepted.append(step.message),
-    Repeated: lambda engine, step: engine._outputs.repeated.append(step.message),
-    Rejection: lambda engine, rejection: engine._outputs.rejected.append(rejection),
-}
 
 
 def _whole_minute(time: int) -> int:

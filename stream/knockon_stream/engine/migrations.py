@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import rename_fields, require_fields
 
+from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.connections.watchlist import WATCH
-from knockon_stream.engine.graph import Memory, Run
+from knockon_stream.engine.graph import Memory
 from knockon_stream.engine.graph.queues import book
 from knockon_stream.engine.records import NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
 from knockon_stream.engine.snapshot import Unpacked

@@ -9,7 +9,7 @@ import numpy as np
 
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Recommendation, Rejection
-from knockon_stream.engine.graph import Blame, Spot, Timetable
+from knockon_stream.engine.accounts import Blame, Spot, Timetable
 from knockon_stream.engine.records import DISTRIBUTION, Records
 from knockon_stream.engine.times import iso
 

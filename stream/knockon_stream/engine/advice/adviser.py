@@ -8,9 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.disruptions import DisruptionFinder
-from knockon_stream.engine.graph import Graph, Timetable
+from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.outputs import TypedDelay
 from knockon_stream.engine.records import NONE, RUNNING
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_schemas.messages import Demand
-from knockon_stream.engine.graph import Timetable
+from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.records import DEPARTURE, ORIGIN, TERMINUS
 from knockon_stream.engine.times import HOUR, MINUTE, seconds
 

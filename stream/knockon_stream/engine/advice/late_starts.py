@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.settings import TurnaroundSettings
 from knockon_stream.engine.advice.track_record import TrackRecord
 from knockon_stream.engine.advice.wording import clock, expected_clock, lateness, minutes
 from knockon_stream.engine.distribution import chance_from
-from knockon_stream.engine.graph import Run
 from knockon_stream.engine.records import DEPENDABLE, NONE, ORIGIN, PLANNED, Arrays
 from knockon_stream.engine.times import MINUTE, minutes_late
 from knockon_stream.engine.waits.ahead import Wait, believed_wait

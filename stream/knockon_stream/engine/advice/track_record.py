@@ -3,7 +3,8 @@
 from datetime import date
 from typing import Any
 
-from knockon_stream.engine.graph import Graph, Timetable
+from knockon_stream.engine.accounts import Timetable
+from knockon_stream.engine.graph import Graph
 
 PRIOR_WARNINGS = 12
 KEPT_EACH_TICK = 0.9999  # about a week, so that an adviser that has gone quiet tries again

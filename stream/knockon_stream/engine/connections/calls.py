@@ -1,6 +1,6 @@
 """The events at which passengers leave and board a run, and the time that they need between the two."""
 
-from knockon_stream.engine.graph import Timetable
+from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.records import NONE
 from knockon_stream.engine.times import MINUTE
 

@@ -7,10 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.recfunctions import require_fields
 
+from knockon_schemas import limits
+from knockon_schemas.messages import Connection
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.connections.calls import alighting, boarding, transfer_time_s
 from knockon_stream.engine.connections.chance import FIRST_WEIGHTS, INPUTS, Vector, connection_chance
-from knockon_stream.engine.graph import Graph, Run, RunKey
+from knockon_stream.engine.graph import Graph
+from knockon_stream.engine.intake import Refusal
 from knockon_stream.engine.outputs import CHANCE_DECIMALS, ConnectionKey, WatchedChance
 from knockon_stream.engine.records import NEVER, NONE, Arrays, Records
 from knockon_stream.engine.tables import Pool
@@ -64,14 +68,23 @@ class Watchlist:
         known = weights if weights.keys() == FIRST_WEIGHTS.keys() else FIRST_WEIGHTS
         self.weights = np.array([known[name] for name in INPUTS])
 
-    def get(self, key: ConnectionKey) -> WatchedConnection | None:
-        row = self._row_of.get(key)
-        return None if row is None else self._watches[row]
-
-    def add(self, watch: WatchedConnection, first: Run, arrival: int, second: Run, departure: int) -> None:
-        """`arrival` and `departure` are positions in the runs. It replaces a watch with the same key."""
-        row = self._row_of.get(watch.key)
-        self._index(row := self._pool.take(1).item() if row is None else row, watch)
+    def watch(self, wanted: Connection, first: Run, second: Run) -> bool:
+        """Returns whether it is news. It replaces an earlier watch on the same two stops."""
+        if (arrival := alighting(first.timetable, wanted.from_stop_sequence)) == NONE:
+            raise Refusal("unknown_stop", "the first train's plan has no arrival at that stop")
+        if (departure := boarding(second.timetable, wanted.to_stop_sequence)) == NONE:
+            raise Refusal("unknown_stop", "the second train's plan has no departure at that stop")
+        if (station := first.timetable.stations[arrival]) != second.timetable.stations[departure]:
+            raise Refusal("unknown_stop", "the two stops are at different stations")
+        key = (*first.timetable.key, wanted.from_stop_sequence, *second.timetable.key, wanted.to_stop_sequence)
+        watch = WatchedConnection(key, station, first.timetable.zone, wanted.transfer_seconds)
+        if (row := self._row_of.get(key)) is None:
+            if len(self) >= limits.MAX_WATCHED_CONNECTIONS:
+                raise Refusal("limit", f"{limits.MAX_WATCHED_CONNECTIONS} connections are already watched")
+            row = self._pool.take(1).item()
+        elif self._watches[row] == watch:
+            return False
+        self._index(row, watch)
         self._pool.rows[row] = (
             first.timetable.scheduled[arrival],
             second.timetable.scheduled[departure],
@@ -80,6 +93,7 @@ class Watchlist:
             transfer_time_s(first.timetable, arrival, watch.given_s),
             NONE,
         )
+        return True
 
     def replanned(self, run: Run) -> None:
         """Stops may be renumbered, so a watch follows its station and, on a loop, its time."""

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Blame, Run
 from knockon_stream.engine.delay_types.evidence import DELAY_TYPES, EVIDENCE, type_delay
 from knockon_stream.engine.delay_types.neighbours import Floats, Prototypes, compressed, nearest_cluster
-from knockon_stream.engine.graph import Blame, Graph, Run
+from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import LATE_S, NONE, Records
 from knockon_stream.engine.waits.candidates import WAYS
 

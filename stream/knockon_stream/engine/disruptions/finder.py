@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Blame, Run, Timetable
 from knockon_stream.engine.disruptions.outlook import Disruption, describe
 from knockon_stream.engine.disruptions.places import Passage, Place, TroubledPlaces
-from knockon_stream.engine.graph import Blame, Graph, Run, Timetable
+from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import NONE, RUNNING, TERMINUS, USUALLY, Records
 from knockon_stream.engine.times import HOUR, MINUTE
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from knockon_stream.engine.accounts import RunKey
 from knockon_stream.engine.disruptions.places import Trouble
-from knockon_stream.engine.graph import Graph, RunKey
+from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import RUNNING, TERMINUS
 from knockon_stream.engine.times import HOUR, MINUTE
 

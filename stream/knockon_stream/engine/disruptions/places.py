@@ -5,7 +5,7 @@ from datetime import date
 from statistics import median
 from typing import Any, NamedTuple, Self
 
-from knockon_stream.engine.graph import RunKey
+from knockon_stream.engine.accounts import RunKey
 from knockon_stream.engine.records import HEADWAY_S
 from knockon_stream.engine.times import DAY, MINUTE
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.features import operator
 from knockon_stream.engine.features.catalogue import FEATURES, ROW
 from knockon_stream.engine.features.describe import describe
@@ -12,7 +13,7 @@ from knockon_stream.engine.forecasting.blend import blend, rough_predictions
 from knockon_stream.engine.forecasting.forest import Forest
 from knockon_stream.engine.forecasting.issue import issue
 from knockon_stream.engine.forecasting.projection import project
-from knockon_stream.engine.graph import Graph, Run
+from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.learning import Learner
 from knockon_stream.engine.outputs import FORECAST_EVENT
 from knockon_stream.engine.records import Records, Rows

@@ -6,7 +6,7 @@ station if the stations just beyond it overlap, which puts a fast train in the s
 
 from itertools import groupby
 
-from knockon_stream.engine.graph.timetable import Timetable
+from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.records import TERMINUS
 from knockon_stream.engine.tables import key_of
 

@@ -11,26 +11,22 @@ SILENT_AFTER_S = 12 * MINUTE
 
 
 @compiled
-def is_news(nodes: Records, rows: Rows, said: Keys, time: int) -> bool:
-    """`said` has rows of a position in the run and a delay. For each event the latest word stands."""
-    for position, delay in said:  # noqa: SIM110
-        if _changes(nodes[rows[position]], delay, time):
-            return True
-    return False
-
-
-@compiled
 def record_estimate(
     runs: Records, nodes: Records, network: Records, rows: Rows, said: Keys, time: int, used: bool
-) -> None:
+) -> bool:
+    """`said` has rows of a position and a delay. For each event the latest word stands. Returns whether any is new."""
+    is_news = False
     for position, delay in said:
         node = nodes[rows[position]]
-        if _changes(node, delay, time):
+        if not node.estimated_at or (time >= node.estimated_at and delay != node.estimate):
+            is_news = True
             node.estimate_move, node.estimate, node.estimated_at = delay - node.estimate, delay, time
             if used:
                 node.modelled_at = 0
-    run = runs[nodes[rows[0]].run]
-    run.estimated_at, network[0].estimated_at = max(run.estimated_at, time), max(network[0].estimated_at, time)
+    if is_news:
+        run = runs[nodes[rows[0]].run]
+        run.estimated_at, network[0].estimated_at = max(run.estimated_at, time), max(network[0].estimated_at, time)
+    return is_news
 
 
 @compiled
@@ -42,8 +38,3 @@ def has_estimates(run: Any, nodes: Records, network: Any, now: int) -> bool:
 @compiled
 def is_latest_word(run: Any, nodes: Records) -> bool:
     return run.reached == NONE or run.estimated_at >= nodes[run.reached].actual
-
-
-@compiled
-def _changes(node: Any, delay: int, time: int) -> bool:
-    return not node.estimated_at or (time >= node.estimated_at and delay != node.estimate)

@@ -6,18 +6,16 @@ and `earlier` and `later` among all the events at a station, which is where `wai
 departure may wait for. A run's `inbound` and `outbound` join it to the workings of the same set.
 """
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import require_fields
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.graph.memory import Memory
 from knockon_stream.engine.graph.new_nodes import fill_nodes, memory_keys
 from knockon_stream.engine.graph.queues import book, booked_to_come, unbook
-from knockon_stream.engine.graph.run import Run
-from knockon_stream.engine.graph.timetable import RunKey, Timetable
 from knockon_stream.engine.records import NEVER, NODE, NONE, RUN, Arrays, Records, Rows
 from knockon_stream.engine.tables import Pool, key_of
 from knockon_stream.engine.times import local
@@ -31,7 +29,7 @@ class Graph:
     def __init__(self) -> None:
         self.now: int | None = None
         self.memory = Memory()
-        self.runs: dict[RunKey, Run] = {}
+        self.runs: dict[RunKey, Run] = {}  # the intake writes these accounts
         self.run_at: dict[int, Run] = {}  # by row
         self.blocks: dict[str, list[Run]] = {}
         self._runs = Pool(np.zeros(0, RUN))
@@ -59,8 +57,9 @@ class Graph:
         row = self.memory.tables["stations"].get(key_of(station))
         return [] if row is None else booked_to_come(self.arrays.nodes, self._fingers.item(row), since, until)
 
-    def add(self, timetable: Timetable) -> Run:
-        run = Run(timetable, int(self._runs.take(1)[0]), self._nodes.take(len(timetable)))
+    def add(self, run: Run) -> None:
+        timetable = run.timetable
+        run.row, run.nodes = self._runs.take(1).item(), self._nodes.take(len(timetable))
         start = local(timetable.scheduled[0], timetable.zone)
         utc_offset = int(offset.total_seconds()) if (offset := start.utcoffset()) else 0
         self._fill_nodes(run, utc_offset)
@@ -73,12 +72,11 @@ class Graph:
         self.refresh_arrays()
         self._index(run)
         book(self.arrays.nodes, self._fingers, run.nodes)
-        return run
 
     def remove(self, run: Run) -> None:
         _unpair(self.arrays.runs, self.arrays.nodes, run.nodes)
         unbook(self.arrays.nodes, self._fingers, run.nodes)
-        del self.runs[run.timetable.key], self.run_at[run.row]
+        del self.run_at[run.row]
         if (block := run.timetable.block_id) is not None:
             self.blocks[block].remove(run)
             if not self.blocks[block]:
@@ -86,17 +84,14 @@ class Graph:
         self._nodes.release(run.nodes)
         self._runs.release(np.array([run.row]))
 
-    def cancel(self, run: Run, positions: Collection[int], cancelled: bool) -> None:
-        """Cancel events that have not happened, or reinstate them. A cancelled event leads and holds nobody."""
-        nodes = self.arrays.nodes
-        rows = run.nodes[[position for position in positions if position not in run.actual]]
-        rows = rows[nodes["cancelled"][rows] != cancelled]
-        if cancelled:
-            _unpair(self.arrays.runs, nodes, rows)
-            unbook(nodes, self._fingers, rows)
-        else:
-            book(nodes, self._fingers, rows)
-        nodes["cancelled"][rows] = cancelled
+    def copy_cancellations(self, run: Run) -> None:
+        """Bring a run's nodes into line with its account. A cancelled event leads and holds nobody."""
+        nodes, cancelled = self.arrays.nodes, np.isin(np.arange(len(run.nodes)), list(run.cancelled_events))
+        were = nodes["cancelled"][run.nodes]
+        _unpair(self.arrays.runs, nodes, run.nodes[cancelled & ~were])
+        unbook(nodes, self._fingers, run.nodes[cancelled & ~were])
+        book(nodes, self._fingers, run.nodes[were & ~cancelled])
+        nodes["cancelled"][run.nodes] = cancelled
 
     def begin_day(self) -> None:
         """Age the memory by a day, and forget what has long been unused."""
@@ -123,9 +118,11 @@ class Graph:
         self._nodes = Pool(require_fields(state["nodes"], NODE))
         self._serial = state["serial"]
         self.refresh_arrays()
-        for run in map(Run.from_state, state["runs"]):
-            self._index(run)
         nodes = self.arrays.nodes
+        for run in map(Run.from_state, state["runs"]):
+            run.cancelled_events = set(np.flatnonzero(nodes["cancelled"][run.nodes]).tolist())
+            self.runs[run.timetable.key] = run
+            self._index(run)
         booked = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"])
         self._fingers[nodes["station"][booked]] = booked
 
@@ -140,7 +137,7 @@ class Graph:
         self._serial += len(timetable)
 
     def _index(self, run: Run) -> None:
-        self.runs[run.timetable.key] = self.run_at[run.row] = run
+        self.run_at[run.row] = run
         if run.timetable.block_id is not None:
             self.blocks.setdefault(run.timetable.block_id, []).append(run)
 

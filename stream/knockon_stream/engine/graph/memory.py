@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.recfunctions import require_fields
 
 from knockon_stream.engine import records
+from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.graph.directions import Sides, direction_keys
-from knockon_stream.engine.graph.timetable import Timetable
 from knockon_stream.engine.records import Records
 from knockon_stream.engine.tables import KeyedPool, key_of
 from knockon_stream.engine.waits.table import hashed, in_use

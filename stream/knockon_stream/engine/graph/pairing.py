@@ -3,9 +3,9 @@
 import numpy as np
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.graph.queues import booked_opposite
-from knockon_stream.engine.graph.run import Run
 from knockon_stream.engine.records import NONE, ORIGIN, TERMINUS, Arrays
 from knockon_stream.engine.waits.candidates import LONGEST_TURNAROUND_S, SHORTEST_TURNAROUND_S
 from knockon_stream.engine.waits.chances import is_refuted

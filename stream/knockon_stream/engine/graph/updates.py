@@ -1,10 +1,9 @@
 """What reports, cancellations and new plans do to a run."""
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Replanning, Run
 from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.graph.pairing import pair_with_outbound
-from knockon_stream.engine.graph.run import Run
-from knockon_stream.engine.graph.timetable import Timetable
 from knockon_stream.engine.records import (
     ARRIVAL,
     CANCELLED,
@@ -31,65 +30,48 @@ _REPORT_FIELDS = [
 ]
 
 
-def record_report(graph: Graph, run: Run, position: int, time: int, known_at: int | None) -> int:
-    """Returns the node of the run's previous report, or NONE."""
-    if position in run.actual:
-        run.superseded[position, run.actual[position]] = graph.now or 0
-    if known_at is not None:
-        run.reported_at[position] = known_at
-    run.actual[position] = time
-    run.reached = max(run.reached, position)
-    return _record(graph.arrays.nodes, run.nodes.item(position), time)
+def record_report(graph: Graph, run: Run, position: int) -> tuple[int, bool]:
+    """Returns the node of the run's previous report (or NONE), and whether this one takes it further than before."""
+    return _record(graph.arrays.runs, graph.arrays.nodes, run.nodes.item(position), run.actual[position])
 
 
-def record_cancellation(
-    graph: Graph, run: Run, positions: list[int], time: int, cancelled: bool, is_whole: bool
-) -> None:
-    run.cancellations |= dict.fromkeys(positions, (time, cancelled))
+def record_cancellation(graph: Graph, run: Run, positions: list[int], cancelled: bool) -> None:
     if cancelled:
         _tell_followers(graph, run.nodes[positions])
-    graph.cancel(run, positions, cancelled)
+    graph.copy_cancellations(run)
     if not cancelled:
         _tell_followers(graph, run.nodes[positions])
         pair_with_outbound(graph, run)
-    if is_whole or not cancelled:
-        run.cancelled = cancelled
 
 
-def record_plan(graph: Graph, timetable: Timetable) -> Run:
-    """Add a run. If it replaces an earlier plan, it keeps the reports and cancellations of the stops they share."""
-    graph.memory.remember_plan(timetable)
-    old = graph.runs.get(timetable.key)
-    if old is None:
-        return graph.add(timetable)
+def record_plan(graph: Graph, run: Run, replanning: Replanning | None) -> None:
+    """Add a run's nodes. If it replaces an earlier plan, the events that they share keep what is known of them."""
+    graph.memory.remember_plan(run.timetable)
+    if replanning is None:
+        graph.add(run)
+        return
+    old, moved = replanning
     old_nodes, old_record = graph.arrays.nodes[old.nodes], graph.arrays.runs[old.row].copy()
     _tell_followers(graph, old.nodes)
     graph.remove(old)
-    run = graph.add(timetable)
+    graph.add(run)
     nodes, record = graph.arrays.nodes, graph.arrays.runs[run.row]
-    moved = {was: now for was in range(len(old_nodes)) if (now := _same_event(old.timetable, was, timetable)) != NONE}
     was_rows, rows = list(moved), run.nodes[list(moved.values())]
     replanned_s = nodes["scheduled"][rows] - old_nodes["scheduled"][was_rows]
     nodes["estimated_at"][rows] = old_nodes["estimated_at"][was_rows]
     nodes["estimate"][rows] = (old_nodes["estimate"][was_rows] - replanned_s) * (nodes["estimated_at"][rows] != 0)
     for was, position in moved.items():
         if was in old.actual:
-            row, run.actual[position] = run.nodes[position], old.actual[was]
+            row = run.nodes[position]
             for name in _REPORT_FIELDS:
                 nodes[name][row] = old_nodes[name][was]
-            nodes["delay"][row] = run.actual[position] - timetable.scheduled[position]
-    for name in ("blames", "reported_at", "cancellations"):
-        setattr(run, name, {moved[was]: value for was, value in getattr(old, name).items() if was in moved})
-    run.superseded = {(moved[was], time): when for (was, time), when in old.superseded.items() if was in moved}
-    run.reached, run.cancelled, run.deleted = max(run.actual, default=-1), old.cancelled, old.deleted
+            nodes["delay"][row] = run.actual[position] - run.timetable.scheduled[position]
     if run.actual:
         nodes["passed"][run.nodes[: run.reached]] = True
         record["reached"] = run.nodes[run.reached]
     for name in ("reports", "trend", "surprise_sum", "beyond_usual", "estimated_at"):
         record[name] = old_record[name]
-    still_cancelled = [position for was, position in moved.items() if old_nodes["cancelled"][was]]
-    graph.cancel(run, range(len(timetable)) if run.cancelled else still_cancelled, True)
-    return run
+    graph.copy_cancellations(run)
 
 
 def _tell_followers(graph: Graph, rows: Rows) -> None:
@@ -97,14 +79,8 @@ def _tell_followers(graph: Graph, rows: Rows) -> None:
     graph.arrays.runs["stale"][graph.arrays.nodes["run"][followers[followers != NONE]]] = True
 
 
-def _same_event(old: Timetable, position: int, new: Timetable) -> int:
-    """Stops may be renumbered, so an event is known by its station and, on a loop, by its time."""
-    visits = new.positions(old.stations[position], old.event(position))
-    return min(visits, key=lambda visit: abs(new.scheduled[visit] - old.scheduled[position]), default=NONE)
-
-
 @compiled
-def _record(nodes: Records, row: int, time: int) -> int:
+def _record(runs: Records, nodes: Records, row: int, time: int) -> tuple[int, bool]:
     node = nodes[row]
     previous = node.previous
     while previous != NONE and not nodes[previous].reported:
@@ -112,7 +88,7 @@ def _record(nodes: Records, row: int, time: int) -> int:
     node.reported, node.actual, node.delay = True, time, time - node.scheduled
     jump = node.delay - (nodes[previous].delay if previous != NONE else 0.0)
     node.credible = abs(jump) <= HOUR and -HOUR <= node.delay <= 6 * HOUR
-    return previous
+    return previous, runs[node.run].reached == NONE or node.position > nodes[runs[node.run].reached].position
 
 
 @compiled

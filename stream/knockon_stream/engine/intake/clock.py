@@ -3,8 +3,8 @@
 from typing import Any
 
 from knockon_schemas.messages import Clock, Demand
-from knockon_stream.engine.graph import RunKey
-from knockon_stream.engine.intake.held import Incoming
+from knockon_stream.engine.accounts import RunKey
+from knockon_stream.engine.intake.waiting_room import Incoming
 from knockon_stream.engine.times import DAY, HOUR, MINUTE
 
 CLOSE_TO_CLOCK_S = 10 * MINUTE

@@ -1,35 +1,32 @@
-"""Sorts the messages: each goes ahead, waits, is found to be a repeat, or is rejected with a reason.
+"""The one set of rules that turns messages into what happened to each run.
 
-A reason names no station or train, so that rejections can be counted by it. The rejected message says which they were.
+A message goes ahead, waits, is found to be a repeat, or is rejected with a reason. What goes ahead is written in its
+run's account and then told to a listener, which is the engine or whoever writes a history table. A reason names no
+station or train, so that rejections can be counted by it. The rejected message says which they were.
 """
 
-from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-import numpy as np
-
 from knockon_schemas import limits
-from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Estimate, Event, Plan, dump_message
-from knockon_schemas.outputs import Rejection, RejectionCode
-from knockon_stream.engine.connections.calls import alighting, boarding
-from knockon_stream.engine.connections.watchlist import WatchedConnection, Watchlist
-from knockon_stream.engine.graph import Graph, Run, RunKey, Timetable
-from knockon_stream.engine.graph.estimates import is_news
-from knockon_stream.engine.intake.clock import ClockGate, is_close
-from knockon_stream.engine.intake.held import Incoming, WaitingRoom
-from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
-from knockon_stream.engine.intake.steps import (
-    Accepted,
-    Advance,
-    CancellationNews,
-    EstimateNews,
-    NewWatch,
-    Repeated,
-    Report,
-    Step,
+from knockon_schemas.messages import (
+    Cancellation,
+    Clock,
+    Connection,
+    Demand,
+    Estimate,
+    Event,
+    Message,
+    Plan,
+    dump_message,
 )
-from knockon_stream.engine.records import NEVER, NONE
+from knockon_schemas.outputs import Rejection, RejectionCode
+from knockon_stream.engine.accounts import Replanning, Run, RunKey, Timetable
+from knockon_stream.engine.intake.clock import ClockGate, is_close
+from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
+from knockon_stream.engine.intake.waiting_room import Incoming, WaitingRoom
+from knockon_stream.engine.outputs import Outputs
+from knockon_stream.engine.records import NEVER
 from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
 
 DOUBTED_FOR_S = 30 * MINUTE
@@ -40,47 +37,90 @@ _UNCONFIRMED = "its time is far ahead of the other messages, and nothing confirm
 _LONG_OVER = "the run is long over"
 
 
-class Intake:
-    """It only reads the graph and the watchlist, as they stand after the steps that it has handed on so far."""
+class Refusal(Exception):
+    """Rejects the message in hand. Raise it before changing anything."""
 
-    def __init__(self, network: str, graph: Graph, watchlist: Watchlist, plan_wait_s: int) -> None:
-        self._network = network
-        self._graph = graph
-        self._watchlist = watchlist
-        self._plan_wait_s = plan_wait_s
+    def __init__(self, code: RejectionCode, reason: str) -> None:
+        self.code, self.reason = code, reason
+
+
+class Listener:
+    """Is told of each message that goes ahead, once the run's account has it. By default it does nothing."""
+
+    def last_plan(self, train_id: str) -> Timetable | None:
+        """The plan that a train last ran, which may stand in for a missing one."""
+        return None
+
+    def on_time(self, time: int, cause: Message) -> None:
+        """The clock has reached `time`, at which `cause` became known. That message is told next."""
+
+    def on_plan(self, run: Run, replanning: Replanning | None) -> None: ...
+
+    def on_report(self, run: Run, position: int) -> None: ...
+
+    def on_cancellation(self, run: Run, positions: list[int], cancelled: bool) -> None: ...
+
+    def on_estimate(self, run: Run, delays_s: dict[int, int], time: int) -> bool:
+        """`delays_s` are by position. Returns whether any of them is news."""
+        return True
+
+    def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
+        """Returns whether it is news."""
+        return True
+
+    def on_demand(self, count: Demand) -> None: ...
+
+
+class Intake:
+    """Keeps the accounts in `runs`. Unless it `forgets`, no run is too old and there is no limit to their number.
+
+    >>> runs, outputs, run = {}, Outputs(), {"service_date": "2026-03-02", "train_id": "1A"}
+    >>> intake = Intake("default", runs, Listener())
+    >>> intake.take(Event(**run, station="Alder", event="departure", time="2026-03-02T08:04Z"), "", outputs)
+    >>> intake.waiting
+    1
+    >>> stop = {"stop_sequence": 1, "station": "Alder", "departure": "2026-03-02T08:00Z"}
+    >>> intake.take(Plan(**run, stops=[stop]), "", outputs)
+    >>> [message.type for message in outputs.accepted], runs[date(2026, 3, 2), "1A"].carried_delay
+    (['plan', 'event'], 240)
+    """
+
+    def __init__(
+        self,
+        network: str,
+        runs: dict[RunKey, Run],
+        listener: Listener,
+        plan_wait_s: int = 30 * MINUTE,
+        *,
+        forgets: bool = True,
+    ) -> None:
+        self.now: int | None = None
+        self._network, self._runs, self._listener = network, runs, listener
+        self._plan_wait_s, self._forgets = plan_wait_s, forgets
         self._gate = ClockGate()
         self._planless = WaitingRoom()
         self._doubted = WaitingRoom()
         self._retired: dict[RunKey, int] = {}  # oldest first
+        self._outputs = Outputs()
 
     @property
     def waiting(self) -> int:
         return len(self._gate) + self._planless.size + self._doubted.size
 
-    def take(self, incoming: Incoming) -> Iterator[Step]:
-        if isinstance(incoming.message, Plan):
-            return self._take_plan(incoming, Timetable.of(incoming.message))
-        if isinstance(incoming.message, Connection):
-            return self._take_connection(incoming, incoming.message)
-        if is_close(incoming.stamp, self._graph.now) and not self._gate:
-            return self._go_ahead(incoming)
-        return self._through_the_gate(incoming)
+    def take(self, message: Message, place: str, outputs: Outputs) -> None:
+        """The message, and any that were waiting for it, end up `accepted`, `repeated` or `rejected` in `outputs`."""
+        self._outputs = outputs
+        self._admit(Incoming.of(message, place))
 
-    def expire(self, now: int) -> list[Rejection]:
-        while self._retired and self._retired[oldest := next(iter(self._retired))] < now - REMEMBER_RETIRED_S:
-            del self._retired[oldest]
-        return [
-            *self._rejected(self._planless.expire(now), "no_plan", "no plan came for its train and service date"),
-            *self._rejected(
-                self._doubted.expire(now), "implausible_time", "its time does not fit its train's other reports"
-            ),
-        ]
+    def finish(self, outputs: Outputs) -> None:
+        """At the end of the input, reject the messages that are still waiting."""
+        self._outputs = outputs
+        self._reject(self._gate.recall(None), "implausible_time", _UNCONFIRMED)
+        self._expire(NEVER)
 
-    def retired(self, run: Run, now: int) -> None:
+    def retire(self, run: Run, now: int) -> None:
+        del self._runs[run.timetable.key]
         self._retired[run.timetable.key] = now
-
-    def finish(self) -> list[Rejection]:
-        return [*self._rejected(self._gate.recall(None), "implausible_time", _UNCONFIRMED), *self.expire(NEVER)]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -96,25 +136,157 @@ class Intake:
         self._doubted.restore(state["doubted"])
         self._retired = {(date.fromordinal(day), train_id): when for day, train_id, when in state["retired"]}
 
-    def _through_the_gate(self, incoming: Incoming) -> Iterator[Step]:
-        ready, refuted = self._gate.admit(incoming, self._graph.now, self._expected(incoming))
-        yield from self._rejected(refuted, "implausible_time", _UNCONFIRMED)
+    def _admit(self, incoming: Incoming) -> None:
+        if not incoming.stamp:
+            self._apply(incoming)
+            return
+        ready = [incoming]
+        if self._gate or not is_close(incoming.stamp, self.now):
+            ready, refuted = self._gate.admit(incoming, self.now, self._expected(incoming))
+            self._reject(refuted, "implausible_time", _UNCONFIRMED)
         for admitted in ready:
-            yield from self._go_ahead(admitted)
-        if ready:  # a jump may have skipped the ticks at which waits would have ended
-            yield from self.expire(ready[-1].stamp)
+            self._move_clock(admitted)
+            self._apply(admitted)
 
-    def _go_ahead(self, incoming: Incoming) -> Iterator[Step]:
+    def _move_clock(self, incoming: Incoming) -> None:
         is_clock = type(incoming.message) is Clock
-        if is_clock or incoming.stamp != self._graph.now:
-            yield Advance(incoming.stamp, is_clock)
-        yield from self._dispatch(incoming)
+        if is_clock or incoming.stamp != self.now:
+            self.now = max(incoming.stamp, self.now or 0)
+            self._listener.on_time(incoming.stamp, incoming.message)
+            self._expire((incoming.stamp - (not is_clock)) // MINUTE * MINUTE)
+
+    def _apply(self, incoming: Incoming) -> None:
+        try:
+            match message := incoming.message:
+                case Event():
+                    if run := self._run_for(incoming):
+                        self._take_report(incoming, message, run)
+                case Estimate():
+                    if run := self._run_for(incoming):
+                        self._take_estimate(message, run, incoming.stamp)
+                case Cancellation():
+                    if run := self._run_for(incoming):
+                        self._take_cancellation(message, run, incoming.stamp)
+                case Plan():
+                    self._take_plan(message)
+                case Connection():
+                    self._take_connection(incoming, message)
+                case Demand():
+                    self._listener.on_demand(message)
+                    self._file(message)
+                case Clock():
+                    self._file(message)
+        except Refusal as refusal:
+            self._reject([incoming], refusal.code, refusal.reason)
+
+    def _take_plan(self, plan: Plan) -> None:
+        timetable = Timetable.of(plan)
+        known = self._runs.get(timetable.key)
+        if known and known.timetable == timetable:
+            self._file(plan, is_news=False)
+            return
+        if self._is_over(timetable):
+            raise Refusal("too_late", _LONG_OVER)
+        if not known and self._is_full():
+            raise Refusal("limit", f"there are already {limits.MAX_ACTIVE_RUNS} active runs")
+        self._add_run(plan, timetable)
+        for held_back in self._gate.recall(timetable.key):
+            self._admit(held_back)
+
+    def _take_report(self, incoming: Incoming, event: Event, run: Run) -> None:
+        position, time = find_position(run, event), seconds(event.time) if event.reported_at else incoming.stamp
+        if position is None:
+            raise Refusal("unknown_stop", f"the train's plan has no {event.event} at that stop")
+        if run.has_heard(position, time, incoming.stamp):
+            self._file(event, is_news=False)
+            return
+        if not EARLIEST_S <= time - run.timetable.scheduled[position] <= LATEST_S:
+            raise Refusal("implausible_time", "its time is too far from the timetable to be of this run")
+        if self._doubted.size:
+            self._settle_doubts(run, position, time)
+        if (doubt := contradiction(run, position, time)) is None:
+            self._believe(event, run, position, time, incoming.stamp if event.reported_at else None)
+        elif position > run.reached:
+            self._doubted.add(incoming, (self.now or 0) + DOUBTED_FOR_S)
+        else:
+            raise Refusal("implausible_time", doubt)
+
+    def _take_estimate(self, estimate: Estimate, run: Run, time: int) -> None:
+        """Those of its events that the plan has, and that are near enough their planned times, are taken."""
+        plan = run.timetable
+        named = {
+            position: seconds(said.predicted) - plan.scheduled[position]
+            for said in estimate.events
+            for position in plan.positions(said.stop_sequence, said.event)
+        }
+        if not named:
+            raise Refusal("unknown_stop", "the train's plan has none of those events")
+        if not (delays_s := {position: delay for position, delay in named.items() if EARLIEST_S <= delay <= LATEST_S}):
+            raise Refusal("implausible_time", "its times are too far from the timetable")
+        self._file(estimate, self._listener.on_estimate(run, delays_s, time))
+
+    def _take_cancellation(self, cancellation: Cancellation, run: Run, time: int) -> None:
+        if not run.timetable.at_stops(cancellation.stop_sequences):
+            raise Refusal("unknown_stop", "the train's plan has none of those stops")
+        if positions := run.cancel(cancellation, time):
+            self._listener.on_cancellation(run, positions, cancellation.cancelled)
+        self._file(cancellation, bool(positions))
+
+    def _take_connection(self, incoming: Incoming, wanted: Connection) -> None:
+        origin, onward = (wanted.from_service_date, wanted.from_train_id), (wanted.to_service_date, wanted.to_train_id)
+        if origin == onward:
+            raise Refusal("malformed", "a connection must be between two runs")
+        first = self._run_for(incoming._replace(run_key=origin))
+        if first and (second := self._run_for(incoming._replace(run_key=onward))):
+            self._file(wanted, self._listener.on_connection(wanted, first, second))
+
+    def _run_for(self, incoming: Incoming) -> Run | None:
+        """The run that a message is about. If it has no plan yet, the message is set to wait for one."""
+        assert incoming.run_key
+        if run := self._runs.get(incoming.run_key):
+            return run
+        if incoming.run_key in self._retired:
+            raise Refusal("too_late", _LONG_OVER)
+        if isinstance(incoming.message, Event) and (timetable := self._stand_in(incoming.message)):
+            return self._add_run(timetable.as_plan(self._network), timetable)
+        if self._planless.size >= limits.MAX_WAITING_MESSAGES:
+            raise Refusal("limit", f"{limits.MAX_WAITING_MESSAGES} messages already wait for their plans")
+        self._planless.add(incoming, (self.now or 0) + self._plan_wait_s)
+        return None
+
+    def _add_run(self, plan: Plan, timetable: Timetable) -> Run:
+        old = self._runs.pop(timetable.key, None)
+        run, replanning = old.replanned(timetable) if old else (Run(timetable), None)
+        self._runs[timetable.key] = run
+        self._file(plan)
+        self._listener.on_plan(run, replanning)
+        for waiting in self._planless.take(timetable.key):
+            self._apply(waiting)
+        return run
+
+    def _believe(self, event: Event, run: Run, position: int, time: int, known_at: int | None) -> None:
+        run.report(position, time, known_at, self.now or 0)
+        self._file(event)
+        self._listener.on_report(run, position)
+
+    def _settle_doubts(self, run: Run, position: int, time: int) -> None:
+        """A doubted report stands if its train's next one agrees with it."""
+        scheduled = run.timetable.scheduled
+        for doubted in self._doubted.take(run.timetable.key):
+            event = doubted.message
+            assert isinstance(event, Event)
+            at, its_time = find_position(run, event), seconds(event.time)
+            if at is not None and at < position and agree(its_time - scheduled[at], time - scheduled[position]):
+                self._believe(event, run, at, its_time, None)
+            else:
+                self._reject([doubted], "implausible_time", "the train's next report does not agree with its time")
 
     def _expected(self, incoming: Incoming) -> int | None:
+        """When the message's own train could be expected to send it."""
         message = incoming.message
         if not isinstance(message, Event | Cancellation | Estimate):
             return None
-        if (run := self._graph.runs.get((message.service_date, message.train_id))) is None:
+        if (run := self._runs.get((message.service_date, message.train_id))) is None:
             fits = isinstance(message, Event) and self._stand_in(message) and message.scheduled
             return seconds(fits) if fits else None
         if isinstance(message, Cancellation):
@@ -125,159 +297,31 @@ class Intake:
         position = find_position(run, message)
         return None if position is None else run.timetable.scheduled[position] + run.carried_delay
 
-    def _take_plan(self, incoming: Incoming, timetable: Timetable) -> Iterator[Step]:
-        known = self._graph.runs.get(timetable.key)
-        if known and known.timetable == timetable:
-            yield Repeated(incoming.message)
-        elif self._is_over(timetable):
-            yield self._rejection(incoming, "too_late", _LONG_OVER)
-        elif not known and len(self._graph.runs) >= limits.MAX_ACTIVE_RUNS:
-            yield self._rejection(incoming, "limit", f"there are already {limits.MAX_ACTIVE_RUNS} active runs")
-        else:
-            yield Accepted(incoming.message)
-            yield from self._plan(timetable)
-            for suspect in self._gate.recall(timetable.key):
-                yield from self.take(suspect)
-
-    def _is_over(self, timetable: Timetable) -> bool:
-        long_ago = (self._graph.now or 0) - REMEMBER_RETIRED_S
-        return timetable.key in self._retired or max(timetable.scheduled) < long_ago
-
     def _stand_in(self, event: Event) -> Timetable | None:
         """The plan that the train last ran, if it fits the event."""
-        last_plan = event.scheduled and self._graph.memory.last_plan(event.train_id)
+        last_plan = event.scheduled and self._listener.last_plan(event.train_id)
         timetable = refit(last_plan, event) if last_plan else None
-        has_room = len(self._graph.runs) < limits.MAX_ACTIVE_RUNS
-        return timetable if timetable and has_room and not self._is_over(timetable) else None
+        return timetable if timetable and not self._is_full() and not self._is_over(timetable) else None
 
-    def _plan(self, timetable: Timetable) -> Iterator[Step]:
-        yield timetable
-        for waiting in self._planless.take(timetable.key):
-            yield from self._dispatch(waiting)
+    def _is_over(self, timetable: Timetable) -> bool:
+        long_ago = (self.now or 0) - REMEMBER_RETIRED_S
+        return self._forgets and (timetable.key in self._retired or max(timetable.scheduled) < long_ago)
 
-    def _dispatch(self, incoming: Incoming) -> Iterator[Step]:
-        message = incoming.message
-        if type(message) is Connection:
-            return self._take_connection(incoming, message)
-        if (key := incoming.run_key) is None:
-            return iter([Accepted(message), message] if isinstance(message, Demand) else [Accepted(message)])
-        if (run := self._graph.runs.get(key)) is None:
-            return self._without_plan(incoming)
-        if type(message) is Event:
-            return self._take_report(incoming, message, run)
-        if type(message) is Estimate:
-            return self._take_estimate(incoming, message, run)
-        assert isinstance(message, Cancellation)
-        return self._take_cancellation(incoming, message, run)
+    def _is_full(self) -> bool:
+        return self._forgets and len(self._runs) >= limits.MAX_ACTIVE_RUNS
 
-    def _without_plan(self, incoming: Incoming) -> Iterator[Step]:
-        if incoming.run_key in self._retired:
-            yield self._rejection(incoming, "too_late", _LONG_OVER)
-        elif isinstance(incoming.message, Event) and (timetable := self._stand_in(incoming.message)):
-            yield Accepted(timetable.as_plan(self._network))
-            yield from self._plan(timetable)
-            yield from self._dispatch(incoming)
-        elif self._planless.size >= limits.MAX_WAITING_MESSAGES:
-            reason = f"{limits.MAX_WAITING_MESSAGES} messages already wait for their plans"
-            yield self._rejection(incoming, "limit", reason)
-        else:
-            self._planless.add(incoming, (self._graph.now or 0) + self._plan_wait_s)
+    def _expire(self, now: int) -> None:
+        while self._retired and self._retired[oldest := next(iter(self._retired))] < now - REMEMBER_RETIRED_S:
+            del self._retired[oldest]
+        self._reject(self._planless.expire(now), "no_plan", "no plan came for its train and service date")
+        self._reject(self._doubted.expire(now), "implausible_time", "its time does not fit its train's other reports")
 
-    def _take_connection(self, incoming: Incoming, wanted: Connection) -> Iterator[Step]:
-        origin, onward = (wanted.from_service_date, wanted.from_train_id), (wanted.to_service_date, wanted.to_train_id)
-        first, second = self._graph.runs.get(origin), self._graph.runs.get(onward)
-        if origin == onward:
-            yield self._rejection(incoming, "malformed", "a connection must be between two runs")
-        elif first is None or second is None:
-            yield from self._without_plan(incoming._replace(run_key=onward if first else origin))
-        elif (arrival := alighting(first.timetable, wanted.from_stop_sequence)) == NONE:
-            yield self._rejection(incoming, "unknown_stop", "the first train's plan has no arrival at that stop")
-        elif (departure := boarding(second.timetable, wanted.to_stop_sequence)) == NONE:
-            yield self._rejection(incoming, "unknown_stop", "the second train's plan has no departure at that stop")
-        elif (station := first.timetable.stations[arrival]) != second.timetable.stations[departure]:
-            yield self._rejection(incoming, "unknown_stop", "the two stops are at different stations")
-        else:
-            key = (*origin, wanted.from_stop_sequence, *onward, wanted.to_stop_sequence)
-            watch, known = (
-                WatchedConnection(key, station, first.timetable.zone, wanted.transfer_seconds),
-                self._watchlist.get(key),
+    def _file(self, message: Message, is_news: bool = True) -> None:
+        (self._outputs.accepted if is_news else self._outputs.repeated).append(message)
+
+    def _reject(self, messages: list[Incoming], code: RejectionCode, reason: str) -> None:
+        for message, place, *_ in messages:
+            text = dump_message(message)
+            self._outputs.rejected.append(
+                Rejection(network=self._network, input=text, place=place, code=code, reason=reason)
             )
-            if known == watch:
-                yield Repeated(wanted)
-            elif not known and len(self._watchlist) >= (most := limits.MAX_WATCHED_CONNECTIONS):
-                yield self._rejection(incoming, "limit", f"{most} connections are already watched")
-            else:
-                yield Accepted(wanted)
-                yield NewWatch(watch, first, arrival, second, departure)
-
-    def _take_cancellation(self, incoming: Incoming, cancellation: Cancellation, run: Run) -> Iterator[Step]:
-        """For each stop the latest news stands, in whatever order it comes."""
-        named, news = run.timetable.at_stops(cancellation.stop_sequences), (incoming.stamp, cancellation.cancelled)
-        current = [at for at in named if run.cancellations.get(at, news)[0] <= incoming.stamp]
-        if not named:
-            yield self._rejection(incoming, "unknown_stop", "the train's plan has none of those stops")
-        elif all(run.cancellations.get(at) == news for at in current):
-            yield Repeated(cancellation)
-        else:
-            yield Accepted(cancellation)
-            yield CancellationNews(run, cancellation, current)
-
-    def _take_estimate(self, incoming: Incoming, estimate: Estimate, run: Run) -> Iterator[Step]:
-        """Those of its events that the plan has, and that are near enough their planned times, are taken."""
-        plan = run.timetable
-        named = {
-            position: seconds(said.predicted) - plan.scheduled[position]
-            for said in estimate.events
-            for position in plan.positions(said.stop_sequence, said.event)
-        }
-        said = np.array([pair for pair in named.items() if EARLIEST_S <= pair[1] <= LATEST_S], np.int64)
-        if not named:
-            yield self._rejection(incoming, "unknown_stop", "the train's plan has none of those events")
-        elif not len(said):
-            yield self._rejection(incoming, "implausible_time", "its times are too far from the timetable")
-        elif not is_news(self._graph.arrays.nodes, run.nodes, said, incoming.stamp):
-            yield Repeated(estimate)
-        else:
-            yield Accepted(estimate)
-            yield EstimateNews(run, said, incoming.stamp)
-
-    def _take_report(self, incoming: Incoming, event: Event, run: Run) -> Iterator[Step]:
-        position, time = find_position(run, event), seconds(event.time) if event.reported_at else incoming.stamp
-        if position is None:
-            yield self._rejection(incoming, "unknown_stop", f"the train's plan has no {event.event} at that stop")
-        elif position <= run.reached and run.has_heard(position, time, incoming.stamp):
-            yield Repeated(event)
-        elif not EARLIEST_S <= time - run.timetable.scheduled[position] <= LATEST_S:
-            reason = "its time is too far from the timetable to be of this run"
-            yield self._rejection(incoming, "implausible_time", reason)
-        else:
-            if self._doubted.size:
-                yield from self._settle_doubt(run, position, time)
-            if (doubt := contradiction(run, position, time)) is None:
-                yield Accepted(event)
-                yield Report(run, position, time, incoming.stamp if event.reported_at else None)
-            elif position > run.reached:
-                self._doubted.add(incoming, (self._graph.now or 0) + DOUBTED_FOR_S)
-            else:
-                yield self._rejection(incoming, "implausible_time", doubt)
-
-    def _settle_doubt(self, run: Run, position: int, time: int) -> Iterator[Step]:
-        """A doubted report stands if its train's next one agrees with it."""
-        scheduled = run.timetable.scheduled
-        for doubted in self._doubted.take(run.timetable.key):
-            event = doubted.message
-            assert isinstance(event, Event)
-            at, its_time = find_position(run, event), seconds(event.time)
-            if at is not None and at < position and agree(its_time - scheduled[at], time - scheduled[position]):
-                yield Accepted(event)
-                yield Report(run, at, its_time)
-            else:
-                reason = "the train's next report does not agree with its time"
-                yield self._rejection(doubted, "implausible_time", reason)
-
-    def _rejected(self, messages: list[Incoming], code: RejectionCode, reason: str) -> list[Rejection]:
-        return [self._rejection(incoming, code, reason) for incoming in messages]
-
-    def _rejection(self, incoming: Incoming, code: RejectionCode, reason: str) -> Rejection:
-        text = dump_message(incoming.message)
-        return Rejection(network=self._network, input=text, place=incoming.place, code=code, reason=reason)

@@ -2,7 +2,7 @@
 
 from knockon_schemas import limits
 from knockon_schemas.messages import Event
-from knockon_stream.engine.graph import Run, Timetable
+from knockon_stream.engine.accounts import Run, Timetable
 from knockon_stream.engine.times import DAY, HOUR, MINUTE, local, seconds
 
 OUT_OF_ORDER_S = 10 * MINUTE  # real feeds do run backwards by a few minutes
@@ -47,11 +47,11 @@ def refit(last_plan: Timetable, event: Event) -> Timetable | None:
 
 def contradiction(run: Run, position: int, time: int) -> str | None:
     """Why a time is hard to believe, if it is."""
-    scheduled, actual = run.timetable.scheduled, run.actual
-    before = run.reached if position > run.reached else max((at for at in actual if at < position), default=-1)
+    scheduled, actual, reached = run.timetable.scheduled, run.actual, run.reached
+    before = reached if position > reached else max((at for at in actual if at < position), default=-1)
     if before >= 0 and time < actual[before] - OUT_OF_ORDER_S:
         return "it is long before a report from earlier in the run"
-    after = min(at for at in actual if at > position) if position < run.reached else None
+    after = min(at for at in actual if at > position) if position < reached else None
     if after is not None and time > actual[after] + OUT_OF_ORDER_S:
         return "it is long after a report from later in the run"
     if (delay := time - scheduled[position]) >= -VERY_EARLY_S:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.graph import Graph, Run
+from knockon_stream.engine.accounts import Run
+from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.learning.calibration import read_board, score_readings
 from knockon_stream.engine.learning.corrector import Corrector
 from knockon_stream.engine.learning.habits import (

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.connections.calls import alighting, boarding, transfer_time_s
 from knockon_stream.engine.connections.chance import INPUTS, Vector, connection_chance
 from knockon_stream.engine.engine import Engine
-from knockon_stream.engine.graph import Timetable
 from knockon_stream.engine.records import NONE, RUNNING, Arrays, Records
 from knockon_stream.engine.times import HOUR
 

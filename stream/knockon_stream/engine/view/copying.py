@@ -7,10 +7,10 @@ import numpy as np
 
 from knockon_schemas.outputs import DelayType, RunStatus
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.delay_types import DELAY_TYPES
 from knockon_stream.engine.distribution import percentile
 from knockon_stream.engine.engine import Engine
-from knockon_stream.engine.graph import Run, RunKey
 from knockon_stream.engine.records import NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
 from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
 from knockon_stream.engine.waits.ahead import believed_leader, believed_wait

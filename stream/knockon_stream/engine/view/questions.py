@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from knockon_schemas.outputs import HeldBy
-from knockon_stream.engine.graph import Spot
+from knockon_stream.engine.accounts import Spot
 from knockon_stream.engine.records import NONE
 from knockon_stream.engine.times import local
 from knockon_stream.engine.view.state import NetworkState, Train

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from knockon_schemas.outputs import DelayType, Recommendation, RunStatus
+from knockon_stream.engine.accounts import Blame, RunKey, Spot, Timetable
 from knockon_stream.engine.disruptions import Disruption
-from knockon_stream.engine.graph import Blame, RunKey, Spot, Timetable
 from knockon_stream.engine.outputs import EngineStats
 from knockon_stream.engine.records import Records
 from knockon_stream.engine.times import local

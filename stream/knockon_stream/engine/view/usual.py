@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from knockon_stream.engine.accounts import RunKey
 from knockon_stream.engine.engine import Engine
-from knockon_stream.engine.graph import RunKey
 
 
 class UsualRunning(NamedTuple):

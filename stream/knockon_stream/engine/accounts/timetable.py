@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from knockon_schemas.messages import EventKind, Plan, Stop
-from knockon_stream.engine.records import ARRIVAL, DEPARTURE, ORIGIN, PASS, TERMINUS
+from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, ORIGIN, PASS, TERMINUS
 from knockon_stream.engine.times import iso, local, seconds
 
 RunKey = tuple[date, str]
@@ -126,6 +126,11 @@ class Timetable:
     def positions(self, stop: int | str, event: EventKind) -> list[int]:
         """Where a stop sequence or a station comes in the run: a loop visits a station more than once."""
         return self._positions.get((stop, event), [])
+
+    def same_event(self, old: "Timetable", position: int) -> int:
+        """Where an earlier plan's event is in this one, or NONE. It goes by station and, on a loop, by time."""
+        visits = self.positions(old.stations[position], old.event(position))
+        return min(visits, key=lambda visit: abs(self.scheduled[visit] - old.scheduled[position]), default=NONE)
 
     def at_stops(self, stop_sequences: list[int] | None) -> list[int]:
         """The positions of the events at some stops or, with None, at all."""

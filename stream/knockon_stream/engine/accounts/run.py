@@ -1,4 +1,4 @@
-"""One train on one day: the part of it that is not numbers in arrays."""
+"""One train on one day: its plan, and the reports and cancellations that stand."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -7,9 +7,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from knockon_schemas.messages import Cancellation
 from knockon_schemas.outputs import HeldBy
-from knockon_stream.engine.graph.timetable import Timetable
-from knockon_stream.engine.records import Rows
+from knockon_stream.engine.accounts.timetable import Timetable
+from knockon_stream.engine.records import NONE, Rows
 
 
 class Spot(NamedTuple):
@@ -36,20 +37,27 @@ class Blame(NamedTuple):
     way: HeldBy | None = None
 
 
+class Replanning(NamedTuple):
+    """The run as it was, and the new position of each of its events that the new plan still has."""
+
+    old: "Run"
+    moved: dict[int, int]
+
+
 @dataclass(eq=False)
 class Run:
-    """`row` is its row among the runs, and `nodes` its rows among the nodes. The dicts are keyed by position."""
+    """The dicts are keyed by position. The graph sets `row` and `nodes`, its rows among the runs and the nodes."""
 
     timetable: Timetable
-    row: int
-    nodes: Rows
+    row: int = NONE
+    nodes: Rows = field(default_factory=lambda: np.zeros(0, np.int32))
     actual: dict[int, int] = field(default_factory=dict)
     blames: dict[int, Blame] = field(default_factory=dict)
     superseded: dict[tuple[int, int], int] = field(default_factory=dict)  # when each (position, time) was corrected
     reported_at: dict[int, int] = field(default_factory=dict)  # of the reports that gave it
     cancellations: dict[int, tuple[int, bool]] = field(default_factory=dict)  # the latest news: its time, and which
-    reached: int = -1
-    cancelled: bool = False
+    cancelled_events: set[int] = field(default_factory=set)
+    cancelled: bool = False  # as a whole
     deleted: bool = False  # cancelled, and to be hidden from passengers
 
     ORDER: ClassVar = attrgetter("_order")
@@ -58,17 +66,59 @@ class Run:
         self._order = self.timetable.scheduled[0], self.timetable.train_id
 
     @property
+    def reached(self) -> int:
+        """The position of its furthest report, or NONE."""
+        return max(self.actual, default=NONE)
+
+    @property
     def carried_delay(self) -> int:
         """The delay at its furthest report, or 0 before it has started."""
-        return self.actual[self.reached] - self.timetable.scheduled[self.reached] if self.actual else 0
+        return self.actual[at] - self.timetable.scheduled[at] if (at := self.reached) != NONE else 0
 
     def has_heard(self, position: int, time: int, known_at: int) -> bool:
         """Whether a report is the one that stands, or an older one that it has corrected."""
-        return (
-            self.actual.get(position) == time
+        return position in self.actual and (
+            self.actual[position] == time
             or known_at <= self.superseded.get((position, time), 0)
             or known_at < self.reported_at.get(position, 0)
         )
+
+    def report(self, position: int, time: int, known_at: int | None, now: int) -> None:
+        if position in self.actual:
+            self.superseded[position, self.actual[position]] = now
+        if known_at is not None:
+            self.reported_at[position] = known_at
+        self.actual[position] = time
+
+    def cancel(self, message: Cancellation, time: int) -> list[int]:
+        """For each stop the latest news stands, in whatever order it comes. Returns the events that it is news of."""
+        named, news = self.timetable.at_stops(message.stop_sequences), (time, message.cancelled)
+        current = [at for at in named if self.cancellations.get(at, news)[0] <= time]
+        if all(self.cancellations.get(at) == news for at in current):
+            return []
+        self.cancellations |= dict.fromkeys(current, news)
+        to_come = set(current) - self.actual.keys()
+        self.cancelled_events = (
+            self.cancelled_events | to_come if message.cancelled else self.cancelled_events - to_come
+        )
+        if not message.cancelled or (message.stop_sequences is None and len(current) == len(self.timetable)):
+            self.cancelled = message.cancelled
+        self.deleted = self.cancelled and message.deleted
+        return current
+
+    def replanned(self, timetable: Timetable) -> tuple["Run", Replanning]:
+        """The run under a new plan. It keeps the reports and cancellations of the events that both plans have."""
+        old = self.timetable
+        moved = {was: now for was in range(len(old)) if (now := timetable.same_event(old, was)) != NONE}
+        run = Run(timetable, cancelled=self.cancelled, deleted=self.deleted)
+        for name in ("actual", "blames", "reported_at", "cancellations"):
+            setattr(
+                run, name, {moved[was]: value for was, value in sorted(getattr(self, name).items()) if was in moved}
+            )
+        run.superseded = {(moved[was], time): when for (was, time), when in self.superseded.items() if was in moved}
+        still_cancelled = {moved[was] for was in self.cancelled_events if was in moved}
+        run.cancelled_events = (set(range(len(timetable))) if run.cancelled else still_cancelled) - run.actual.keys()
+        return run, Replanning(self, moved)
 
     def spot(self, position: int) -> Spot:
         plan = self.timetable
@@ -90,12 +140,12 @@ class Run:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        actual = dict(state["actual"])
+        """But for `cancelled_events`, which the graph stores with its nodes."""
         return cls(
             Timetable.from_text(state["timetable"]),
             state["row"],
             np.array(state["nodes"], np.int32),
-            actual,
+            dict(state["actual"]),
             {
                 at: Blame(Spot.from_state(root), by and Spot.from_state(by), *way)
                 for at, root, by, *way in state["blames"]
@@ -103,7 +153,7 @@ class Run:
             {(position, time): when for position, time, when in state["superseded"]},
             dict(state["reported_at"]),
             {at: (when, cancelled) for at, when, cancelled in state["cancellations"]},
-            max(actual, default=-1),
+            set(),
             state["cancelled"],
             state.get("deleted", False),
         )

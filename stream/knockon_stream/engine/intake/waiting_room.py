@@ -4,7 +4,7 @@ from datetime import date
 from typing import Any, NamedTuple, Self
 
 from knockon_schemas.messages import MESSAGE, Connection, Message, dump_message, known_at
-from knockon_stream.engine.graph import RunKey
+from knockon_stream.engine.accounts import RunKey
 from knockon_stream.engine.times import seconds
 
 
@@ -41,11 +41,12 @@ class WaitingRoom:
 
     def __init__(self) -> None:
         self._by_run: dict[RunKey | None, list[tuple[int, Incoming]]] = {}
+        self._expired_at = 0  # spares a search for each message of the same minute
         self.size = 0
 
     def add(self, incoming: Incoming, until: int) -> None:
         self._by_run.setdefault(incoming.run_key, []).append((until, incoming))
-        self.size += 1
+        self.size, self._expired_at = self.size + 1, min(self._expired_at, until - 1)
 
     def take(self, run: RunKey) -> list[Incoming]:
         taken = [incoming for _, incoming in self._by_run.pop(run, ())]
@@ -53,7 +54,9 @@ class WaitingRoom:
         return taken
 
     def expire(self, now: int) -> list[Incoming]:
-        expired = []
+        if now <= self._expired_at:
+            return []
+        self._expired_at, expired = now, []
         for run, queue in list(self._by_run.items()):
             while queue and queue[0][0] <= now:
                 expired.append(queue.pop(0)[1])
