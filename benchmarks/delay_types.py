@@ -1,8 +1,7 @@
-"""The rule beside the clusters: against the simulator's true causes, and against the reasons published in Poland."""
+"""The rule and the clusters against the simulator's true causes, and the rule against Poland's published reasons."""
 
 import importlib
 import sys
-from collections import ChainMap
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -16,7 +15,7 @@ from knockon_offline.simulator.railway import Rules
 from knockon_offline.training.clustering import Clustering, EvidenceLog, cluster_delays, cluster_history
 from knockon_stream.engine import Engine, Memory, TypedDelay
 from knockon_stream.engine.delay_types import DELAY_TYPES
-from knockon_stream.engine.view import LATE_S, suspects
+from knockon_stream.engine.view import LATE_S
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models
 
@@ -57,53 +56,25 @@ def against_reasons(test: Path, reasons: Path, clustering: Clustering, memory: M
     sys.path.append(str(test.parents[2]))  # the independent scorer lies beside the data folder
     score, history = importlib.import_module("score_causes").score, pl.read_parquet(test)
     as_published = {"said": "delay_type", "said_holder": "held_by_train_id"}
-    return {"clustering": clustering.summary} | {
-        name: score(history, pl.read_parquet(reasons), said.rename(as_published))
-        for name, said in typed(history, clustering, memory).items()
-    }
-
-
-class ByClusters:
-    """Observes an engine, and says what it would have if each delay's type were the name of its cluster."""
-
-    def __init__(self, engine: Engine, names: list[str]) -> None:
-        self._engine, self._names = engine, names
-        self._roots: dict[tuple, tuple[str, str]] = {}
-        self.answers: dict[tuple, tuple] = {}
-        engine.observer = self
-
-    def type_of(self, delay: TypedDelay) -> str:
-        return self._names[delay.delay_cluster]
-
-    def reported(self, delay: TypedDelay) -> None:
-        if delay.delay_type == "none":
-            return
-        kind, (earlier, other, mostly_carried) = self.type_of(delay), suspects(self._engine)
-        earlier = earlier if kind in ("vertical", "both") else None
-        other = other if kind in ("horizontal", "both") else None
-        source = other if other in self._roots and not (earlier and mostly_carried) else earlier
-        root = self._roots.get(source, (delay.train_id, delay.station))
-        self._roots[delay.timetable.key, delay.position] = root
-        self.answers[_event(delay)] = kind, *root, other and other.run[1], None
-
-    def ticked(self, now: int) -> None:
-        pass
+    said = typed(history, clustering, memory)["rule"].rename(as_published)
+    return {"clustering": clustering.summary, "rule": score(history, pl.read_parquet(reasons), said)}
 
 
 def typed(history: pl.DataFrame, clustering: Clustering, memory: Memory) -> dict[str, pl.DataFrame]:
-    """The answers of the rule and, if there are any, of the clusters."""
+    """The answers of the rule and, if there are any, of the clusters, which give a type and blame nobody."""
     engine = Engine(models=Models("typing", prototypes=clustering.prototypes, memory=memory), settings=SETTINGS)
-    clusters = ByClusters(engine, clustering.summary["cluster_types"]) if clustering.prototypes else None
-    by_rule = {
-        _event(delay): (delay.delay_type, *delay.root[1:3], holder and holder.train_id, way)
-        for message in to_messages(history)
-        for delay in engine.process(message).delays
-        if delay.blame
+    delays = (delay for message in to_messages(history) for delay in engine.process(message).delays)
+    late = {_event(delay): delay for delay in delays if delay.blame}
+    by_rule = [
+        (*event, delay.delay_type, *delay.root[1:3], holder and holder.train_id, way)
+        for event, delay in late.items()
         for _, holder, way in [delay.blame]
-    }
-    # An observer is not shown a report that comes out of order, so that one keeps the rule's answer.
-    methods = {"rule": by_rule, **({"clusters": ChainMap(clusters.answers, by_rule)} if clusters else {})}
-    return {name: _answers([(*event, *said) for event, said in each.items()]) for name, each in methods.items()}
+    ]
+    if not clustering.prototypes:
+        return {"rule": _answers(by_rule)}
+    names = clustering.summary["cluster_types"]
+    by_clusters = [(*event, names[delay.delay_cluster], None, None, None, None) for event, delay in late.items()]
+    return {"rule": _answers(by_rule), "clusters": _answers(by_clusters)}
 
 
 def _event(delay: TypedDelay) -> tuple:
@@ -176,5 +147,7 @@ def _score(causes: pl.DataFrame, answers: pl.DataFrame) -> dict:
         kind: [late.filter(truth == kind, said == answer).height for answer in DELAY_TYPES[1:]]
         for kind in DELAY_TYPES[1:]
     }
+    if late["said_train"].is_null().all():
+        return {"late_events": late.height, **{name: round(figures[name].item(), 3) for name in ("type", "mean_f1")}}
     rounded = {name: value and round(value, 3) for name, value in figures.row(0, named=True).items()}
     return {"late_events": late.height, **rounded, "holders_found_by_way": dict(ways.rows()), "confusion": confusion}

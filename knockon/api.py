@@ -17,9 +17,8 @@ from knockon_offline.replay import replay as replay_messages
 from knockon_offline.training import Trained, train_on_inputs
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, EventKind, parse_message
-from knockon_stream import enquiries
 from knockon_stream.engine import Engine
-from knockon_stream.engine.view import network_state, time_event_graph
+from knockon_stream.engine.view import enquiries, network_state, time_event_graph
 from knockon_stream.inputs.read import Inputs, read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 
@@ -132,7 +131,7 @@ class Forecaster:
     ) -> dict[str, Any]:
         """The 5th to the 95th percentile of the time of a train's first event that fits and is still to come."""
         stop = enquiries.Stop(train_id, _date(service_date), station, stop_sequence)
-        return enquiries.percentiles(self._engine(network), stop, event).model_dump(mode="json")
+        return self._enquiry(network).percentiles(stop, event).model_dump(mode="json")
 
     def connection(
         self,
@@ -150,7 +149,7 @@ class Forecaster:
         """The `probability` of changing between two trains, and the `next_train` that would serve instead."""
         first = enquiries.Stop(from_train_id, _date(from_service_date), station, from_stop_sequence)
         second = enquiries.Stop(to_train_id, _date(to_service_date), station, to_stop_sequence)
-        return enquiries.connection(self._engine(network), first, second, transfer_seconds).model_dump(mode="json")
+        return self._enquiry(network).connection(first, second, transfer_seconds).model_dump(mode="json")
 
     def connections(
         self,
@@ -164,9 +163,12 @@ class Forecaster:
         network: str = DEFAULT_NETWORK,
     ) -> list[dict[str, Any]]:
         """A `connection` for each onward train at one stop or, with none named, at each stop still ahead."""
-        engine, stop = self._engine(network), enquiries.Stop(train_id, _date(service_date), station, stop_sequence)
-        changes = enquiries.onward(engine, stop, transfer_seconds, within_minutes)
-        return [enquiries.described(engine, change).model_dump(mode="json") for change in changes]
+        enquiry, stop = self._enquiry(network), enquiries.Stop(train_id, _date(service_date), station, stop_sequence)
+        changes = enquiry.onward(stop, transfer_seconds, within_minutes)
+        return [enquiry.described(change).model_dump(mode="json") for change in changes]
+
+    def _enquiry(self, network: str) -> enquiries.Enquiry:
+        return enquiries.Enquiry(self._engine(network))
 
     def _engine(self, network: str) -> Engine:
         if (engine := self._engines.by_network.get(network)) is None:

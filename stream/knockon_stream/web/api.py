@@ -10,10 +10,10 @@ from pydantic import BaseModel
 from knockon_schemas import limits
 from knockon_schemas.messages import EventKind
 from knockon_schemas.outputs import Recommendation, RunStatus
-from knockon_stream import enquiries
+from knockon_stream.engine.view import enquiries
 from knockon_stream.web.cache import NetworkCache, NetworkCaches
 from knockon_stream.web.events import Subscription, stream
-from knockon_stream.web.views import connections, diagram, disruptions, network, stations, trains
+from knockon_stream.web.views import diagram, disruptions, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Page, Paging
 from knockon_stream.web.views.status import Controls, Replay, ServiceStatus, service_status
 
@@ -77,7 +77,7 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
     @api.get("/percentiles", response_model=enquiries.Percentiles)
     def percentiles(stop: NamedStop, event: EventKind | None = None, cache: NetworkCache = chosen_network) -> Response:
         """The 5th to the 95th percentile of the time of a train's first event that fits and is still to come."""
-        return _json(cache.write(connections.percentiles, cache, stop, event))
+        return _json(cache.write(cache.answer, enquiries.Enquiry.percentiles, stop, event))
 
     @api.get("/connection", response_model=enquiries.Connection)
     def connection(
@@ -94,7 +94,7 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
         """The chance of changing between two trains, at the stop named or else at the next that they share."""
         first = enquiries.Stop(from_train_id, from_service_date, station, from_stop_sequence)
         second = enquiries.Stop(to_train_id, to_service_date, station, to_stop_sequence)
-        return _json(cache.write(connections.connection, cache, first, second, transfer_seconds))
+        return _json(cache.write(cache.answer, enquiries.Enquiry.connection, first, second, transfer_seconds))
 
     @api.get("/connections", response_model=Page[enquiries.Connection])
     def list_connections(
@@ -105,7 +105,7 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
         cache: NetworkCache = chosen_network,
     ) -> Response:
         """The onward trains from a train's arrival at one stop or, with none named, at each stop still ahead."""
-        return _json(cache.write(connections.onward, cache, stop, paging, transfer_seconds, within_minutes))
+        return _json(cache.write(cache.answer, trains.onward, stop, paging, transfer_seconds, within_minutes))
 
     @api.get("/headline", response_model=trains.Headline)
     def headline(cache: NetworkCache = chosen_network) -> Response:

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from knockon_stream.engine import Engine, RunKey
 from knockon_stream.engine.view import NetworkState, network_state
-from knockon_stream.enquiries import Unanswerable
+from knockon_stream.engine.view.enquiries import Enquiry, Unanswerable
 from knockon_stream.service import Batch, Service
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
@@ -115,6 +115,11 @@ class NetworkCache:
                 yield engine
             except Unanswerable as error:
                 raise NotFound(str(error)) from error
+
+    def answer(self, _: Analysis, question: Callable[..., BaseModel], *arguments: Any) -> BaseModel:
+        """A view that asks `question(enquiry, *arguments)` of the engine, since a copy holds no distributions."""
+        with self.enquiry() as engine:
+            return question(Enquiry(engine), *arguments)
 
     def _next_analysis(self) -> Analysis:
         with self._service.engine(self.network) as engine:

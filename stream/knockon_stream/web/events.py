@@ -13,9 +13,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from knockon_schemas.outputs import RunStatus
-from knockon_stream.enquiries import Stop
+from knockon_stream.engine.view.enquiries import USUAL_WINDOW_MINUTES, Stop
 from knockon_stream.web.cache import NetworkCache, NetworkCaches, NotFound
-from knockon_stream.web.views import connections, diagram, disruptions, network, stations, trains
+from knockon_stream.web.views import diagram, disruptions, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Paging
 from knockon_stream.web.views.status import Replay, service_status
 
@@ -64,7 +64,7 @@ class Subscription(BaseModel):
             "headline": (trains.headline,),
             "trains": (trains.train_list, self.q, self.status, paging),
             "train": (trains.train_detail, cache, *run),
-            "connections": (connections.onward, cache, Stop(*run), paging),
+            "connections": (cache.answer, trains.onward, Stop(*run), paging, None, USUAL_WINDOW_MINUTES),
             "stations": (stations.station_list, self.q, paging),
             "departures": (stations.board, self.station, "departure", paging),
             "arrivals": (stations.board, self.station, "arrival", paging),

@@ -4,11 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.delay_types import ByClusters, compare
-from knockon_offline.driving import QUIET, drive
-from knockon_offline.simulator import Scenario, simulate
+from benchmarks.delay_types import compare
+from knockon_offline.simulator import Scenario
 from knockon_offline.training.clustering import PROTOTYPES_PER_CLUSTER, cluster_delays
-from knockon_stream.engine import Engine, snapshot
+from knockon_stream.engine import snapshot
 from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, EVIDENCE
 from knockon_stream.models import CARD_FILE, PROTOTYPES_FILE, models_from_files
 
@@ -68,21 +67,6 @@ def test_models_whose_prototypes_echo_the_rule_open_with_no_clusters():
     models = models_from_files(files, "v0002")
     assert models.forest
     assert models.prototypes is None
-
-
-def test_the_benchmark_follows_a_chain_to_the_same_root_as_the_engine():
-    published = []
-
-    class ByRule(ByClusters):
-        def type_of(self, delay):
-            holder = delay.blame.held_by
-            published.append((delay.delay_type, *delay.root[1:3], holder and holder.train_id, None))
-            return delay.delay_type
-
-    followed = ByRule(engine := Engine(settings=QUIET), [])
-    drive(engine, simulate(1, 5, Scenario(runs_per_day=60, disturbance=3)).history, "Typing")
-    assert {answer[0] for answer in published} == set(KINDS)
-    assert list(followed.answers.values()) == published
 
 
 def test_types_roots_and_holders_are_near_the_simulated_truth():

@@ -4,10 +4,10 @@ import pytest
 
 from knockon_schemas import limits
 from knockon_schemas.outputs import ConnectionChance
-from knockon_stream import enquiries
 from knockon_stream.engine import Engine, Models
 from knockon_stream.engine.connections import FIRST_WEIGHTS
 from knockon_stream.engine.times import seconds
+from knockon_stream.engine.view.enquiries import Enquiry, Stop
 from tests.stream.engine.railway import (
     DAY,
     LINE,
@@ -40,7 +40,7 @@ def chance(recorder):
 
 
 def asked(recorder, transfer_s=None):
-    return enquiries.connection(recorder.engine, enquiries.Stop("1A"), enquiries.Stop("2B"), transfer_s).probability
+    return Enquiry(recorder.engine).connection(Stop("1A"), Stop("2B"), transfer_s).probability
 
 
 def test_chances_begin_an_hour_before_the_arrival_and_come_again_only_when_they_have_moved():

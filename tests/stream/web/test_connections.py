@@ -1,11 +1,15 @@
+from unittest.mock import patch
+
 import pytest
 
 import knockon
+from knockon_stream.engine.view.copying import copy_trains
 from tests.stream.engine.railway import LINE, cancel, clock, leaves, plan, watch
 from tests.stream.web.site import site
 
 BRANCH = ("Cedar", "Fir", "Gorse")
 MAIN, TIGHT, DROPPED = plan(), plan("tight", "08:24", BRANCH), plan("dropped", "08:37", BRANCH)
+NEXT, LAST = plan("next", "08:40", BRANCH), plan("last", "08:50", BRANCH)
 # The first train is due at Cedar at 08:19, and is expected at 08:29.
 MESSAGES = [
     MAIN,
@@ -85,6 +89,74 @@ def test_a_question_with_no_answer_is_told_why(junction, route, query, status, w
     response = junction.request(f"/api/{route}", **query)
     assert response.status_code == status
     assert words in response.text
+
+
+def after(*messages):
+    """1A is ten minutes late, and will probably miss `tight` at Cedar."""
+    forecaster = knockon.Forecaster()
+    for message in (MAIN, TIGHT, NEXT, LAST, leaves(MAIN, 1, 10), *messages):
+        forecaster.process(message.model_dump())
+    return forecaster
+
+
+def test_a_train_that_ends_short_is_not_offered_for_the_stops_that_it_has_lost():
+    with site(MAIN, TIGHT, NEXT, LAST, leaves(MAIN, 1, 10), cancel(NEXT, "08:10", [3])) as running:
+        offered = running.get("connection", from_train_id="1A", to_train_id="tight")["next_train"]
+        short = running.get("connection", from_train_id="1A", to_train_id="next")["departure"]
+        board = {each["train_id"]: each["destination"] for each in running.get("board", station="Cedar")["items"]}
+    assert (offered["train_id"], offered["destination"]) == ("last", "Gorse")
+    assert short["destination"] == board["next"] == "Fir"
+
+
+def test_the_next_train_need_go_only_where_the_missed_one_still_goes():
+    forecaster = after(cancel(TIGHT, "08:10", [3]), cancel(NEXT, "08:10", [3]))
+    assert forecaster.connection("1A", "tight")["next_train"]["train_id"] == "next"
+
+
+def test_a_train_that_now_ends_at_the_station_cannot_be_boarded_there():
+    through = plan("through", "08:25", ("Hazel", *BRANCH))
+    news = through, watch(MAIN, 3, through, 2), cancel(through, "08:10", [3, 4])
+    forecaster = after(*news)
+    change = forecaster.connection("1A", "through")
+    assert (change["probability"], change["departure"]["cancelled"], change["departure"]["expected"]) == (0, True, None)
+    assert (change["departure"]["destination"], change["next_train"]["train_id"]) == ("Gorse", "next")
+    assert forecaster.connection("1A", "tight")["next_train"]["train_id"] == "next"
+    assert [each["departure"]["train_id"] for each in forecaster.connections("1A")] == ["tight", "next", "last"]
+    assert [each["probability"] for each in forecaster.process(clock("08:11").model_dump())["connections"]] == [0]
+
+
+def test_nobody_changes_from_a_train_that_now_starts_at_the_station():
+    with site(MAIN, NEXT, clock("07:50"), cancel(MAIN, "07:50", [1, 2])) as running:
+        change = running.get("connection", from_train_id="1A", to_train_id="next")
+        [shown] = running.get("board", station="Cedar", event="arrival")["items"]
+        assert onward(running) == []
+    assert (change["probability"], change["arrival"]["cancelled"], shown["timing"]["cancelled"]) == (0, True, True)
+
+
+def test_onward_trains_follow_the_stops_that_each_train_still_makes():
+    def offered(*messages):
+        return [each["departure"]["train_id"] for each in after(*messages).connections("1A", "Cedar")]
+
+    behind, further = plan("behind", "08:31", LINE[2:]), plan("further", "08:33", (*LINE[2:], "Ivy"))
+    assert offered(behind, further) == ["tight", "further", "next", "last"]
+    assert "behind" in offered(behind, cancel(MAIN, "08:10", [4, 5]))
+    assert "further" not in offered(further, cancel(further, "08:10", [4]))
+    assert offered(cancel(MAIN, "08:10", [3])) == offered(cancel(MAIN, "08:10")) == []
+
+
+def test_a_change_is_made_at_a_shared_stop_that_is_not_cancelled():
+    behind = plan("behind", "08:41", LINE[2:])
+    assert after(behind).connection("1A", "behind")["station"] == "Cedar"
+    assert after(behind, cancel(MAIN, "08:10", [3])).connection("1A", "behind")["station"] == "Damson"
+
+
+def test_an_enquiry_copies_only_the_runs_that_it_needs():
+    elsewhere = [plan(f"far {number}", "08:30", ("Hazel", "Ivy")) for number in range(5)]
+    forecaster = after(*elsewhere)
+    with patch("knockon_stream.engine.view.enquiries.copy_trains", wraps=copy_trains) as copying:
+        forecaster.connection("1A", "tight")
+    copied = [run.timetable.train_id for call in copying.call_args_list for run in call.args[1]]
+    assert copied == ["1A", "tight", "next"]
 
 
 def test_a_forecaster_gives_the_same_answers(junction):

@@ -53,7 +53,7 @@ def connection_chance(
     if rows[0] == NONE or rows[1] == NONE:
         return 0.0
     arrival, departure = nodes[rows[0]], nodes[rows[1]]
-    if arrival.cancelled or departure.cancelled:
+    if is_called_off(nodes, rows):
         return 0.0
     if arrival.reported and departure.reported:
         return 1.0 if departure.actual - arrival.actual >= transfer_s else 0.0
@@ -79,6 +79,19 @@ def connection_chance(
     for index in range(len(weights)):
         total += weights[index] * inputs[index]
     return _unsettled(_logistic(total))
+
+
+@compiled
+def is_called_off(nodes: Records, rows: tuple[int, int]) -> bool:
+    """Whether either event is cancelled, or the first train now starts at that station, or the second ends there."""
+    arrival, departure = nodes[rows[0]], nodes[rows[1]]
+    before, after = arrival.previous, departure.next
+    while before != NONE and nodes[before].cancelled:
+        before = nodes[before].previous
+    while after != NONE and nodes[after].cancelled:
+        after = nodes[after].next
+    is_cut_short = (before == NONE and not arrival.passed) or (after == NONE and not departure.passed)
+    return arrival.cancelled or departure.cancelled or is_cut_short
 
 
 @compiled

@@ -28,14 +28,7 @@ PAPER_FEATURES = (
 # Two more, from 0 to 1: waiting against losing time alone, and the delay carried against that lost.
 CLUSTER_FEATURES = (*PAPER_FEATURES, "wait_balance", "carried_balance")
 BALANCE_POWER = 4  # it thins out the middle, since DBSCAN can part two kinds only where few delays lie between them
-EVIDENCE = np.dtype(
-    [
-        *((name, "f4") for name in (*CLUSTER_FEATURES, "wait_odds", "rule_type")),
-        # Whatever the type: the train's own last late report, and the other train's most likely to have held it
-        ("earlier", "i4"),
-        ("other", "i4"),
-    ]
-)
+EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, "wait_odds", "rule_type")])
 
 
 @compiled
@@ -71,7 +64,7 @@ def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tup
     evidence.interval_deviation = evidence.delay - evidence.leader_delay
     evidence.wait_balance = _balance(float(evidence.wait_odds), 1.0)
     evidence.carried_balance = _balance(carried, max(lost, 0.0))
-    evidence.rule_type, evidence.earlier, evidence.other = kind, earlier, leader
+    evidence.rule_type = kind
 
     node.delay_type = kind
     earlier = earlier if kind in (VERTICAL, BOTH) else NONE

@@ -4,20 +4,10 @@ from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
 from knockon_stream.engine.records import HORIZONS, LATE_S, LATE_TRAIN_S, NEAR_STEPS, NONE, TWIN_S, Records
 from knockon_stream.engine.view.board import BoardFeatures, read_board
-from knockon_stream.engine.view.connections import (
-    Change,
-    Visit,
-    arrivals_of,
-    change,
-    departures_of,
-    next_change,
-    onward_changes,
-    plans_of,
-    read_connections,
-)
+from knockon_stream.engine.view.connections import read_connections
 from knockon_stream.engine.view.copying import forecast_breakdown, network_state, percentiles
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
-from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of, suspects
+from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of
 from knockon_stream.engine.view.state import Call, Event, ForecastBreakdown, NetworkState, Train
 from knockon_stream.engine.view.usual import UsualRunning, usual_running
 from knockon_stream.engine.waits.candidates import WAYS
@@ -34,7 +24,6 @@ __all__ = [
     "WAYS",
     "BoardFeatures",
     "Call",
-    "Change",
     "DelayGraph",
     "Disruption",
     "Event",
@@ -45,23 +34,15 @@ __all__ = [
     "Records",
     "Train",
     "UsualRunning",
-    "Visit",
-    "arrivals_of",
-    "change",
-    "departures_of",
     "evidence_on",
     "forecast_breakdown",
     "is_credible",
     "network_state",
-    "next_change",
-    "onward_changes",
     "percentiles",
     "planned_leader",
-    "plans_of",
     "read_board",
     "read_connections",
     "serial_of",
-    "suspects",
     "time_event_graph",
     "usual_running",
 ]

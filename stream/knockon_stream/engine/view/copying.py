@@ -20,34 +20,23 @@ def network_state(engine: Engine) -> NetworkState | None:
     """None until a message has told the engine the time."""
     if engine.clock is None:
         return None
-    arrays, runs = engine.graph.arrays, list(engine.graph.runs.values())
-    events, rows = _events(arrays, runs), [run.row for run in runs]
-    statuses, forecast_ats = (arrays.runs[field][rows].tolist() for field in ("status", "forecast_at"))
-    delay_types = arrays.nodes["delay_type"][[run.nodes[max(run.reached, 0)] for run in runs]].tolist()
-    firsts = accumulate((len(run.nodes) for run in runs), initial=0)
-    trains = [
-        Train(
-            run.timetable,
-            cast(RunStatus, STATUSES[status]),
-            run.deleted,
-            run.reached,
-            run.actual.copy(),
-            run.blames.copy(),
-            cast(DelayType, DELAY_TYPES[delay_type]),
-            forecast_at,
-            first,
-            events[first : first + len(run.nodes)],
-        )
-        for run, status, delay_type, forecast_at, first in zip(
-            runs, statuses, delay_types, forecast_ats, firsts, strict=False
-        )
-    ]
+    runs = list(engine.graph.runs.values())
+    rows = _rows(runs)
+    events = _events(engine.graph.arrays, rows)
+    events["train"] = np.repeat(np.arange(len(runs)), [len(run.nodes) for run in runs]) if runs else 0
+    _add_arcs(engine.graph.arrays, rows, events)
+    trains = _trains(engine.graph.arrays, runs, events)
     zone = runs[-1].timetable.zone if runs else "UTC"
     advice = engine.advice.restated(engine.clock)
     disruptions = engine.disruptions.current() + engine.disruptions.ended()
     return NetworkState(
         engine.network, engine.clock, zone, engine.model_version, trains, events, advice, engine.stats(), disruptions
     )
+
+
+def copy_trains(engine: Engine, runs: list[Run]) -> list[Train]:
+    """Just these runs, without the arcs between them, at a cost that does not grow with the network."""
+    return _trains(engine.graph.arrays, runs, _events(engine.graph.arrays, _rows(runs)))
 
 
 def forecast_breakdown(engine: Engine, key: RunKey) -> ForecastBreakdown | None:
@@ -81,8 +70,35 @@ def percentiles(engine: Engine, key: RunKey, position: int) -> dict[int, int] | 
     return {each: percentile(arrays.network[0], node, each / 100, engine.clock or 0) for each in range(5, 100, 5)}
 
 
-def _events(arrays: Arrays, runs: list[Run]) -> Records:
-    rows = np.concatenate([run.nodes for run in runs]) if runs else np.zeros(0, np.int32)
+def _trains(arrays: Arrays, runs: list[Run], events: Records) -> list[Train]:
+    rows = [run.row for run in runs]
+    statuses, forecast_ats = (arrays.runs[field][rows].tolist() for field in ("status", "forecast_at"))
+    delay_types = arrays.nodes["delay_type"][[run.nodes[max(run.reached, 0)] for run in runs]].tolist()
+    firsts = accumulate((len(run.nodes) for run in runs), initial=0)
+    return [
+        Train(
+            run.timetable,
+            cast(RunStatus, STATUSES[status]),
+            run.deleted,
+            run.reached,
+            run.actual.copy(),
+            run.blames.copy(),
+            cast(DelayType, DELAY_TYPES[delay_type]),
+            forecast_at,
+            first,
+            events[first : first + len(run.nodes)],
+        )
+        for run, status, delay_type, forecast_at, first in zip(
+            runs, statuses, delay_types, forecast_ats, firsts, strict=False
+        )
+    ]
+
+
+def _rows(runs: list[Run]) -> Rows:
+    return np.concatenate([run.nodes for run in runs]) if runs else np.zeros(0, np.int32)
+
+
+def _events(arrays: Arrays, rows: Rows) -> Records:
     events = np.zeros(len(rows), EVENT)
 
     def column(field: str) -> Records:
@@ -99,21 +115,22 @@ def _events(arrays: Arrays, runs: list[Run]) -> Records:
     events["estimate"] = (events["scheduled"] + column("estimate").astype(np.int64)) * (column("estimated_at") != 0)
     events["dependable"] = np.where(reported, column("credible"), column("report_rate") >= USUALLY)
     events["passes"] = kinds == PASS
-    events["train"] = np.repeat(np.arange(len(runs)), [len(run.nodes) for run in runs]) if runs else 0
-
-    renumbered = np.full(len(arrays.nodes) + 1, NONE)  # the spare last entry keeps NONE as NONE
-    renumbered[rows] = np.arange(len(rows))
-    _add_waits(arrays, rows, ahead, events)
-    events["leader"], events["awaited"] = renumbered[column("leader")], renumbered[events["awaited"]]
-    events["follows"] = renumbered[events["follows"]]
     return events
 
 
+def _add_arcs(arrays: Arrays, rows: Rows, events: Records) -> None:
+    renumbered = np.full(len(arrays.nodes) + 1, NONE)  # the spare last entry keeps NONE as NONE
+    renumbered[rows] = np.arange(len(rows))
+    _add_waits(arrays, rows, events)
+    events["leader"], events["awaited"] = renumbered[arrays.nodes["leader"][rows]], renumbered[events["awaited"]]
+    events["follows"] = renumbered[events["follows"]]
+
+
 @compiled
-def _add_waits(arrays: Arrays, rows: Rows, ahead: Records, events: Records) -> None:
+def _add_waits(arrays: Arrays, rows: Rows, events: Records) -> None:
     for index, row in enumerate(rows):
         event = events[index]
         event.awaited = event.follows = NONE
-        if ahead[index] and event.time:
+        if event.time and not event.reported:
             event.awaited, event.way, _, event.waits_until = believed_wait(arrays, row)
             event.follows, _, _, event.follows_until = believed_leader(arrays, row)

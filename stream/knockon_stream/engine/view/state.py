@@ -10,9 +10,10 @@ import numpy as np
 
 from knockon_schemas.outputs import DelayType, Recommendation, RunStatus
 from knockon_stream.engine.accounts import Blame, RunKey, Spot, Timetable
+from knockon_stream.engine.connections.calls import alighting, boarding
 from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.outputs import EngineStats
-from knockon_stream.engine.records import Records
+from knockon_stream.engine.records import NONE, Records
 from knockon_stream.engine.times import local
 
 EVENT = np.dtype(
@@ -58,6 +59,9 @@ class Event(NamedTuple):
         return self.time - self.scheduled if self.time else None
 
 
+_SHOWN_FIELDS = len(Event._fields) - 1
+
+
 class Call(NamedTuple):
     """A train at one stop or passing point."""
 
@@ -71,7 +75,10 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Train:
-    """`records` is its stretch of NetworkState.events, which begins at `first`. The dicts are keyed by position."""
+    """A run as boards, pages, connections and feeds all show it. The dicts are keyed by position.
+
+    `records` is its stretch of NetworkState.events, which begins at `first`.
+    """
 
     plan: Timetable
     status: RunStatus
@@ -86,8 +93,7 @@ class Train:
 
     @cached_property
     def events(self) -> list[Event]:
-        shown = len(Event._fields) - 1
-        return [Event(position, *record[:shown]) for position, record in enumerate(self.records.tolist())]
+        return [Event(position, *record[:_SHOWN_FIELDS]) for position, record in enumerate(self.records.tolist())]
 
     @cached_property
     def calls(self) -> list[Call]:
@@ -114,15 +120,49 @@ class Train:
     @cached_property
     def end(self) -> Event:
         """Where it will finish, which is short of its plan if the last stops are cancelled."""
-        call = next((call for call in reversed(self.calls) if not call.last.cancelled), self.calls[-1])
-        return call.arrival or call.last
+        plan, served = self.plan, np.flatnonzero(~self.records["cancelled"])
+        stop_sequence = plan.stop_sequences[served[-1] if len(served) else -1]
+        return self._event(plan.stop_sequences.index(stop_sequence))
 
     @property
     def destination(self) -> str:
         return self.plan.stations[self.end.position]
 
+    def alighting(self, stop_sequence: int) -> Event | None:
+        """Where passengers leave it at a stop. That counts as cancelled if all the earlier stops are."""
+        position = alighting(self.plan, stop_sequence)
+        return None if position == NONE else self._cancelled_with(position, slice(position))
+
+    def boarding(self, stop_sequence: int) -> Event | None:
+        """Where passengers board it at a stop. That counts as cancelled if all the later stops are."""
+        position = boarding(self.plan, stop_sequence)
+        return None if position == NONE else self._cancelled_with(position, slice(position + 1, None))
+
+    def destination_from(self, event: Event) -> str:
+        """A cancelled event is shown with where it would have led."""
+        return self.plan.stations[-1] if event.cancelled else self.destination
+
+    def calls_after(self, event: Event) -> list[str]:
+        """The stations that a passenger can go on to or, from a cancelled event, could have gone on to."""
+        plan, cancelled = self.plan, self.records["cancelled"].tolist()
+        later = (at for at in range(event.position + 1, len(plan)) if event.cancelled or not cancelled[at])
+        stations = (plan.stations[at] for at in later if plan.serves_passengers(at))
+        return [station for station in stations if station != plan.stations[event.position]]
+
+    def remoteness(self, now: int) -> tuple[bool, int]:
+        """Sorts the runs of one number: those still to finish first, and then the nearest to now."""
+        return not self.is_active, abs(self.plan.scheduled[0] - now)
+
     def spot(self, position: int) -> Spot:
         return Spot(*self.plan.key, self.plan.stations[position], self.actual[position])
+
+    def _event(self, position: int) -> Event:
+        return Event(position, *self.records.item(position)[:_SHOWN_FIELDS])
+
+    def _cancelled_with(self, position: int, others: slice) -> Event:
+        event = self._event(position)
+        is_cut_off = position > self.reached and all(self.records["cancelled"][others].tolist())
+        return event._replace(cancelled=True, time=0, late_probability=np.nan) if is_cut_off else event
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +196,7 @@ class NetworkState:
         if service_date:
             return self.by_key.get((service_date, train_id))
         runs = (train for train in self.trains if train.plan.train_id == train_id)
-        return min(runs, key=lambda run: (not run.is_active, abs(run.plan.scheduled[0] - self.clock)), default=None)
+        return min(runs, key=lambda run: run.remoteness(self.clock), default=None)
 
     def local(self, time: int) -> datetime:
         return local(time, self.zone)

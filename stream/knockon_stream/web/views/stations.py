@@ -55,13 +55,11 @@ def _stations(analysis: Analysis) -> set[str]:
 
 
 def _calls_at(train: Train, station: str, kind: EventKind) -> Iterator[Event]:
-    """Some timetables give a run an arrival at its origin and a departure from its end. No board shows those."""
-    for call in train.calls[1:] if kind == "arrival" else train.calls[:-1]:
-        # Others give only a departure where the dwell is short.
-        event = (call.arrival or call.last) if kind == "arrival" else (call.departure or call.last)
+    for call in train.calls:
         if call.station == station and train.plan.serves_passengers(call.last.position):
-            ends_here = train.plan.stop_sequences[train.end.position] == call.stop_sequence
-            yield event._replace(cancelled=True, time=0) if ends_here and kind == "departure" else event
+            event = train.alighting(call.stop_sequence) if kind == "arrival" else train.boarding(call.stop_sequence)
+            if event:
+                yield event
 
 
 def _is_awaited(train: Train, event: Event, now: int) -> bool:
@@ -77,7 +75,7 @@ def _entry(train: Train, event: Event) -> BoardEntry:
     return BoardEntry(
         **run_of(train),
         origin=plan.stations[0],
-        destination=plan.stations[-1] if event.cancelled else train.destination,
+        destination=train.destination_from(event),
         status=train.status,
         last_station=plan.stations[train.reached] if train.actual else None,
         last_report_at=local(train.actual[train.reached], plan.zone) if train.actual else None,

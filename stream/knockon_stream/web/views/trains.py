@@ -6,7 +6,15 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from knockon_schemas.outputs import DelayType, HeldBy, Recommendation, RunStatus
 from knockon_stream.engine.times import minutes_late
-from knockon_stream.engine.view import ForecastBreakdown, Link, Train, UsualRunning, forecast_breakdown, usual_running
+from knockon_stream.engine.view import (
+    ForecastBreakdown,
+    Link,
+    Train,
+    UsualRunning,
+    enquiries,
+    forecast_breakdown,
+    usual_running,
+)
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NetworkCache, NotFound
 from knockon_stream.web.drivers import drivers_of
@@ -148,6 +156,12 @@ def train_detail(analysis: Analysis, cache: NetworkCache, train_id: str, service
     )
 
 
+def onward(
+    enquiry: enquiries.Enquiry, stop: enquiries.Stop, paging: Paging, transfer_s: int | None, within_minutes: int
+) -> Page[enquiries.Connection]:
+    return paging.of(enquiry.onward(stop, transfer_s, within_minutes), enquiry.described)
+
+
 def _usual(events: list[UsualRunning | None]) -> Usual | None:
     known = next((each for each in events if each and each.days >= LEAST_USUAL_DAYS), None)
     return Usual(days=known.days, delay_s=known.delay_s, late_share=round(known.late_share, 3)) if known else None
@@ -167,7 +181,7 @@ def _explanation(train: Train, breakdown: ForecastBreakdown) -> Explanation | No
 def find_train(analysis: Analysis, train_id: str, service_date: date | None) -> Train:
     if train := analysis.state.find(train_id, service_date):
         return train
-    raise NotFound(f"There is no train {train_id} just now. A run is kept from its plan until two hours after it ends.")
+    raise NotFound(enquiries.NO_SUCH_TRAIN.format(train_id))
 
 
 def _summary(analysis: Analysis, train: Train) -> TrainSummary:
