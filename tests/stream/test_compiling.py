@@ -8,7 +8,7 @@ import knockon_stream
 
 # The function is in one file and its constant in another, which numba by itself does not look at.
 PROGRAM = """
-from knockon_stream.engine.learning.usual import knot_below
+from knockon_stream.engine.graph.delay_propagation import knot_below
 print(knot_below(300.0), bool(knot_below.stats.cache_hits))
 """
 

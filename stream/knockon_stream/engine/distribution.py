@@ -4,7 +4,7 @@ A shape is the share of outcomes up to each of `SHAPE_KNOTS`, where 0 is the for
 interval. There is one for each horizon, lateness and width, since a narrow interval has the longer tail. Whatever the
 shape says, `lower`, `predicted` and `upper` are the 10th, 50th and 90th percentiles.
 
-The functions take a `forecast`, which is a node or an issued event, and a delay in seconds.
+The functions take a `forecast`, which is a FORECAST record or an issued event, and a delay in seconds.
 """
 
 from typing import Any
@@ -92,18 +92,22 @@ def share_up_to(network: Any, forecast: Any, delay: float) -> float:
 
 
 @compiled
-def percentile(network: Any, node: Any, share: float, now: int) -> int:
+def percentile(network: Any, forecast: Any, scheduled: int, share: float, now: int) -> int:
     """The time by which that share of such events have happened."""
     knot = 1
-    while knot < len(SHAPE_KNOTS) - 1 and share > _share(network, node.shape_class, knot):
+    while knot < len(SHAPE_KNOTS) - 1 and share > _share(network, forecast.shape_class, knot):
         knot += 1
-    low, high = _share(network, node.shape_class, knot - 1), _share(network, node.shape_class, knot)
+    low, high = _share(network, forecast.shape_class, knot - 1), _share(network, forecast.shape_class, knot)
     along = min(max((share - low) / max(high - low, 1e-6), 0.0), 1.0)
     distance = SHAPE_KNOTS[knot - 1] + along * (SHAPE_KNOTS[knot] - SHAPE_KNOTS[knot - 1])
-    step_s, offset_s = resolution_s(network), grid_offset_s(network, node.scheduled)
-    delay = node.middle + distance * (node.middle_below if distance < 0 else node.middle_above)
-    time = max(round((node.scheduled - offset_s + delay) / step_s) * step_s + offset_s, min(now, node.lower))
-    for bound, bound_share in ((node.lower, LOWER_SHARE), (node.predicted, MIDDLE_SHARE), (node.upper, UPPER_SHARE)):
+    step_s, offset_s = resolution_s(network), grid_offset_s(network, scheduled)
+    delay = forecast.middle + distance * (forecast.middle_below if distance < 0 else forecast.middle_above)
+    time = max(round((scheduled - offset_s + delay) / step_s) * step_s + offset_s, min(now, forecast.lower))
+    for bound, bound_share in (
+        (forecast.lower, LOWER_SHARE),
+        (forecast.predicted, MIDDLE_SHARE),
+        (forecast.upper, UPPER_SHARE),
+    ):
         time = (
             bound if abs(share - bound_share) < 1e-6 else max(time, bound) if share > bound_share else min(time, bound)
         )

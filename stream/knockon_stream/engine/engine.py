@@ -17,7 +17,8 @@ from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory
 from knockon_stream.engine.graph.estimates import record_estimate
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
-from knockon_stream.engine.graph.updates import record_cancellation, record_plan, record_report, settle_status
+from knockon_stream.engine.graph.progress import record_report, settle_status
+from knockon_stream.engine.graph.updates import record_cancellation, record_plan
 from knockon_stream.engine.intake import Intake, Listener
 from knockon_stream.engine.learning import Learner, accuracy
 from knockon_stream.engine.learning.weighing import RUNNING_TRAIN
@@ -53,7 +54,13 @@ class Engine(Listener):
         self.network = network
         self.graph = Graph()
         self.learner = Learner(self.graph, settings.online_learning)
-        self.forecaster = Forecaster(self.graph, self.learner, settings)
+        self.forecaster = Forecaster(
+            self.graph,
+            self.learner,
+            settings.lost_after_minutes * MINUTE,
+            settings.late_threshold_s,
+            settings.use_estimates,
+        )
         self.disruptions = DisruptionFinder(self.graph)
         self.advice = Advice(network, self.graph, settings.advice, self.disruptions)
         self.connections = Watchlist(network, self.graph)
@@ -82,7 +89,6 @@ class Engine(Listener):
     def swap_models(self, models: Models | None) -> None:
         """What has been learnt about the railway stays; the online corrector and the weights start afresh."""
         self._use(models)
-        self.graph.arrays.nodes["modelled_at"] = self.graph.arrays.nodes["examples"] = 0
         if models and models.memory:
             self.graph.memory.adopt(models.memory)
             self.graph.refresh_arrays()
@@ -150,12 +156,13 @@ class Engine(Listener):
     def on_report(self, run: Run, position: int) -> None:
         if len(run.actual) == 1:
             self._open(run)
-        previous, moves_on = record_report(self.graph, run, position)
+        node, time = run.nodes.item(position), run.actual[position]
+        previous, moves_on = record_report(self.graph.arrays, node, time)
         typed = self.typer.type(run, position, previous)
-        delay = TypedDelay(self.network, run.timetable, position, run.actual[position], *typed)
+        delay = TypedDelay(self.network, run.timetable, position, time, *typed)
         self._outputs.delays.append(delay)
         if moves_on:
-            self.learner.learn(run.nodes.item(position))
+            self.learner.learn(node, previous)
             if self.observer:
                 self.observer.reported(delay)
         if moves_on or position == run.reached:
@@ -172,9 +179,7 @@ class Engine(Listener):
 
     def on_estimate(self, run: Run, delays_s: dict[int, int], time: int) -> bool:
         arrays, said = self.graph.arrays, np.array(list(delays_s.items()), np.int64)
-        is_news = record_estimate(
-            arrays.runs, arrays.nodes, arrays.network, run.nodes, said, time, self._uses_estimates
-        )
+        is_news = record_estimate(arrays.runs, arrays.nodes, arrays.network, run.nodes, said, time)
         if is_news and self._uses_estimates and arrays.runs["status"][run.row] <= RUNNING:
             arrays.runs["open"][run.row] = True
             self._forecast([run], at_tick=False, always=False)
@@ -235,8 +240,8 @@ class Engine(Listener):
         self.models = models
         self.model_version = models.version if models else "none"
         self.typer = Typer(self.graph, models.prototypes if models else None)
-        self.forecaster.forest = models.forest if models else None
-        self.forecaster.operator_forest = operator_forest = models.operator_forest if models else None
+        operator_forest = models.operator_forest if models else None
+        self.forecaster.use(models.forest if models else None, operator_forest)
         self.learner.start_afresh(operator_forest is not None, models.card.get("weighing", []) if models else [])
         self.connections.use(models.connection_weights if models else {})
         self.advice.use(models.planning if models else {})

@@ -12,8 +12,8 @@ from numpy.lib.recfunctions import rename_fields, require_fields
 from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.connections.watchlist import WATCH
 from knockon_stream.engine.graph import Memory
-from knockon_stream.engine.graph.queues import book
-from knockon_stream.engine.records import NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
+from knockon_stream.engine.graph.queues import enqueue
+from knockon_stream.engine.records import BESIDE_NODES, NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
 from knockon_stream.engine.snapshot import Unpacked
 from knockon_stream.engine.waits.candidates import CROSSING, INBOUND
 from knockon_stream.engine.waits.chances import directions_key
@@ -29,6 +29,9 @@ _NODE_FIELDS_OF_FORMAT_1 = {
     "lesson_correction": "example_correction",
     "lesson_hints": "example_inputs",
 }
+_NODE_OF_FORMAT_2 = np.dtype(
+    [(name, layout[name]) for layout in (NODE, *BESIDE_NODES.values()) for name in layout.names or ()]
+)
 
 
 def memory_state(stored: Unpacked) -> State:
@@ -36,11 +39,21 @@ def memory_state(stored: Unpacked) -> State:
 
 
 def engine_state(stored: Unpacked) -> State:
-    if stored.format > 1:
-        return stored.state
-    learner = stored.state["learner"] | {"examples": 1, "weighing": []}
-    graph, connections = _graph_from_format_1(stored.state["graph"]), {"records": np.zeros(0, WATCH), "watches": []}
-    return stored.state | {"graph": graph, "learner": learner, "connections": connections, "disruptions": {}}
+    state = _engine_from_format_1(stored.state) if stored.format == 1 else stored.state
+    return state | {"graph": _graph_from_format_2(state["graph"])} if stored.format <= 2 else state
+
+
+def _graph_from_format_2(old: State) -> State:
+    """Format 2 kept all that is known of an event in one record."""
+    nodes = require_fields(old["nodes"], NODE)
+    nodes["expected"] = old["nodes"]["predicted"]
+    return old | dict.fromkeys(BESIDE_NODES, old["nodes"]) | {"nodes": nodes}
+
+
+def _engine_from_format_1(old: State) -> State:
+    learner = old["learner"] | {"examples": 1, "weighing": []}
+    graph, connections = _graph_from_format_1(old["graph"]), {"records": np.zeros(0, WATCH), "watches": []}
+    return old | {"graph": graph, "learner": learner, "connections": connections, "disruptions": {}}
 
 
 def _memory_from_format_1(old: State) -> State:
@@ -67,7 +80,7 @@ def _waits(keys: Records | list[int], days: Records, trials: Records, hits: Reco
 def _graph_from_format_1(old: State) -> State:
     """Format 1 had no queue for each station, and kept a run's inbound working in its first node."""
     memory = Memory.from_state(_memory_from_format_1(old["memory"]))
-    nodes = require_fields(rename_fields(old["nodes"], _NODE_FIELDS_OF_FORMAT_1), NODE)
+    nodes = require_fields(rename_fields(old["nodes"], _NODE_FIELDS_OF_FORMAT_1), _NODE_OF_FORMAT_2)
     runs = require_fields(old["run_records"], RUN)
     runs["near"] = runs["open"]
     for run in map(Run.from_state, old["runs"]):
@@ -84,7 +97,7 @@ def _graph_from_format_1(old: State) -> State:
         nodes["predicted"] - nodes["lower"],
         nodes["upper"] - nodes["predicted"],
     )
-    booked = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"]).astype(np.int32)
-    fingers = np.full(len(memory.tables["stations"].rows), NONE, np.int32)
-    book(nodes, fingers, booked[np.argsort(nodes["scheduled"][booked])])
+    queued = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"]).astype(np.int32)
+    entry_nodes = np.full(len(memory.tables["stations"].rows), NONE, np.int32)
+    enqueue(nodes, entry_nodes, queued[np.argsort(nodes["scheduled"][queued])])
     return old | {"memory": memory.state(), "nodes": nodes, "run_records": runs}

@@ -1,7 +1,9 @@
 """The layout of the engine's arrays, which its compiled loops read by field name.
 
 Times are epoch seconds; durations and delays are seconds. A field that points at a row holds NONE if there is none.
-Stored arrays are read by field name too, so a field that is added later starts at zero.
+An event has one row number in four arrays, each of which only one step writes: NODE the graph, DELAY_TYPE the typer,
+OUTCOME the learner and FORECAST the forecaster. Stored arrays are read by field name too, so a field that
+is added later starts at zero.
 """
 
 from typing import Any, NamedTuple
@@ -31,6 +33,7 @@ STATUSES = ("planned", "running", "finished", "cancelled", "lost")
 # Forecasts are scored and calibrated apart by minutes to go, and the last horizon is for trains not yet started.
 HORIZON_ENDS_S = (300, 900, 1800, 3600)
 HORIZONS = ("0-5 min", "5-15 min", "15-30 min", "30-60 min", "60+ min", "not started")
+NOT_STARTED = len(HORIZONS) - 1
 # What a train gains or loses on a link depends on how late it is. It is learnt at these delays, and interpolated.
 LATENESS_KNOTS_S = (-180.0, 0.0, 120.0, 360.0, 900.0)
 CORRECTOR_INPUTS = 6
@@ -91,24 +94,32 @@ NODE = _record(
     ("reported", "?"),
     ("passed", "?"),  # this or a later event has been reported
     ("credible", "?"),  # reported, and not so far out that nothing should be learnt from it or blamed on it
-    ("delay_type", "i1"),
-    ("surprise", "f4"),  # time lost since the previous report, beyond the usual
-    ("vertical_sum", "f4"),
-    ("horizontal_sum", "f4"),
-    ("vertical_factor", "f4"),
-    ("horizontal_factor", "f4"),
     # The projection: delays from the usual gains alone
     ("delay", "f4"),  # the reported delay once there is one
     ("delay_if_missed", "f4"),  # the same, were every overdue report merely missed
     ("announced_delay", "f4"),  # what the trains behind last heard
     ("report_rate", "f4"),
+    ("expected", "i8"),
     # The operator's estimate, as a delay
     ("estimated_at", "i8"),
     ("estimate", "f4"),
     ("estimate_move", "f4"),
-    # The forecast: the models' delays, and the times issued
+    ("estimates", "u1"),  # how many it has had, wrapping round
+)
+
+DELAY_TYPE = _record(
+    ("delay_type", "i1"),
+    ("vertical_sum", "f4"),  # of the delays along its chain so far, as the two factors need
+    ("horizontal_sum", "f4"),
+    ("vertical_factor", "f4"),
+    ("horizontal_factor", "f4"),
+)
+
+FORECAST = _record(
+    # What the models made of it, as delays
     ("modelled_at", "i8"),
     ("modelled_from", "f4"),
+    ("modelled_estimates", "u1"),
     ("centre", "f4"),
     ("below", "f4"),
     ("above", "f4"),
@@ -121,10 +132,15 @@ NODE = _record(
     ("is_start", "i1"),  # of its run, and not yet due
     ("steps", "i2"),  # dependable reports from now up to this one
     ("inputs", "f4", (CORRECTOR_INPUTS,)),
+    # The times issued
     ("predicted", "i8"),
     ("lower", "i8"),
     ("upper", "i8"),
     *DISTRIBUTION,
+)
+
+OUTCOME = _record(
+    ("surprise", "f4"),  # time lost since the previous report, beyond the usual
     # For each horizon, one of the forecasts that stood on the board, as delays
     ("readings", "i2", (len(HORIZONS),)),
     ("read_late", "i1", (len(HORIZONS),)),
@@ -213,7 +229,8 @@ SLOT = _record(
     ("last_delay", "f4"),
     ("late_rate", "f4"),
 )
-# Of one kind of wait, at one of the levels in `waits.chances`. `count` is the waits that the clearance is from.
+# How often trains waited or left, for one kind of wait at one of the levels in `waits.chances`. The clearance is the
+# time from the awaited event to the end of the wait, averaged over `count` waits.
 WAITS = _record(
     *_KEYED,
     ("waited", "f4", (len(WAIT_ENDS_S) + 1,)),
@@ -249,12 +266,17 @@ NETWORK = _record(
     ("waits_counted", "i8"),  # the rows of their table that are in use
 )
 
+BESIDE_NODES = {"delay_types": DELAY_TYPE, "outcomes": OUTCOME, "forecasts": FORECAST}
+
 
 class Arrays(NamedTuple):
     """Everything that the compiled loops work on. `network` has one row."""
 
     runs: Records
     nodes: Records
+    delay_types: Records
+    outcomes: Records
+    forecasts: Records
     directions: Records
     links: Records
     timings: Records

@@ -11,7 +11,7 @@ from numpy.lib import recfunctions
 
 from knockon_schemas.errors import KnockonError
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Unpacked(NamedTuple):

@@ -27,15 +27,12 @@ class Pool:
     def take(self, count: int) -> Rows:
         if count > len(self._free):
             size = len(self.rows)
-            grown = np.zeros(size + max(size // 2, count, 64), self.rows.dtype)
-            grown[:size] = self.rows
-            self.rows = grown
-            self._free.extend(range(size, len(grown)))
+            self.rows = grown(self.rows, size + max(size // 2, count, 64))
+            self._free.extend(range(size, len(self.rows)))
         return np.array([heapq.heappop(self._free) for _ in range(count)], np.int32)
 
     def release(self, rows: Rows) -> None:
-        as_bytes = np.dtype((np.void, self.rows.itemsize))  # numpy takes ten times as long over records
-        self.rows.view(as_bytes)[rows] = np.zeros(1, as_bytes)
+        clear(self.rows, rows)
         for row in rows.tolist():
             heapq.heappush(self._free, row)
 
@@ -74,6 +71,20 @@ class KeyedPool(Pool):
         for key in self.rows["key"][unused].tolist():
             del self._row_of[key]
         self.release(unused)
+
+
+def grown(table: Records, size: int) -> Records:
+    """With rows of zeros added, if it is shorter."""
+    return (
+        table
+        if len(table) >= size
+        else np.concatenate([table, np.zeros(size - len(table), table.dtype)], dtype=table.dtype)
+    )
+
+
+def clear(table: Records, rows: Rows) -> None:
+    as_bytes = np.dtype((np.void, table.itemsize))  # numpy takes ten times as long over records
+    table.view(as_bytes)[rows] = np.zeros(1, as_bytes)
 
 
 @lru_cache(maxsize=1 << 16)

@@ -100,4 +100,4 @@ def subject_of(plan: Timetable, *more: object) -> str:
 @compiled
 def expected_time(node: Any) -> int:
     """When an event happened, or else its forecast."""
-    return node.scheduled + int(node.delay) if node.passed or not node.predicted else node.predicted
+    return node.scheduled + int(node.delay) if node.passed or not node.expected else node.expected

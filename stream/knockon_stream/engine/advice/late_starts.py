@@ -126,7 +126,7 @@ class LateStartAdviser(Adviser):
 
     def _other_cause(self, origin: Any, zone: str) -> str:
         late_s, nodes = self.limits.late_minutes * MINUTE, self.graph.arrays.nodes
-        if origin["taken"][1] >= late_s / 2:
+        if self.graph.arrays.forecasts["taken"][self.graph.arrays.runs["first"][origin["run"]], 1] >= late_s / 2:
             return f"The operator expects it to leave at {clock(origin['scheduled'] + int(origin['estimate']), zone)}."
         if (inbound := self.graph.arrays.runs["inbound"][origin["run"]]) != NONE and nodes["delay"][inbound] >= late_s:
             other = self.graph.locate(inbound)[0].timetable.train_id
@@ -165,7 +165,7 @@ def _is_turnaround(wait: Wait | None) -> bool:
 @compiled
 def _chance(arrays: Arrays, row: int, late_s: float) -> float:
     origin = arrays.nodes[row]
-    return chance_from(arrays.network[0], origin, origin.scheduled, origin.scheduled + late_s)
+    return chance_from(arrays.network[0], arrays.forecasts[row], origin.scheduled, origin.scheduled + late_s)
 
 
 @compiled
@@ -175,7 +175,7 @@ def _at_risk(arrays: Arrays, after: float, late_s: float, least_chance: float) -
         run = arrays.runs[row]
         if run.open and run.status == PLANNED and run.start >= after:
             origin = arrays.nodes[run.first]
-            if origin.kind == ORIGIN and origin.predicted and origin.report_rate >= DEPENDABLE and not origin.cancelled:
+            if origin.kind == ORIGIN and origin.expected and origin.report_rate >= DEPENDABLE and not origin.cancelled:
                 chance = _chance(arrays, run.first, late_s)
                 if chance >= least_chance:
                     found.append((row, chance))

@@ -39,6 +39,7 @@ SCALE_S, LEAST_SPREAD_S = 120.0, 15.0
 def connection_chance(
     runs: Records,
     nodes: Records,
+    forecasts: Records,
     slots: Records,
     waits: Records,
     network: Any,
@@ -57,14 +58,16 @@ def connection_chance(
         return 0.0
     if arrival.reported and departure.reported:
         return 1.0 if departure.actual - arrival.actual >= transfer_s else 0.0
-    comes, leaves = outlook_of(slots, arrival), outlook_of(slots, departure)
+    comes, leaves = outlook_of(slots, arrival, forecasts[rows[0]]), outlook_of(slots, departure, forecasts[rows[1]])
     if departure.reported:
         return _unsettled(1 - chance_from(network, comes, comes.scheduled, departure.actual - transfer_s + 1.0))
     if arrival.reported:
         return _unsettled(chance_from(network, leaves, leaves.scheduled, arrival.actual + transfer_s + 0.0))
     relation = NONE if departure.passed else relation_of(runs, nodes, departure, rows[0])
     keys = level_keys(slots, departure, arrival, relation)
-    ready = departure.scheduled + (0.0 if departure.kind == ORIGIN or not departure.predicted else departure.delay)
+    ready = departure.scheduled + (
+        0.0 if departure.kind == ORIGIN or not forecasts[rows[1]].predicted else departure.delay
+    )
     independent, held = _integrate(waits, network, comes, leaves, keys, relation, ready, transfer_s, now)
     clearance_s, spread_s = (transfer_s + 0.0, 0.0) if relation == NONE else clearance(waits, keys, relation)
     waits_long_enough = _logistic((clearance_s - transfer_s) / max(spread_s, LEAST_SPREAD_S))
@@ -110,7 +113,7 @@ def _integrate(
     independent = held = waits_chance = 0.0
     length = NONE
     for part in range(len(SHARES) - 1):
-        time = percentile(network, comes, (SHARES[part] + SHARES[part + 1]) / 2, now)
+        time = percentile(network, comes, comes.scheduled, (SHARES[part] + SHARES[part + 1]) / 2, now)
         still_there = chance_from(network, leaves, leaves.scheduled, time + transfer_s + 0.0)
         wait_s = time - ready
         if relation != NONE and length_class(wait_s) != length:

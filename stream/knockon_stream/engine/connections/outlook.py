@@ -4,15 +4,14 @@ from typing import Any, NamedTuple
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.distribution import shape_class
-from knockon_stream.engine.records import HORIZONS, Records
+from knockon_stream.engine.records import NOT_STARTED, Records
 
-NOT_STARTED = len(HORIZONS) - 1
 UNREPORTED_HALF_WIDTH_S = 45.0
 UNFORECAST_BELOW_S, UNFORECAST_ABOVE_S = 45.0, 150.0
 
 
 class Outlook(NamedTuple):
-    """The fields that `distribution` reads of a node."""
+    """The fields that `distribution` reads of a forecast, and its planned time."""
 
     scheduled: int
     predicted: int
@@ -25,22 +24,22 @@ class Outlook(NamedTuple):
 
 
 @compiled
-def outlook_of(slots: Records, node: Any) -> Outlook:
+def outlook_of(slots: Records, node: Any, forecast: Any) -> Outlook:
     if node.passed:  # its delay is that of the train's next report
         return _around(node.scheduled, node.delay, UNREPORTED_HALF_WIDTH_S, UNREPORTED_HALF_WIDTH_S, 0)
-    if not node.predicted:
+    if not forecast.predicted:
         slot = slots[node.slot]
         usual = slot.usual_delay * slot.count / (slot.count + 2)
         return _around(node.scheduled, usual, UNFORECAST_BELOW_S, UNFORECAST_ABOVE_S + abs(usual), NOT_STARTED)
     return Outlook(
         node.scheduled,
-        node.predicted,
-        node.lower,
-        node.upper,
-        node.middle + 0.0,
-        node.middle_below + 0.0,
-        node.middle_above + 0.0,
-        node.shape_class + 0,
+        forecast.predicted,
+        forecast.lower,
+        forecast.upper,
+        forecast.middle + 0.0,
+        forecast.middle_below + 0.0,
+        forecast.middle_above + 0.0,
+        forecast.shape_class + 0,
     )
 
 

@@ -161,7 +161,9 @@ def _review(arrays: Arrays, weights: Vector, watches: Records, now: int) -> tupl
             wake = min(wake, watch.arrives - ISSUED_BEFORE_S)
             continue
         rows = watch.arrival + 0, watch.departure + 0
-        chance = connection_chance(runs, nodes, slots, waits, network, weights, rows, watch.transfer_s + 0, now, inputs)
+        chance = connection_chance(
+            runs, nodes, arrays.forecasts, slots, waits, network, weights, rows, watch.transfer_s + 0, now, inputs
+        )
         is_settled = chance in (0.0, 1.0)
         if abs(chance - watch.issued) > CHANCE_MOVED or (is_settled and chance != watch.issued):
             watch.issued, moved[count] = round(chance, CHANCE_DECIMALS), row

@@ -6,7 +6,7 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.delay_types.conflicts import NOTICEABLE_S, last_word, train_ahead, waited_for
-from knockon_stream.engine.learning.usual import carried_delay
+from knockon_stream.engine.graph.delay_propagation import carried_delay
 from knockon_stream.engine.records import LATE_S, NONE, Arrays, Records
 from knockon_stream.engine.waits.candidates import FOLLOWING
 
@@ -38,11 +38,11 @@ def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tup
     Returns the report of the train that held it up, their relation, and the report that most of its delay came from.
     Either report may be NONE.
     """
-    nodes, evidence = arrays.nodes, scratch[0]
+    nodes, types, evidence = arrays.nodes, arrays.delay_types, scratch[0]
     node = nodes[row]
     if previous != NONE and not (nodes[previous].credible or node.credible):  # a report can bear out the last
         previous = NONE
-    carried, earlier = carried_delay(nodes, row, previous), _last_late(nodes, previous)
+    carried, earlier = carried_delay(nodes, row, previous), _last_late(nodes, types, previous)
     awaited, relation, evidence.wait_odds = waited_for(arrays, row, carried)
     leader, close = last_word(nodes, awaited), True
     if leader == NONE or evidence.wait_odds < 1:
@@ -66,11 +66,11 @@ def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tup
     evidence.carried_balance = _balance(carried, max(lost, 0.0))
     evidence.rule_type = kind
 
-    node.delay_type = kind
+    types[row].delay_type = kind
     earlier = earlier if kind in (VERTICAL, BOTH) else NONE
     leader = leader if kind in (HORIZONTAL, BOTH) else NONE
-    _set_factors(nodes, node, earlier, leader)
-    passed_on = leader != NONE and nodes[leader].delay_type != ON_TIME
+    _set_factors(types, types[row], node.delay, earlier, leader)
+    passed_on = leader != NONE and types[leader].delay_type != ON_TIME
     return leader, relation, leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
 
 
@@ -81,9 +81,9 @@ def _balance(one: float, other: float) -> float:
 
 
 @compiled
-def _last_late(nodes: Records, row: int) -> int:
+def _last_late(nodes: Records, types: Records, row: int) -> int:
     """The train's last late report, unless it has recovered since. A dip just under a minute is no recovery."""
-    while row != NONE and not (nodes[row].reported and nodes[row].delay_type != ON_TIME):
+    while row != NONE and not (nodes[row].reported and types[row].delay_type != ON_TIME):
         if nodes[row].reported and nodes[row].delay < RECOVERED_S:
             return NONE
         row = nodes[row].previous
@@ -91,8 +91,8 @@ def _last_late(nodes: Records, row: int) -> int:
 
 
 @compiled
-def _set_factors(nodes: Records, node: Any, earlier: int, leader: int) -> None:
+def _set_factors(types: Records, typed: Any, delay: float, earlier: int, leader: int) -> None:
     """Equation 3 of the paper: in each direction, this delay over the sum of those along its chain so far."""
-    node.vertical_sum = node.delay + (nodes[earlier].vertical_sum if earlier != NONE else 0.0)
-    node.horizontal_sum = node.delay + (nodes[leader].horizontal_sum if leader != NONE else 0.0)
-    node.vertical_factor, node.horizontal_factor = node.delay / node.vertical_sum, node.delay / node.horizontal_sum
+    typed.vertical_sum = delay + (types[earlier].vertical_sum if earlier != NONE else 0.0)
+    typed.horizontal_sum = delay + (types[leader].horizontal_sum if leader != NONE else 0.0)
+    typed.vertical_factor, typed.horizontal_factor = delay / typed.vertical_sum, delay / typed.horizontal_sum

@@ -12,7 +12,6 @@ from knockon_stream.engine.records import LATE_S, NONE, Records
 from knockon_stream.engine.waits.candidates import WAYS
 
 _NO_PROTOTYPES = Prototypes(np.zeros((0, 0), np.float32), np.zeros(0, np.int8), np.zeros(0, np.float32), 0)
-_TYPED_FIELDS = ("delay_type", "vertical_sum", "horizontal_sum", "vertical_factor", "horizontal_factor")
 
 
 class Typer:
@@ -29,8 +28,7 @@ class Typer:
         graph = self._graph
         if run.actual[position] - run.timetable.scheduled[position] < LATE_S:
             if run.blames.pop(position, None):  # corrected to on time
-                for field in _TYPED_FIELDS:
-                    graph.arrays.nodes[field][run.nodes[position]] = 0
+                graph.arrays.delay_types[run.nodes[position]] = 0
             return "none", 0.0, 0.0, None, None
         row = int(run.nodes[position])
         held_by, relation, source = type_delay(graph.arrays, row, previous_row, self.evidence)
@@ -43,16 +41,16 @@ class Typer:
             Run.spot(*graph.locate(held_by)) if held_by != NONE else None,
             WAYS[relation] if held_by != NONE else None,
         )
-        kind, vertical, horizontal, cluster = _findings(graph.arrays.nodes, row, self.evidence, *self._neighbours)
+        kind, vertical, horizontal, cluster = _findings(graph.arrays.delay_types, row, self.evidence, *self._neighbours)
         return DELAY_TYPES[kind], vertical, horizontal, blame, None if cluster == NONE else cluster
 
 
 @compiled
 def _findings(
-    nodes: Records, row: int, evidence: Records, columns: Floats, clusters: NDArray[np.int8], scale: Floats, k: int
+    types: Records, row: int, evidence: Records, columns: Floats, clusters: NDArray[np.int8], scale: Floats, k: int
 ) -> tuple[int, float, float, int]:
-    node, cluster = nodes[row], NONE
+    typed, cluster = types[row], NONE
     if k:
         cluster = nearest_cluster(compressed(evidence.view(np.float32)[: len(scale)]) * scale, columns, clusters, k)
-    vertical, horizontal = round(np.float64(node.vertical_factor), 4), round(np.float64(node.horizontal_factor), 4)
-    return node.delay_type, vertical, horizontal, cluster
+    vertical, horizontal = round(np.float64(typed.vertical_factor), 4), round(np.float64(typed.horizontal_factor), 4)
+    return typed.delay_type, vertical, horizontal, cluster

@@ -36,10 +36,12 @@ class DisruptionFinder:
         arrays, row = self._graph.arrays, run.nodes.item(position)
         # Nearly every report ends here. One that is not credible has no surprise.
         if run.timetable.stations[position] not in self.places.stations and (
-            blame is None or (arrays.nodes["surprise"].item(row) < LEAST_UNUSUAL_S and run.carried_delay <= HOUR)
+            blame is None or (arrays.outcomes["surprise"].item(row) < LEAST_UNUSUAL_S and run.carried_delay <= HOUR)
         ):
             return
-        previous, lost_s, unusual_s = _since_last_report(arrays.nodes, arrays.links, arrays.network, row, previous_row)
+        previous, lost_s, unusual_s = _since_last_report(
+            arrays.nodes, arrays.outcomes, arrays.links, arrays.network, row, previous_row
+        )
         if previous == NONE:
             return
         way, places = blame and blame.way, _places(run.timetable, previous, position)
@@ -102,7 +104,7 @@ def _unusual_s(link: Any, network: Records) -> float:
 
 @compiled
 def _since_last_report(
-    nodes: Records, links: Records, network: Records, row: int, previous_row: int
+    nodes: Records, outcomes: Records, links: Records, network: Records, row: int, previous_row: int
 ) -> tuple[int, float, float]:
     """The position of the report before (NONE if it cannot be compared), the loss since, and an unusual one here.
 
@@ -112,7 +114,7 @@ def _since_last_report(
     if previous_row == NONE or not nodes[previous_row].credible:
         return NONE, 0.0, 0.0
     previous = nodes[previous_row]
-    lost_s = np.float64(node.surprise if node.credible else node.delay - previous.delay)
+    lost_s = np.float64(outcomes[row].surprise if node.credible else node.delay - previous.delay)
     is_possible = node.credible or 0 < lost_s <= LONGEST_LOSS_S
     return previous.position if is_possible else NONE, lost_s, _unusual_s(links[node.link], network)
 

@@ -48,9 +48,9 @@ def describe(
             continue
         rows[-1] = DEFAULTS[0]
         so_far = rows[-1]
-        train.of_run(so_far, run, nodes, slots)
+        train.of_run(so_far, run, nodes, arrays.outcomes, slots)
         silence.of_run(so_far, run, nodes, now)
-        propagation.of_run(so_far, run, nodes)
+        propagation.of_run(so_far, run, arrays.delay_types)
         calendar.of_run(so_far, run, now)
         inbound.of_run(so_far, run, runs, nodes, slots, arrays.waits, now)
         recent.of_run(so_far, arrays.network[0])
@@ -80,7 +80,9 @@ def describe(
             if node.report_rate < DEPENDABLE:
                 continue
             steps += node.report_rate
-            if everything or _needs_modelling(run, node, steps, now):
+            forecast = arrays.forecasts[target]
+            has_new_estimate = uses_estimates and node.estimates != forecast.modelled_estimates
+            if everything or has_new_estimate or _needs_modelling(run, node, forecast, steps, now):
                 rows[count], targets[count] = so_far, target
                 row = rows[count]
                 count += 1
@@ -88,16 +90,16 @@ def describe(
                 links.at_event(row, node, direction, here, directions[here.direction])
                 service.at_event(row, run, node, slot, here, slots[here.slot])
                 recent.at_event(row, node, direction, now)
-                leader.at_event(row, node, ahead, gap_s, nodes, now)
+                leader.at_event(row, node, ahead, gap_s, nodes, arrays.delay_types, now)
                 if estimated:
                     operator.at_event(row, node, now)
     return count, any_estimated
 
 
 @compiled
-def _needs_modelling(run: Any, node: Any, steps: float, now: int) -> bool:
+def _needs_modelling(run: Any, node: Any, forecast: Any, steps: float, now: int) -> bool:
     started = run.reached != NONE
-    moved_s, age_s = abs(node.delay - node.modelled_from), now - node.modelled_at
+    moved_s, age_s = abs(node.delay - forecast.modelled_from), now - forecast.modelled_at
     if steps <= OFTEN_MODELLED_STEPS and (started or run.start - now <= OFTEN_MODELLED_BEFORE_START_S):
         return steps <= ALWAYS_MODELLED_STEPS or moved_s > NEAR_MOVE_S or age_s >= NEAR_AGE_S
     return moved_s > FAR_MOVE_S or age_s >= (FAR_AGE_S if started else NOT_STARTED_AGE_S)

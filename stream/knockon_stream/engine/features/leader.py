@@ -46,14 +46,14 @@ def on_the_way(row: Any, node: Any, runs: Records, nodes: Records) -> tuple[int,
 
 
 @compiled
-def at_event(row: Any, node: Any, ahead: int, gap_s: float, nodes: Records, now: int) -> None:
+def at_event(row: Any, node: Any, ahead: int, gap_s: float, nodes: Records, delay_types: Records, now: int) -> None:
     row.leader_gap = gap_s
     if ahead != NONE:
         leader = nodes[ahead]
         row.leader_delay, row.leader_planned_gap = leader.delay, node.scheduled - leader.scheduled
         row.leader_to_go = leader.scheduled - now + leader.delay
         if leader.reported:
-            row.leader_horizontal_factor = leader.horizontal_factor
+            row.leader_horizontal_factor = delay_types[ahead].horizontal_factor
 
 
 @compiled

@@ -4,7 +4,7 @@ from typing import Any
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.features.feature import Feature
-from knockon_stream.engine.learning.usual import dwell_slack_s
+from knockon_stream.engine.graph.delay_propagation import dwell_slack_s
 from knockon_stream.engine.times import MINUTE
 
 FEATURES = (

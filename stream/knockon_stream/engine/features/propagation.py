@@ -14,8 +14,8 @@ FEATURES = (
 
 
 @compiled
-def of_run(row: Any, run: Any, nodes: Records) -> None:
+def of_run(row: Any, run: Any, delay_types: Records) -> None:
     if run.reached != NONE:
-        last = nodes[run.reached]
+        last = delay_types[run.reached]
         row.delay_type = last.delay_type
         row.vertical_factor, row.horizontal_factor = last.vertical_factor, last.horizontal_factor

@@ -23,11 +23,12 @@ FEATURES = (
 
 
 @compiled
-def of_run(row: Any, run: Any, nodes: Records, slots: Records) -> None:
+def of_run(row: Any, run: Any, nodes: Records, outcomes: Records, slots: Records) -> None:
     if run.reached == NONE:
         return
     last = nodes[run.reached]
-    row.carried, row.last_kind, row.last_surprise, row.trend = last.delay, last.kind, last.surprise, run.trend
+    row.carried, row.last_kind = last.delay, last.kind
+    row.last_surprise, row.trend = outcomes[run.reached].surprise, run.trend
     row.mean_surprise = run.surprise_sum / (run.reports + PRIOR_REPORTS)
     row.beyond_usual, row.lately_beyond_usual = last.delay - slots[last.slot].usual_delay, run.beyond_usual
     earlier, seen = last.previous, 0

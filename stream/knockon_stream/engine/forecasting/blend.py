@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.graph.delay_propagation import clip
 from knockon_stream.engine.graph.estimates import is_latest_word
-from knockon_stream.engine.learning.usual import clip
 from knockon_stream.engine.learning.weighing import operator_situation, tree_situation
 from knockon_stream.engine.records import NONE, Arrays, Records, Rows
 from knockon_stream.engine.times import MINUTE
@@ -50,43 +50,43 @@ def blend(
     """
     nodes = arrays.nodes
     for index in range(len(predictions)):
-        node, row = nodes[targets[index]], features[index]
+        node, forecast, row = nodes[targets[index]], arrays.forecasts[targets[index]], features[index]
         run = arrays.runs[node.run]
-        node.modelled_at, node.modelled_from = now, node.delay
-        node.situations[0] = tree_situation(run, nodes, arrays.directions[node.direction])
-        node.offered[0], node.offered[1] = predictions[index, 0], 0
-        node.taken[0] = weights[node.situations[0]] * node.offered[0]
+        forecast.modelled_at, forecast.modelled_from, forecast.modelled_estimates = now, node.delay, node.estimates
+        forecast.situations[0] = tree_situation(run, nodes, arrays.directions[node.direction])
+        forecast.offered[0], forecast.offered[1] = predictions[index, 0], 0
+        forecast.taken[0] = weights[forecast.situations[0]] * forecast.offered[0]
         if not np.isnan(row.estimate_gap):
-            beyond_s = row.estimate_gap - node.taken[0]
-            node.situations[1] = operator_situation(
+            beyond_s = row.estimate_gap - forecast.taken[0]
+            forecast.situations[1] = operator_situation(
                 run.reached != NONE, is_latest_word(run, nodes), row.to_go, beyond_s
             )
-            node.offered[1] = by_operator[index] if len(by_operator) else beyond_s
-        node.taken[1] = weights[node.situations[1]] * node.offered[1]
-        node.centre = node.delay + node.taken[0] + node.taken[1]
-        doubt_s = OPERATOR_DOUBT * abs(node.taken[1])
-        node.below = np.hypot(_half_width_s(-predictions[index, 1]), doubt_s)
-        node.above = np.hypot(_half_width_s(predictions[index, 2]), doubt_s)
-        _correct(node, row, corrector)
+            forecast.offered[1] = by_operator[index] if len(by_operator) else beyond_s
+        forecast.taken[1] = weights[forecast.situations[1]] * forecast.offered[1]
+        forecast.centre = node.delay + forecast.taken[0] + forecast.taken[1]
+        doubt_s = OPERATOR_DOUBT * abs(forecast.taken[1])
+        forecast.below = np.hypot(_half_width_s(-predictions[index, 1]), doubt_s)
+        forecast.above = np.hypot(_half_width_s(predictions[index, 2]), doubt_s)
+        _correct(forecast, row, corrector)
 
 
 @compiled
-def _correct(node: Any, row: Any, corrector: NDArray[np.float64]) -> None:
+def _correct(forecast: Any, row: Any, corrector: NDArray[np.float64]) -> None:
     reach = 1 - np.exp(-max(row.to_go, 0) / CORRECTOR_REACH_S)
     usual_gap = 0.0 if np.isnan(row.usual_gap) else row.usual_gap
     trend = 0.0 if np.isnan(row.trend) else row.trend
     inputs = (
         1.0 * row.recent_loss,
         1.0 * row.lasting_loss,
-        1.0 * node.taken[0],
+        1.0 * forecast.taken[0],
         usual_gap * reach,
         4 * trend * reach,
         MINUTE * reach,
     )
-    node.correction = 0
+    forecast.correction = 0
     for index in range(len(inputs)):
-        node.inputs[index] = clip(inputs[index] / MINUTE, LARGEST_INPUT_MINUTES)
-        node.correction += MINUTE * corrector[index] * node.inputs[index]
+        forecast.inputs[index] = clip(inputs[index] / MINUTE, LARGEST_INPUT_MINUTES)
+        forecast.correction += MINUTE * corrector[index] * forecast.inputs[index]
 
 
 @compiled

@@ -17,8 +17,6 @@ from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.learning import Learner
 from knockon_stream.engine.outputs import FORECAST_EVENT
 from knockon_stream.engine.records import Records, Rows
-from knockon_stream.engine.settings import EngineSettings
-from knockon_stream.engine.times import MINUTE
 
 Matrix = NDArray[np.float32]
 
@@ -28,15 +26,18 @@ _AS_IT_STANDS = np.zeros(0, np.float32)
 class Forecaster:
     """`on_features` is shown the nodes and features of each batch, which is how training gets its rows."""
 
-    def __init__(self, graph: Graph, learner: Learner, settings: EngineSettings) -> None:
+    def __init__(self, graph: Graph, learner: Learner, lost_after_s: int, late_s: int, uses_estimates: bool) -> None:
         self._graph = graph
         self._learner = learner
-        self._lost_after_s = settings.lost_after_minutes * MINUTE
-        self._late_s, self._uses_estimates = settings.late_threshold_s, settings.use_estimates
-        self.forest: Forest | None = None
-        self.operator_forest: Forest | None = None
+        self._lost_after_s = lost_after_s
+        self._late_s, self._uses_estimates = late_s, uses_estimates
+        self.use(None, None)
         self.on_features: Callable[[Rows, Matrix], None] | None = None
         self._make_room(256)
+
+    def use(self, forest: Forest | None, operator_forest: Forest | None) -> None:
+        self.forest, self.operator_forest = forest, operator_forest
+        self._graph.arrays.forecasts["modelled_at"] = 0
 
     def forecast(self, runs: list[Run], now: int, at_tick: bool, always: bool) -> list[tuple[Run, int, Records]]:
         """The runs whose forecast has moved (or all, if `always`), in this order, each with its status and events."""

@@ -10,10 +10,10 @@ from knockon_stream.engine.records import (
     DEPARTURE,
     DEPENDABLE,
     HORIZON_ENDS_S,
-    HORIZONS,
     LATE_TRAIN_S,
     NEVER,
     NONE,
+    NOT_STARTED,
     ORIGIN,
     RUNNING,
     THE_START,
@@ -22,7 +22,6 @@ from knockon_stream.engine.records import (
     Rows,
 )
 
-NOT_STARTED = len(HORIZONS) - 1
 RARELY_EARLY = 0.05
 LATE_EVENT_S = 210  # an event forecast this late is calibrated with those of late trains
 START_AHEAD_S = 120
@@ -47,16 +46,21 @@ def issue(
         # At a tick, whatever happened up to this instant has been reported.
         length = _draft(arrays, run, now + at_tick, corrects, late_s, events[written:]) if run.status <= RUNNING else 0
         draft = events[written : written + length]
-        changed = always or run.status > RUNNING or _has_changed(arrays.nodes, draft, now)
+        changed = always or run.status > RUNNING or _has_changed(arrays.forecasts, draft, now)
         for event in draft:
-            node = arrays.nodes[event.position]
+            node, forecast = arrays.nodes[event.position], arrays.forecasts[event.position]
             event.position = node.position
             if changed:
-                node.predicted, node.lower, node.upper = event.predicted, event.lower, event.upper
-                node.middle, node.middle_below, node.middle_above = event.middle, event.middle_below, event.middle_above
-                node.late_probability, node.shape_class = event.late_probability, event.shape_class
+                node.expected = event.predicted
+                forecast.predicted, forecast.lower, forecast.upper = event.predicted, event.lower, event.upper
+                forecast.middle, forecast.middle_below, forecast.middle_above = (
+                    event.middle,
+                    event.middle_below,
+                    event.middle_above,
+                )
+                forecast.late_probability, forecast.shape_class = event.late_probability, event.shape_class
             if run.due_at == NEVER and node.report_rate >= 0.3:
-                run.due_at = node.predicted
+                run.due_at = forecast.predicted
         if changed:
             span = spans[count]
             span[0], span[1], span[2], span[3] = index, run.status, written, written + length
@@ -74,24 +78,28 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
     shift, below, above, steps, count = 0.0, 30.0, 60.0, 0.0, 0
     predicted = lower = upper = earliest
     while row != NONE:
-        node, event = nodes[row], events[count]
+        node, forecast, event = nodes[row], arrays.forecasts[row], events[count]
         event.position, row = row, node.next
         if node.cancelled:
             continue
         dependable = node.report_rate >= DEPENDABLE
         if dependable:
-            shift, below, above = node.centre + corrects * node.correction - node.delay, node.below, node.above
+            shift, below, above = (
+                forecast.centre + corrects * forecast.correction - node.delay,
+                forecast.below,
+                forecast.above,
+            )
         steps += node.report_rate
-        node.steps, node.horizon = np.ceil(steps), _horizon(node.scheduled - earliest + node.delay, started)
+        forecast.steps, forecast.horizon = np.ceil(steps), _horizon(node.scheduled - earliest + node.delay, started)
         floor = earliest
         if node.kind in (DEPARTURE, ORIGIN) and directions[node.direction].early_rate < RARELY_EARLY:
             floor = max(
                 floor, node.scheduled // 60 * 60 if network.whole_minute_times > WHOLE_MINUTES_FROM else node.scheduled
             )
         delay = node.delay + shift
-        node.late = is_late_train or delay >= LATE_EVENT_S
-        node.is_start = node.kind == ORIGIN and node.scheduled - earliest >= START_AHEAD_S
-        below_s, above_s = below * _widening(network, node, 0), above * _widening(network, node, 1)
+        forecast.late = is_late_train or delay >= LATE_EVENT_S
+        forecast.is_start = node.kind == ORIGIN and node.scheduled - earliest >= START_AHEAD_S
+        below_s, above_s = below * _widening(network, forecast, 0), above * _widening(network, forecast, 1)
         event.predicted = max(_reportable(network, node, delay, floor), predicted)
         event.lower = max(_reportable(network, node, delay - below_s, floor), lower)
         event.upper = max(_reportable(network, node, delay + above_s, floor), upper)
@@ -104,28 +112,30 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
         event.predicted = min(event.predicted, following.predicted)
         event.lower, event.upper = min(event.lower, following.lower), min(event.upper, following.upper)
     for event in events[:count]:
-        _add_distribution(network, nodes[event.position], event, earliest, late_s)
+        _add_distribution(network, nodes[event.position], arrays.forecasts[event.position], event, earliest, late_s)
     return count
 
 
 @compiled
-def _add_distribution(network: Any, node: Any, event: Any, earliest: int, late_s: int) -> None:
+def _add_distribution(network: Any, node: Any, forecast: Any, event: Any, earliest: int, late_s: int) -> None:
     """The middle follows the forecast wherever order or the clock has moved that."""
     predicted, half_step_s = event.predicted - node.scheduled, resolution_s(network) / 2
     middle = min(max(event.middle, predicted - half_step_s), predicted + half_step_s)
     top = max(event.middle + event.middle_above, event.upper - node.scheduled - half_step_s)
     event.middle, event.middle_above = middle, max(top - middle, LEAST_HALF_WIDTH_S)
     event.middle_below = max(event.middle_below, LEAST_HALF_WIDTH_S)
-    event.shape_class = shape_class(THE_START if node.is_start else node.horizon, node.late, event.middle_above)
+    event.shape_class = shape_class(
+        THE_START if forecast.is_start else forecast.horizon, forecast.late, event.middle_above
+    )
     late_from = node.scheduled + late_s
     event.late_probability = 1.0 if late_from <= earliest else chance_from(network, event, node.scheduled, late_from)
 
 
 @compiled
-def _widening(network: Any, node: Any, side: int) -> float:
-    if node.is_start:
-        return np.exp(network.start_log_width[node.late, side] + LATE_START_DOUBT * (node.late and not side))
-    return np.exp(network.log_width[node.horizon, node.late, side])
+def _widening(network: Any, forecast: Any, side: int) -> float:
+    if forecast.is_start:
+        return np.exp(network.start_log_width[forecast.late, side] + LATE_START_DOUBT * (forecast.late and not side))
+    return np.exp(network.log_width[forecast.horizon, forecast.late, side])
 
 
 @compiled
@@ -145,13 +155,13 @@ def _reportable(network: Any, node: Any, delay: float, floor: int) -> int:
 
 
 @compiled
-def _has_changed(nodes: Records, draft: Records, now: int) -> bool:
+def _has_changed(forecasts: Records, draft: Records, now: int) -> bool:
     for event in draft:
-        node = nodes[event.position]
+        forecast = forecasts[event.position]
         barely_s = 10 + (event.predicted - now) // 60
-        bounds_s = max(abs(event.lower - node.lower), abs(event.upper - node.upper))
-        if node.predicted <= now or abs(event.predicted - node.predicted) > barely_s or bounds_s > 2 * barely_s:
+        bounds_s = max(abs(event.lower - forecast.lower), abs(event.upper - forecast.upper))
+        if forecast.predicted <= now or abs(event.predicted - forecast.predicted) > barely_s or bounds_s > 2 * barely_s:
             return True
-        if abs(event.late_probability - node.late_probability) > CHANCE_MOVED:
+        if abs(event.late_probability - forecast.late_probability) > CHANCE_MOVED:
             return True
     return False

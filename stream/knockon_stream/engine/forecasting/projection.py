@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.graph.updates import announce
-from knockon_stream.engine.learning.usual import usual_delay
+from knockon_stream.engine.graph.delay_propagation import usual_delay
+from knockon_stream.engine.graph.progress import announce
 from knockon_stream.engine.records import (
     DEPENDABLE,
     FINISHED,

@@ -11,9 +11,7 @@ SILENT_AFTER_S = 12 * MINUTE
 
 
 @compiled
-def record_estimate(
-    runs: Records, nodes: Records, network: Records, rows: Rows, said: Keys, time: int, used: bool
-) -> bool:
+def record_estimate(runs: Records, nodes: Records, network: Records, rows: Rows, said: Keys, time: int) -> bool:
     """`said` has rows of a position and a delay. For each event the latest word stands. Returns whether any is new."""
     is_news = False
     for position, delay in said:
@@ -21,8 +19,7 @@ def record_estimate(
         if not node.estimated_at or (time >= node.estimated_at and delay != node.estimate):
             is_news = True
             node.estimate_move, node.estimate, node.estimated_at = delay - node.estimate, delay, time
-            if used:
-                node.modelled_at = 0
+            node.estimates += 1
     if is_news:
         run = runs[nodes[rows[0]].run]
         run.estimated_at, network[0].estimated_at = max(run.estimated_at, time), max(network[0].estimated_at, time)

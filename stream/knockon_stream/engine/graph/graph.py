@@ -15,9 +15,9 @@ from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.graph.memory import Memory
 from knockon_stream.engine.graph.new_nodes import fill_nodes, memory_keys
-from knockon_stream.engine.graph.queues import book, booked_to_come, unbook
-from knockon_stream.engine.records import NEVER, NODE, NONE, RUN, Arrays, Records, Rows
-from knockon_stream.engine.tables import Pool, key_of
+from knockon_stream.engine.graph.queues import dequeue, enqueue, planned_to_come
+from knockon_stream.engine.records import BESIDE_NODES, NEVER, NODE, NONE, RUN, Arrays, Records, Rows
+from knockon_stream.engine.tables import Pool, clear, grown, key_of
 from knockon_stream.engine.times import local
 
 _REMEMBERED = ("station", "direction", "link", "timing", "slot")
@@ -34,17 +34,24 @@ class Graph:
         self.blocks: dict[str, list[Run]] = {}
         self._runs = Pool(np.zeros(0, RUN))
         self._nodes = Pool(np.zeros(0, NODE))
-        self._fingers = np.zeros(0, np.int32)
+        self._beside_nodes = {name: np.zeros(0, layout) for name, layout in BESIDE_NODES.items()}
+        self._entry_nodes = np.zeros(0, np.int32)
         self._serial = 0
         self.refresh_arrays()
 
     def refresh_arrays(self) -> None:
         """Call whenever a table may have grown, since growing moves it."""
         tables = {name: table.rows for name, table in self.memory.tables.items()}
-        if missing := len(tables.pop("stations")) - len(self._fingers):
-            self._fingers = np.append(self._fingers, np.full(missing, NONE, np.int32))
+        if missing := len(tables.pop("stations")) - len(self._entry_nodes):
+            self._entry_nodes = np.append(self._entry_nodes, np.full(missing, NONE, np.int32))
+        self._beside_nodes = {name: grown(table, len(self._nodes.rows)) for name, table in self._beside_nodes.items()}
         self.arrays = Arrays(
-            self._runs.rows, self._nodes.rows, waits=self.memory.waits, network=self.memory.network, **tables
+            self._runs.rows,
+            self._nodes.rows,
+            waits=self.memory.waits,
+            network=self.memory.network,
+            **tables,
+            **self._beside_nodes,
         )
 
     def locate(self, node: int) -> tuple[Run, int]:
@@ -55,7 +62,7 @@ class Graph:
     def still_to_come(self, station: str, since: int, until: int) -> list[int]:
         """The nodes at a station that are planned in a span of time, and have not been passed."""
         row = self.memory.tables["stations"].get(key_of(station))
-        return [] if row is None else booked_to_come(self.arrays.nodes, self._fingers.item(row), since, until)
+        return [] if row is None else planned_to_come(self.arrays.nodes, self._entry_nodes.item(row), since, until)
 
     def add(self, run: Run) -> None:
         timetable = run.timetable
@@ -71,17 +78,19 @@ class Graph:
         record["due_at"] = record["retire_at"] = NEVER
         self.refresh_arrays()
         self._index(run)
-        book(self.arrays.nodes, self._fingers, run.nodes)
+        enqueue(self.arrays.nodes, self._entry_nodes, run.nodes)
 
     def remove(self, run: Run) -> None:
         _unpair(self.arrays.runs, self.arrays.nodes, run.nodes)
-        unbook(self.arrays.nodes, self._fingers, run.nodes)
+        dequeue(self.arrays.nodes, self._entry_nodes, run.nodes)
         del self.run_at[run.row]
         if (block := run.timetable.block_id) is not None:
             self.blocks[block].remove(run)
             if not self.blocks[block]:
                 del self.blocks[block]
         self._nodes.release(run.nodes)
+        for table in self._beside_nodes.values():
+            clear(table, run.nodes)
         self._runs.release(np.array([run.row]))
 
     def copy_cancellations(self, run: Run) -> None:
@@ -89,8 +98,8 @@ class Graph:
         nodes, cancelled = self.arrays.nodes, np.isin(np.arange(len(run.nodes)), list(run.cancelled_events))
         were = nodes["cancelled"][run.nodes]
         _unpair(self.arrays.runs, nodes, run.nodes[cancelled & ~were])
-        unbook(nodes, self._fingers, run.nodes[cancelled & ~were])
-        book(nodes, self._fingers, run.nodes[were & ~cancelled])
+        dequeue(nodes, self._entry_nodes, run.nodes[cancelled & ~were])
+        enqueue(nodes, self._entry_nodes, run.nodes[were & ~cancelled])
         nodes["cancelled"][run.nodes] = cancelled
 
     def begin_day(self) -> None:
@@ -104,10 +113,12 @@ class Graph:
         self.refresh_arrays()
 
     def state(self) -> dict[str, Any]:
+        nodes = self._nodes.used()
         return {
             "memory": self.memory.state(),
             "run_records": self._runs.used(),
-            "nodes": self._nodes.used(),
+            "nodes": nodes,
+            **{name: table[: len(nodes)] for name, table in self._beside_nodes.items()},
             "runs": [run.state() for run in self.runs.values()],
             "serial": self._serial,
         }
@@ -116,6 +127,7 @@ class Graph:
         self.memory = Memory.from_state(state["memory"])
         self._runs = Pool(require_fields(state["run_records"], RUN))
         self._nodes = Pool(require_fields(state["nodes"], NODE))
+        self._beside_nodes = {name: require_fields(state[name], layout) for name, layout in BESIDE_NODES.items()}
         self._serial = state["serial"]
         self.refresh_arrays()
         nodes = self.arrays.nodes
@@ -123,8 +135,8 @@ class Graph:
             run.cancelled_events = set(np.flatnonzero(nodes["cancelled"][run.nodes]).tolist())
             self.runs[run.timetable.key] = run
             self._index(run)
-        booked = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"])
-        self._fingers[nodes["station"][booked]] = booked
+        queued = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"])
+        self._entry_nodes[nodes["station"][queued]] = queued
 
     def _fill_nodes(self, run: Run, utc_offset: int) -> None:
         timetable, memory = run.timetable, self.memory

@@ -5,7 +5,7 @@ import numpy as np
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.graph.graph import Graph
-from knockon_stream.engine.graph.queues import booked_opposite
+from knockon_stream.engine.graph.queues import planned_opposite
 from knockon_stream.engine.records import NONE, ORIGIN, TERMINUS, Arrays
 from knockon_stream.engine.waits.candidates import LONGEST_TURNAROUND_S, SHORTEST_TURNAROUND_S
 from knockon_stream.engine.waits.chances import is_refuted
@@ -21,7 +21,7 @@ def pair_with_inbound(graph: Graph, run: Run) -> None:
         runs["same_block"][run.row] = True
     else:
         by = plan.scheduled[0] - SHORTEST_TURNAROUND_S
-        arrivals = booked_opposite(nodes, origin, by - LONGEST_TURNAROUND_S, by)
+        arrivals = planned_opposite(nodes, origin, by - LONGEST_TURNAROUND_S, by)
     if free := [row for row in arrivals if _could_form(graph.arrays, row, origin)]:
         arrival = min(free, key=lambda row: graph.locate(row)[0].timetable.line != plan.line)
         runs["inbound"][run.row], runs["outbound"][nodes["run"][arrival]] = arrival, run.row
@@ -33,7 +33,7 @@ def pair_with_outbound(graph: Graph, run: Run) -> None:
     others = {other.row for other in graph.blocks.get(plan.block_id or "", [])}
     if plan.kinds[-1] == TERMINUS:
         arrives = plan.scheduled[-1]
-        departures = booked_opposite(nodes, run.nodes.item(-1), arrives, arrives + LONGEST_TURNAROUND_S)
+        departures = planned_opposite(nodes, run.nodes.item(-1), arrives, arrives + LONGEST_TURNAROUND_S)
         others.update(nodes["run"][[row for row in departures if nodes["kind"][row] == ORIGIN]].tolist())
     for row in sorted(others - {run.row}, key=lambda row: (runs["start"][row], row)):
         if runs["near"][row] and runs["reached"][row] == NONE:

@@ -1,6 +1,6 @@
 """The order of the planned events at each station, and with it who leads and follows whom.
 
-Both are linked lists in the nodes themselves. `fingers` holds, for each station, any one event there to start from.
+Both are linked lists in the nodes themselves. `entry_nodes` holds any one event of each station, to search from.
 """
 
 from typing import Any
@@ -10,11 +10,11 @@ from knockon_stream.engine.records import NONE, Records, Rows
 
 
 @compiled
-def book(nodes: Records, fingers: Rows, rows: Rows) -> None:
+def enqueue(nodes: Records, entry_nodes: Rows, rows: Rows) -> None:
     for row in rows:
         node = nodes[row]
-        earlier, later = _neighbours(nodes, node, fingers[node.station])
-        node.earlier, node.later, fingers[node.station] = earlier, later, row
+        earlier, later = _neighbours(nodes, node, entry_nodes[node.station])
+        node.earlier, node.later, entry_nodes[node.station] = earlier, later, row
         if earlier != NONE:
             nodes[earlier].later = row
         if later != NONE:
@@ -30,7 +30,7 @@ def book(nodes: Records, fingers: Rows, rows: Rows) -> None:
 
 
 @compiled
-def unbook(nodes: Records, fingers: Rows, rows: Rows) -> None:
+def dequeue(nodes: Records, entry_nodes: Rows, rows: Rows) -> None:
     """Close the queues over these events."""
     for row in rows:
         node = nodes[row]
@@ -40,14 +40,14 @@ def unbook(nodes: Records, fingers: Rows, rows: Rows) -> None:
             nodes[node.earlier].later = node.later
         if node.later != NONE:
             nodes[node.later].earlier = node.earlier
-        if fingers[node.station] == row:
-            fingers[node.station] = node.later if node.earlier == NONE else node.earlier
+        if entry_nodes[node.station] == row:
+            entry_nodes[node.station] = node.later if node.earlier == NONE else node.earlier
         _join(nodes, node.leader, node.follower)
         node.earlier = node.later = node.leader = node.follower = NONE
 
 
 @compiled
-def booked_opposite(nodes: Records, row: int, since: int, until: int) -> list[int]:
+def planned_opposite(nodes: Records, row: int, since: int, until: int) -> list[int]:
     """Other trains' events that use the same side of the station the other way, in a span of time, latest first."""
     node, found = nodes[row], []
     while nodes[row].later != NONE and nodes[nodes[row].later].scheduled <= until:
@@ -61,7 +61,7 @@ def booked_opposite(nodes: Records, row: int, since: int, until: int) -> list[in
 
 
 @compiled
-def booked_to_come(nodes: Records, row: int, since: int, until: int) -> list[int]:
+def planned_to_come(nodes: Records, row: int, since: int, until: int) -> list[int]:
     """The events not yet passed in a span of planned time, at the station of any one event."""
     found = []
     while row != NONE and nodes[row].earlier != NONE and nodes[row].scheduled >= since:

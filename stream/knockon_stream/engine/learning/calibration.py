@@ -36,7 +36,7 @@ def _accuracy(totals: Any, horizon: int) -> Accuracy:
 
 
 @compiled
-def read_board(arrays: Arrays, now: int) -> None:
+def sample_shown_forecasts(arrays: Arrays, now: int) -> None:
     runs, nodes = arrays.runs, arrays.nodes
     for run_row in range(len(runs)):
         run = runs[run_row]
@@ -47,62 +47,66 @@ def read_board(arrays: Arrays, now: int) -> None:
         estimated = has_estimates(run, nodes, arrays.network[0], now)
         row = nodes[run.reached].next if started else run.first
         while row != NONE:
-            node = nodes[row]
+            node, forecast, outcome = nodes[row], arrays.forecasts[row], arrays.outcomes[row]
             row = node.next
-            if node.cancelled or not node.predicted or (not started and node.steps > NEAR_STEPS):
+            if node.cancelled or not forecast.predicted or (not started and forecast.steps > NEAR_STEPS):
                 continue
-            horizon, earliest = node.horizon, now - node.scheduled
+            horizon, earliest = forecast.horizon, now - node.scheduled
             draw = ((node.scheduled * 31 + now // 60) * 2654435761 >> 11) & 0xFFFFF
-            node.readings[horizon] = min(node.readings[horizon] + 1, 1000)
-            if draw % node.readings[horizon] == 0:
-                _keep_reading(node, carried, earliest, estimated and node.estimated_at != 0)
-            if node.steps <= NEAR_STEPS:
-                node.examples = min(node.examples + 1, 1000)
-                if draw % node.examples == 0:
-                    _keep_example(node, earliest)
+            outcome.readings[horizon] = min(outcome.readings[horizon] + 1, 1000)
+            if draw % outcome.readings[horizon] == 0:
+                _keep_reading(outcome, node, forecast, carried, earliest, estimated and node.estimated_at != 0)
+            if forecast.steps <= NEAR_STEPS:
+                outcome.examples = min(outcome.examples + 1, 1000)
+                if draw % outcome.examples == 0:
+                    _keep_example(outcome, forecast, earliest)
 
 
 @compiled
-def _keep_reading(node: Any, carried: float, earliest: int, estimated: bool) -> None:
-    horizon = node.horizon
-    node.read_late[horizon], node.read_is_start = node.late, node.is_start
-    node.read_predicted[horizon] = max(node.predicted - node.scheduled, earliest)
-    node.read_lower[horizon] = max(node.lower - node.scheduled, earliest)
-    node.read_upper[horizon] = max(node.upper - node.scheduled, earliest)
-    node.read_carried[horizon] = max(carried, earliest)
-    node.read_estimated[horizon], node.read_estimate[horizon] = estimated, max(node.estimate, earliest)
-    node.read_shape_class[horizon] = node.shape_class
-    for index, value in enumerate((node.middle, node.middle_below, node.middle_above)):
-        node.read_middle[horizon, index] = value
+def _keep_reading(outcome: Any, node: Any, forecast: Any, carried: float, earliest: int, estimated: bool) -> None:
+    horizon = forecast.horizon
+    outcome.read_late[horizon], outcome.read_is_start = forecast.late, forecast.is_start
+    outcome.read_predicted[horizon] = max(forecast.predicted - node.scheduled, earliest)
+    outcome.read_lower[horizon] = max(forecast.lower - node.scheduled, earliest)
+    outcome.read_upper[horizon] = max(forecast.upper - node.scheduled, earliest)
+    outcome.read_carried[horizon] = max(carried, earliest)
+    outcome.read_estimated[horizon], outcome.read_estimate[horizon] = estimated, max(node.estimate, earliest)
+    outcome.read_shape_class[horizon] = forecast.shape_class
+    for index, value in enumerate((forecast.middle, forecast.middle_below, forecast.middle_above)):
+        outcome.read_middle[horizon, index] = value
 
 
 @compiled
-def _keep_example(node: Any, earliest: int) -> None:
-    node.example_centre, node.example_correction, node.example_earliest = node.centre, node.correction, earliest
-    for index in range(len(node.inputs)):
-        node.example_inputs[index] = node.inputs[index]
-    for part in range(len(node.situations)):
-        node.example_situations[part] = node.situations[part]
-        node.example_offered[part], node.example_taken[part] = node.offered[part], node.taken[part]
+def _keep_example(outcome: Any, forecast: Any, earliest: int) -> None:
+    outcome.example_centre, outcome.example_correction, outcome.example_earliest = (
+        forecast.centre,
+        forecast.correction,
+        earliest,
+    )
+    for index in range(len(forecast.inputs)):
+        outcome.example_inputs[index] = forecast.inputs[index]
+    for part in range(len(forecast.situations)):
+        outcome.example_situations[part] = forecast.situations[part]
+        outcome.example_offered[part], outcome.example_taken[part] = forecast.offered[part], forecast.taken[part]
 
 
 @compiled
 def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
-    node, network = arrays.nodes[row], arrays.network[0]
-    for horizon in range(len(node.readings)):
-        weight = node.readings[horizon]
+    node, outcome, network = arrays.nodes[row], arrays.outcomes[row], arrays.network[0]
+    for horizon in range(len(outcome.readings)):
+        weight = outcome.readings[horizon]
         if not weight:
             continue
-        under, over = node.delay < node.read_lower[horizon], node.delay > node.read_upper[horizon]
+        under, over = node.delay < outcome.read_lower[horizon], node.delay > outcome.read_upper[horizon]
         keep = 1 - 1 / REMEMBERED_OUTCOMES
-        error, carried_error = node.delay - node.read_predicted[horizon], node.delay - node.read_carried[horizon]
+        error, carried_error = node.delay - outcome.read_predicted[horizon], node.delay - outcome.read_carried[horizon]
         network.outcomes[horizon] += 1
         network.weight[horizon] = keep * network.weight[horizon] + weight
         network.error[horizon] = keep * network.error[horizon] + weight * abs(error)
         network.carried_error[horizon] = keep * network.carried_error[horizon] + weight * abs(carried_error)
         network.covered[horizon] = keep * network.covered[horizon] + weight * (not under and not over)
-        if node.read_estimated[horizon]:
-            operator_error = node.delay - node.read_estimate[horizon]
+        if outcome.read_estimated[horizon]:
+            operator_error = node.delay - outcome.read_estimate[horizon]
             network.operator_outcomes[horizon] += 1
             network.operator_weight[horizon] = keep * network.operator_weight[horizon] + weight
             network.operator_error[horizon] = keep * network.operator_error[horizon] + weight * abs(operator_error)
@@ -110,15 +114,15 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
         if calibrate:
             usual_weight = network.weight[horizon] / min(network.outcomes[horizon], REMEMBERED_OUTCOMES)
             share = min(weight / usual_weight, MOST_WEIGHT)
-            late = node.read_late[horizon]
-            if node.read_is_start:
+            late = outcome.read_late[horizon]
+            if outcome.read_is_start:
                 _calibrate(network.start_log_width, network.start_calibrations, late, under, over, share)
             else:
                 _calibrate(network.log_width[horizon], network.calibrations[horizon], late, under, over, share)
-            middle = node.read_middle[horizon]
+            middle = outcome.read_middle[horizon]
             if middle[2]:
                 distance = standardised(node.delay, middle[0], middle[1], middle[2])
-                learn_shape(network, node.read_shape_class[horizon], distance, share)
+                learn_shape(network, outcome.read_shape_class[horizon], distance, share)
 
 
 @compiled

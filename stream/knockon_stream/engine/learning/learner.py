@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.graph import Graph
-from knockon_stream.engine.learning.calibration import read_board, score_readings
+from knockon_stream.engine.graph.delay_propagation import carried_delay
+from knockon_stream.engine.learning.calibration import sample_shown_forecasts, score_readings
 from knockon_stream.engine.learning.corrector import Corrector
-from knockon_stream.engine.learning.habits import (
+from knockon_stream.engine.learning.running_statistics import (
     learn_delay,
     learn_gain,
     learn_link,
     learn_resolution,
     learn_unreported,
 )
-from knockon_stream.engine.learning.progress import move_on
-from knockon_stream.engine.learning.usual import carried_delay
+from knockon_stream.engine.learning.surprise import learn_surprise
 from knockon_stream.engine.learning.waiting import learn_waiting
 from knockon_stream.engine.learning.weighing import Weigher, tally_errors
 from knockon_stream.engine.records import CORRECTOR_INPUTS, NONE, Arrays
@@ -42,12 +42,12 @@ class Learner:
         self.corrector, self.weigher = Corrector(), Weigher(has_operator_trees)
         self.weigher.restore(weighing)
         self._graph.arrays.network["tallied_outcomes"] = self._graph.arrays.network["tallied_error_s"] = 0
-        self._examples = 0
+        self._graph.arrays.outcomes["examples"] = self._examples = 0
         self._publish()
 
-    def learn(self, row: int) -> None:
-        """From a report that takes its train further than before."""
-        news = _learn(self._graph.arrays, row, self._learns, self._corrects, self._example)
+    def learn(self, row: int, previous: int) -> None:
+        """From a report that takes its train further than before. `previous` is its last report, or NONE."""
+        news = _learn(self._graph.arrays, row, previous, self._learns, self._corrects, self._example)
         if news & HAS_EXAMPLE and self._examples < CORRECTOR_EXAMPLES_PER_TICK:
             error, correction, *inputs = self._example.tolist()
             self.corrector.learn(inputs, error, correction)
@@ -61,7 +61,7 @@ class Learner:
             learn_unreported(self._graph.arrays, run.row)
 
     def tick(self, now: int) -> None:
-        read_board(self._graph.arrays, now)
+        sample_shown_forecasts(self._graph.arrays, now)
         if now % WEIGH_EVERY_S == 0:
             self.weigher.learn(self._graph.arrays.network)
         if self._examples:
@@ -88,28 +88,27 @@ class Learner:
 
 
 @compiled
-def _learn(arrays: Arrays, row: int, learns: bool, corrects: bool, example: NDArray[np.float64]) -> int:
+def _learn(arrays: Arrays, row: int, last: int, learns: bool, corrects: bool, example: NDArray[np.float64]) -> int:
     """Returns flags. An example for the corrector is its error and correction in minutes, and then its inputs."""
     nodes, node, network = arrays.nodes, arrays.nodes[row], arrays.network[0]
-    last = arrays.runs[node.run].reached
-    delay_before = move_on(arrays, row, learns)
+    delay_before, outcome = learn_surprise(arrays, row, last, learns), arrays.outcomes[row]
     if not node.credible:
         return 0
     learn_resolution(network, node)
     if learns:
-        learn_delay(network, arrays.directions[node.direction], arrays.slots[node.slot], node)
+        learn_delay(network, arrays.directions[node.direction], arrays.slots[node.slot], node, outcome.surprise)
         if last != NONE and nodes[last].credible:
             link, timing, slot = arrays.links[node.link], arrays.timings[node.timing], arrays.slots[node.slot]
-            learn_gain(network, link, timing, slot, node.surprise, delay_before)
-            learn_link(link, node, nodes[last])
+            learn_gain(network, link, timing, slot, outcome.surprise, delay_before)
+            learn_link(link, node, nodes[last], outcome.surprise)
         learn_waiting(arrays, row, carried_delay(nodes, row, last))
     score_readings(arrays, row, learns)
     news = NEEDS_ROOM * (2 * network.waits_counted > len(arrays.waits))
-    if not (corrects and node.examples):
+    if not (corrects and outcome.examples):
         return news
-    tally_errors(network, node)
-    example[0] = (np.float64(node.delay) - np.float64(node.example_centre)) / 60
-    example[1] = np.float64(node.example_correction) / 60
+    tally_errors(network, outcome, node.delay)
+    example[0] = (np.float64(node.delay) - np.float64(outcome.example_centre)) / 60
+    example[1] = np.float64(outcome.example_correction) / 60
     for index in range(CORRECTOR_INPUTS):
-        example[2 + index] = node.example_inputs[index]
+        example[2 + index] = outcome.example_inputs[index]
     return news | HAS_EXAMPLE

@@ -3,7 +3,7 @@
 from typing import Any
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.learning.usual import clip
+from knockon_stream.engine.graph.delay_propagation import clip
 from knockon_stream.engine.records import NONE, USUALLY, Arrays
 from knockon_stream.engine.times import MINUTE
 from knockon_stream.engine.waits.candidates import LONGEST_CLEARANCE_S, OTHER_SET, candidates, relation_of

@@ -13,7 +13,7 @@ from knockon_stream.compiling import compiled
 from knockon_stream.engine.records import NONE, SITUATIONS, TREE_SITUATIONS, WEIGHTS, Records
 from knockon_stream.engine.times import MINUTE
 
-RUNNING_TRAIN, NOT_STARTED, VERY_LATE, UNFAMILIAR = range(TREE_SITUATIONS)
+RUNNING_TRAIN, UNSTARTED_TRAIN, VERY_LATE, UNFAMILIAR = range(TREE_SITUATIONS)
 VERY_LATE_S = 15 * MINUTE
 FAMILIAR_AFTER_REPORTS = 3
 ANNOUNCED_FROM_S = MINUTE
@@ -30,7 +30,7 @@ def tree_situation(run: Any, nodes: Records, direction: Any) -> int:
     if direction.count < FAMILIAR_AFTER_REPORTS:
         return UNFAMILIAR
     if run.reached == NONE:
-        return NOT_STARTED
+        return UNSTARTED_TRAIN
     return VERY_LATE if nodes[run.reached].delay >= VERY_LATE_S else RUNNING_TRAIN
 
 
@@ -49,20 +49,23 @@ def operator_situation(started: bool, is_latest_word: bool, to_go_s: float, beyo
 
 
 @compiled
-def tally_errors(network: Any, node: Any) -> None:
+def tally_errors(network: Any, outcome: Any, delay: float) -> None:
     """Add up the errors that each weight would have given for a reported node's example."""
-    outcomes = min(node.examples, MOST_READINGS) / READINGS_PER_OUTCOME
-    for part in range(len(node.example_situations)):
-        situation, offered_s = node.example_situations[part], node.example_offered[part]
+    outcomes = min(outcome.examples, MOST_READINGS) / READINGS_PER_OUTCOME
+    for part in range(len(outcome.example_situations)):
+        situation, offered_s = outcome.example_situations[part], outcome.example_offered[part]
         if not offered_s:
             continue
         without = (
-            node.example_centre + node.example_correction - node.example_taken[1] - (part == 0) * node.example_taken[0]
+            outcome.example_centre
+            + outcome.example_correction
+            - outcome.example_taken[1]
+            - (part == 0) * outcome.example_taken[0]
         )
         network.tallied_outcomes[situation] += outcomes
         for index, weight in enumerate(WEIGHTS):
-            forecast = max(without + weight * offered_s, node.example_earliest)
-            network.tallied_error_s[situation, index] += outcomes * abs(node.delay - forecast)
+            forecast = max(without + weight * offered_s, outcome.example_earliest)
+            network.tallied_error_s[situation, index] += outcomes * abs(delay - forecast)
 
 
 class Weigher:

@@ -8,8 +8,8 @@ from knockon_stream.engine.view.connections import read_connections
 from knockon_stream.engine.view.copying import forecast_breakdown, network_state, percentiles
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
 from knockon_stream.engine.view.reports import evidence_on, is_credible, planned_leader, serial_of
+from knockon_stream.engine.view.service_history import UsualRunning, usual_running
 from knockon_stream.engine.view.state import Call, Event, ForecastBreakdown, NetworkState, Train
-from knockon_stream.engine.view.usual import UsualRunning, usual_running
 from knockon_stream.engine.waits.candidates import WAYS
 
 __all__ = [

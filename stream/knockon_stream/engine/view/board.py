@@ -34,7 +34,7 @@ def read_board(engine: Engine) -> Records:
     """A READING of each event that has a forecast and is still to come."""
     arrays = engine.graph.arrays
     readings = np.empty(len(arrays.nodes), READING)
-    return readings[: _read(arrays.runs, arrays.nodes, engine.clock or 0, readings)]
+    return readings[: _read(arrays.runs, arrays.nodes, arrays.forecasts, engine.clock or 0, readings)]
 
 
 class BoardFeatures:
@@ -56,7 +56,7 @@ class BoardFeatures:
 
 
 @compiled
-def _read(runs: Records, nodes: Records, now: int, readings: Records) -> int:
+def _read(runs: Records, nodes: Records, forecasts: Records, now: int, readings: Records) -> int:
     count = 0
     for run in runs:
         if not run.serial or run.status > RUNNING:
@@ -64,15 +64,15 @@ def _read(runs: Records, nodes: Records, now: int, readings: Records) -> int:
         started = run.reached != NONE
         row = nodes[run.reached].next if started else run.first
         while row != NONE:
-            node, reading = nodes[row], readings[count]
-            if node.predicted and not node.cancelled:
+            node, forecast, reading = nodes[row], forecasts[row], readings[count]
+            if forecast.predicted and not node.cancelled:
                 count += 1
-                reading.serial, reading.horizon, reading.steps = node.serial, node.horizon, node.steps
-                reading.scheduled, reading.predicted = node.scheduled, node.predicted
-                reading.lower, reading.upper = node.lower, node.upper
-                reading.late_probability = node.late_probability
+                reading.serial, reading.horizon, reading.steps = node.serial, forecast.horizon, forecast.steps
+                reading.scheduled, reading.predicted = node.scheduled, forecast.predicted
+                reading.lower, reading.upper = forecast.lower, forecast.upper
+                reading.late_probability = forecast.late_probability
                 reading.carried, reading.started = nodes[run.reached].delay if started else 0.0, started
-                reading.imminent = (started or run.start - now <= STARTING_SOON_S) and node.steps <= NEAR_STEPS
-                reading.modelled, reading["_node"] = node.report_rate >= DEPENDABLE and node.modelled_at != 0, row
+                reading.imminent = (started or run.start - now <= STARTING_SOON_S) and forecast.steps <= NEAR_STEPS
+                reading.modelled, reading["_node"] = node.report_rate >= DEPENDABLE and forecast.modelled_at != 0, row
             row = node.next
     return count

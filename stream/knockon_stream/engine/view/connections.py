@@ -26,9 +26,11 @@ def chance_of_change(
 ) -> float:
     """Each event is named by its run and its position there."""
     arrays = engine.graph.arrays
-    tables = arrays.runs, arrays.nodes, arrays.slots, arrays.waits, arrays.network[0], engine.connections.weights
+    tables = arrays.runs, arrays.nodes, arrays.forecasts, arrays.slots, arrays.waits, arrays.network[0]
     first, second = (engine.graph.runs[key].nodes.item(position) for key, position in (arrival, departure))
-    return connection_chance(*tables, (first, second), transfer_s, engine.clock or 0, np.empty(len(INPUTS)))
+    return connection_chance(
+        *tables, engine.connections.weights, (first, second), transfer_s, engine.clock or 0, np.empty(len(INPUTS))
+    )
 
 
 def read_connections(engine: Engine) -> Records:
@@ -50,7 +52,9 @@ def _read(arrays: Arrays, weights: Vector, watches: Records, now: int, readings:
         if arrival.passed or departure.passed or is_called_off(nodes, rows):
             continue
         count += 1
-        connection_chance(runs, nodes, slots, waits, network, weights, rows, watch.transfer_s + 0, now, inputs)
+        connection_chance(
+            runs, nodes, arrays.forecasts, slots, waits, network, weights, rows, watch.transfer_s + 0, now, inputs
+        )
         for index in range(len(inputs)):
             reading.inputs[index] = inputs[index]
         reading.arrival, reading.departure, reading.probability = arrival.serial, departure.serial, watch.issued

@@ -45,18 +45,19 @@ def forecast_breakdown(engine: Engine, key: RunKey) -> ForecastBreakdown | None:
     if run is None or engine.clock is None:
         return None
     rows, features = engine.forecaster.features_of(run, engine.clock)
-    if not len(rows) or not (node := engine.graph.arrays.nodes[rows[-1]])["predicted"]:
+    if not len(rows) or not (forecast := engine.graph.arrays.forecasts[rows[-1]])["predicted"]:
         return None
+    node = engine.graph.arrays.nodes[rows[-1]]
     return ForecastBreakdown(
         run.timetable.stations[node["position"]],
         run.carried_delay,
         float(node["delay"]),
-        float(node["correction"]) if engine.learner.corrects else 0.0,
-        int(node["predicted"] - node["scheduled"]),
+        float(forecast["correction"]) if engine.learner.corrects else 0.0,
+        int(forecast["predicted"] - node["scheduled"]),
         features[-1:].copy(),
         engine.models.median_trees if engine.models else None,
-        engine.learner.weigher.weights.item(node["situations"][0]),
-        float(node["taken"][1]),
+        engine.learner.weigher.weights.item(forecast["situations"][0]),
+        float(forecast["taken"][1]),
     )
 
 
@@ -65,15 +66,16 @@ def percentiles(engine: Engine, key: RunKey, position: int) -> dict[int, int] | 
     run, arrays = engine.graph.runs.get(key), engine.graph.arrays
     if run is None or position <= run.reached or arrays.runs["status"][run.row] > RUNNING:
         return None
-    if not (node := arrays.nodes[run.nodes[position]])["predicted"] or node["cancelled"]:
+    if not (forecast := arrays.forecasts[run.nodes[position]])["predicted"] or position in run.cancelled_events:
         return None
-    return {each: percentile(arrays.network[0], node, each / 100, engine.clock or 0) for each in range(5, 100, 5)}
+    event = arrays.network[0], forecast, run.timetable.scheduled[position]
+    return {each: percentile(*event, each / 100, engine.clock or 0) for each in range(5, 100, 5)}
 
 
 def _trains(arrays: Arrays, runs: list[Run], events: Records) -> list[Train]:
     rows = [run.row for run in runs]
     statuses, forecast_ats = (arrays.runs[field][rows].tolist() for field in ("status", "forecast_at"))
-    delay_types = arrays.nodes["delay_type"][[run.nodes[max(run.reached, 0)] for run in runs]].tolist()
+    delay_types = arrays.delay_types["delay_type"][[run.nodes[max(run.reached, 0)] for run in runs]].tolist()
     firsts = accumulate((len(run.nodes) for run in runs), initial=0)
     return [
         Train(
@@ -110,8 +112,10 @@ def _events(arrays: Arrays, rows: Rows) -> Records:
     ahead = ~(reported | events["cancelled"] | column("passed")) & (arrays.runs["status"][run_rows] <= RUNNING)
     actual = column("actual") * reported
     for field, forecast in (("time", "predicted"), ("lower", "lower"), ("upper", "upper")):
-        events[field] = np.where(ahead, column(forecast), actual)
-    events["late_probability"] = np.where(ahead & (events["time"] != 0), column("late_probability"), np.nan)
+        events[field] = np.where(ahead, arrays.forecasts[forecast][rows], actual)
+    events["late_probability"] = np.where(
+        ahead & (events["time"] != 0), arrays.forecasts["late_probability"][rows], np.nan
+    )
     events["estimate"] = (events["scheduled"] + column("estimate").astype(np.int64)) * (column("estimated_at") != 0)
     events["dependable"] = np.where(reported, column("credible"), column("report_rate") >= USUALLY)
     events["passes"] = kinds == PASS

@@ -53,7 +53,10 @@ def believed_leader(arrays: Arrays, row: int) -> Wait:
     runs, nodes, node = arrays.runs, arrays.nodes, arrays.nodes[row]
     last = Wait(NONE, NONE, 0.0, 0.0)
     for other in candidates(runs, nodes, row, node.scheduled + node.delay, True):
-        if relation_of(runs, nodes, node, other) == FOLLOWING and best_estimate(nodes[other]) <= node.predicted:
+        if (
+            relation_of(runs, nodes, node, other) == FOLLOWING
+            and best_estimate(nodes[other]) <= arrays.forecasts[row].predicted
+        ):
             wait = wait_for(runs, nodes, arrays.slots, arrays.waits, node, other, node.scheduled + node.delay)
             if wait.chance >= ONE_TRACK_FROM and wait.until > last.until:
                 last = wait

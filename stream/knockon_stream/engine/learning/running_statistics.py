@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.learning.usual import clip, knot_below
+from knockon_stream.engine.graph.delay_propagation import clip, knot_below
 from knockon_stream.engine.records import LATE_TRAIN_S, LATENESS_KNOTS_S, NONE, RECENT_S, Arrays
 from knockon_stream.engine.times import MINUTE
 
@@ -60,9 +60,9 @@ def learn_resolution(network: Any, node: Any) -> None:
 
 
 @compiled
-def learn_delay(network: Any, direction: Any, slot: Any, node: Any) -> None:
+def learn_delay(network: Any, direction: Any, slot: Any, node: Any, surprise: float) -> None:
     """How late trains are: across the network, in this direction, and in this slot."""
-    delay, surprise = clip(node.delay, LARGEST_DELAY_S), clip(node.surprise, LARGEST_SURPRISE_S)
+    delay, surprise = clip(node.delay, LARGEST_DELAY_S), clip(surprise, LARGEST_SURPRISE_S)
     network.recent_delay += NETWORK_DELAY_RATE * (delay - network.recent_delay)
     network.recent_surprise += NETWORK_SURPRISE_RATE * (surprise - network.recent_surprise)
 
@@ -103,15 +103,15 @@ def learn_gain(network: Any, link: Any, timing: Any, slot: Any, surprise: float,
 
 
 @compiled
-def learn_link(link: Any, node: Any, last: Any) -> None:
+def learn_link(link: Any, node: Any, last: Any, whole_surprise: float) -> None:
     """What has lately been lost on a link, and how long it takes. `last` is the train's report before `node`."""
     link.count += 1
-    span, surprise = min(link.count, LINK_SPAN), clip(node.surprise, LARGEST_RECENT_SURPRISE_S)
+    span, surprise = min(link.count, LINK_SPAN), clip(whole_surprise, LARGEST_RECENT_SURPRISE_S)
     kept = (1 - RECENT_LOSS_RATE) * np.exp(-abs(node.actual - link.last_time) / RECENT_S)
     link.recent = kept * link.recent + RECENT_LOSS_RATE * surprise
     link.lasting += LASTING_LOSS_RATE * (clip(surprise, LARGEST_SURPRISE_S) - link.lasting)
     link.spread += (abs(surprise) - link.spread) / span
-    link.last_time, link.last_surprise = node.actual, node.surprise
+    link.last_time, link.last_surprise = node.actual, whole_surprise
     if last.position == node.position - 1:
         took_s = node.actual - last.actual
         if link.usual_s == 0:
