@@ -10,6 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
+from knockon_offline.history import History
 from knockon_offline.simulator import simulate
 from knockon_offline.training import train
 from knockon_schemas.messages import dump_message
@@ -54,12 +55,12 @@ def ireland(data: Path, models: Path, days: int) -> list[str]:
     """Train on the last days of Ireland's training data, and return the messages of its first test days."""
     earlier, test = (pl.read_parquet(data / "history" / f"ireland-{part}.parquet") for part in ("train", "test"))
     day = pl.col("service_date")
-    train(earlier.filter(day > day.max() - pl.duration(days=TRAINING_DAYS)), ModelStore(models, "default"))
+    train(History.of(earlier.filter(day > day.max() - pl.duration(days=TRAINING_DAYS))), ModelStore(models, "default"))
     return lines_of(test.filter(day < day.min() + pl.duration(days=days)))
 
 
 def train_on_simulated(models: Path) -> None:
-    train(simulate(TRAINING_DAYS).history, ModelStore(models, "default"))
+    train(History.of(simulate(TRAINING_DAYS).history), ModelStore(models, "default"))
 
 
 def wait_for_messages(service: Process, count: int) -> float:

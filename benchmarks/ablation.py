@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks._data import on_real_data
-from knockon_offline.driving import split_by_time
+from knockon_offline.history import History, split_by_time
 from knockon_offline.training.examples import Examples
 from knockon_offline.training.trainer import gather_examples
 from knockon_offline.training.trees import OWN_FEATURES, fit_median
@@ -26,7 +26,7 @@ def measure(data: Path) -> dict:
 def _ablate(path: Path) -> dict:
     history = pl.read_parquet(path)
     history = history.filter(pl.col("service_date") >= history["service_date"].sort()[-STOPS])
-    fitting, checking, _ = gather_examples(*split_by_time(history, 0.2, 21), "default")
+    fitting, checking, _ = gather_examples(*split_by_time(History.of(history), 0.2, 21))
     fitting = Examples(*(column[:: -(-len(fitting.target) // ROWS)].copy() for column in fitting))
     near = checking.features[:, FEATURE_NAMES.index("steps")] <= NEAR_STEPS
     running = ~np.isnan(checking.features[:, FEATURE_NAMES.index("carried")])

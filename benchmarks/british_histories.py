@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from knockon_stream.inputs.read import read_history
+from knockon_offline.history import read_history
 
 ENDS = {"weymouth": ("WATRLMN", "WEYMTH"), "norwich": ("LIVST", "NRCH")}
 PARTS = {"train": (date(2017, 5, 22), date(2017, 9, 3)), "test": (date(2017, 9, 4), date(2017, 10, 1))}

@@ -18,6 +18,7 @@ import polars as pl
 
 from benchmarks._data import on_real_data
 from benchmarks._live import lines_of, wait_for_messages
+from knockon_offline.history import History
 from knockon_offline.simulator import Scenario, simulate
 from knockon_offline.training import train
 from knockon_stream.engine import Engine
@@ -73,7 +74,10 @@ def _under_load(earlier_path: Path, test_path: Path) -> dict:
     lines, pages = lines_of(test), _pages(test)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        train(earlier.filter(day > day.max() - pl.duration(days=DAYS)), ModelStore(folder / "models", "default"))
+        train(
+            History.of(earlier.filter(day > day.max() - pl.duration(days=DAYS))),
+            ModelStore(folder / "models", "default"),
+        )
         pairs = [(_run(folder, lines, []), _run(folder, lines, pages)) for _ in range(PAIRS)]
     slower = [watched["seconds"] / alone["seconds"] - 1 for alone, watched in pairs]
     costlier = [watched["processor_s"] / alone["processor_s"] - 1 for alone, watched in pairs]

@@ -10,6 +10,7 @@ import polars as pl
 
 from benchmarks._data import on_real_data
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.history import History
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_offline.simulator.railway import Rules
 from knockon_offline.training.clustering import Clustering, EvidenceLog, cluster_delays, cluster_history
@@ -40,7 +41,7 @@ def measure(data: Path | None) -> dict:
 
 def compare(scenario: Scenario, seed: int, training_days: int = TRAINING_DAYS, test_days: int = TEST_DAYS) -> dict:
     evidence = EvidenceLog(engine := Engine(settings=SETTINGS))
-    drive(engine, simulate(training_days, seed, scenario).history, "Learning")
+    drive(engine, History.of(simulate(training_days, seed, scenario).history).messages(), "Learning")
     clustering = cluster_delays(evidence.evidence())
     test = simulate(test_days, seed, scenario, FIRST_DAY + timedelta(days=training_days))
     answers = {"plain rule": _by_plain_rule(test.causes), **typed(test.history, clustering, engine.learnt())}
@@ -48,8 +49,9 @@ def compare(scenario: Scenario, seed: int, training_days: int = TRAINING_DAYS, t
 
 
 def _poland(train: Path, test: Path, reasons: Path) -> dict:
-    drive(engine := Engine(settings=SETTINGS), history := pl.read_parquet(train), "Learning")
-    return against_reasons(test, reasons, cluster_history(history, "default"), engine.learnt())
+    history = History.of(pl.read_parquet(train))
+    drive(engine := Engine(settings=SETTINGS), history.messages(), "Learning")
+    return against_reasons(test, reasons, cluster_history(history), engine.learnt())
 
 
 def against_reasons(test: Path, reasons: Path, clustering: Clustering, memory: Memory) -> dict:

@@ -12,7 +12,7 @@ import polars as pl
 
 from benchmarks._commands import knockon
 from benchmarks._data import on_real_data
-from knockon_offline.driving import reports_in
+from knockon_offline.history import reports_in
 from knockon_stream.inputs.history import RUN
 
 RAILWAYS = ("weymouth", "norwich", "ireland", "hungary", "poland")

@@ -11,9 +11,11 @@ import polars as pl
 from benchmarks._data import on_real_data
 from knockon_offline.board import Board, headline
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.history import History
 from knockon_offline.simulator import Scenario, SlowDown, simulate
 from knockon_offline.training import fit
 from knockon_stream.engine import Engine
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import Models, models_from_files
 
 LATER = date(2026, 3, 16)
@@ -47,7 +49,7 @@ def _another_railways(trained_on: Path, used_on: Path) -> dict:
 
 
 def _trained(history: pl.DataFrame) -> Models:
-    return models_from_files(fit(history, "default"), "benchmark")
+    return models_from_files(fit(History.of(history)), "benchmark")
 
 
 def _beside_none(history: pl.DataFrame, models: Models) -> dict:
@@ -56,9 +58,9 @@ def _beside_none(history: pl.DataFrame, models: Models) -> dict:
 
 def _skill(history: pl.DataFrame, models: Models | None, estimates: pl.DataFrame | None = None) -> dict:
     engine, is_first = Engine("default", models, QUIET), pl.col("service_date") == pl.col("service_date").min()
-    drive(engine, history.filter(is_first), "Learning", estimates)
+    drive(engine, to_messages(history.filter(is_first), estimates=estimates), "Learning")
     board = Board(engine)
-    drive(engine, history.filter(~is_first), "Forecasting", estimates)
+    drive(engine, to_messages(history.filter(~is_first), estimates=estimates), "Forecasting", board.hear)
     table = board.table()
     return {
         "skill": headline(table)["skill"],

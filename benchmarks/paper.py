@@ -3,10 +3,9 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from knockon_offline.driving import split_by_time
 from knockon_offline.evaluation.evaluator import MOST_TEST_DAYS, TEST_SHARE
 from knockon_offline.evaluation.paper import reproduce
-from knockon_stream.inputs.read import read_history
+from knockon_offline.history import read_history, split_by_time
 
 RAILWAYS = ("hungary", "ireland", "weymouth", "norwich")
 
@@ -17,6 +16,7 @@ def measure(data: Path) -> dict:
 
 def on_history(path: Path) -> dict:
     history = read_history(path)
-    found = reproduce(*split_by_time(history.table, TEST_SHARE, MOST_TEST_DAYS), history.network, ("paper",))
+    earlier, later = split_by_time(history, TEST_SHARE, MOST_TEST_DAYS)
+    found = reproduce(earlier.table, later.table, history.network, ("paper",))
     rows = {f"{row.model}{' with factors' * row.factors}": f"{row.rmse} {row.mae} {row.r2}" for row in found.results}
     return asdict(found) | {"results": rows, "columns": "rmse mae r2"}

@@ -5,7 +5,7 @@ from timeit import timeit
 
 import numpy as np
 
-from knockon_offline.driving import split_by_time
+from knockon_offline.history import History, split_by_time
 from knockon_offline.simulator import Scenario, simulate
 from knockon_offline.training.trainer import gather_examples
 from knockon_offline.training.trees import OWN_FEATURES, fit_median
@@ -18,7 +18,7 @@ BATCHES = (15, ROWS)  # about one train's forecast, and all at once
 
 def measure(data: Path | None) -> dict:
     history = simulate(4, 0, Scenario(disturbance=2)).history
-    fitting, checking, _ = gather_examples(*split_by_time(history, 0.25, 1), "default")
+    fitting, checking, _ = gather_examples(*split_by_time(History.of(history), 0.25, 1))
     booster, rows = fit_median(fitting, None), np.ascontiguousarray(checking.features[:ROWS, : len(OWN_FEATURES)])
     forest = Forest.from_texts([booster.model_to_string()], COLUMN_OF)
     np.testing.assert_allclose(forest.predict(rows)[:, 0], booster.predict(rows), atol=0.05)

@@ -24,12 +24,13 @@ def data():
 @pytest.fixture(scope="session")
 def models(tmp_path_factory):
     """A models folder trained on the first four simulated days, 2 to 5 March 2026. Do not write to it."""
+    from knockon_offline.history import History
     from knockon_offline.simulator import simulate
     from knockon_offline.training import train
     from knockon_stream.store import ModelStore
 
     folder = tmp_path_factory.mktemp("models")
-    train(simulate(4).history, ModelStore(folder, "default"))
+    train(History.of(simulate(4).history), ModelStore(folder, "default"))
     return folder
 
 

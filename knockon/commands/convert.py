@@ -22,7 +22,7 @@ def convert(
     connections: options.Connections = None,
 ) -> None:
     """Turn any input into a history table or a file of messages."""
-    from knockon_stream.inputs.conversion import convert
+    from knockon_offline.history.conversion import convert
     from knockon_stream.inputs.read_options import ReadOptions
 
     print(

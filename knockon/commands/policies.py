@@ -26,16 +26,17 @@ def policies(
     report: options.Report = None,
 ) -> None:
     """Rank investments by the delay that they cut for the money."""
+    from knockon_offline.history import read_history
     from knockon_offline.policies import page, read_settings, study, summary
     from knockon_offline.report import print_table, print_text
     from knockon_schemas.policy_results import POLICIES_FILE
-    from knockon_stream.inputs.read import log_unused, read_history
     from knockon_stream.inputs.read_options import ReadOptions
+    from knockon_stream.inputs.reading import log_unused
     from knockon_stream.store import ModelStore
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)
     settings = read_settings(sections, costs, value_of_time, reading)
-    history = read_history(inputs, reading)
+    history = read_history(inputs, reading, table_only=True)
     log_unused(history.rejected, history.skipped)
     results = study(history.table, settings)
     if report:

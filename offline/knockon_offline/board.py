@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 
-from knockon_stream.engine import Engine, TypedDelay
+from knockon_offline.driving import numbered_reports
+from knockon_stream.engine import Engine, Outputs, TypedDelay
 from knockon_stream.engine.times import HOUR, MINUTE
-from knockon_stream.engine.view import NEAR_STEPS, read_board, read_connections, serial_of
+from knockon_stream.engine.view import NEAR_STEPS, read_board, read_connections
 
 READ_EVERY_S = 5 * MINUTE
 PLAUSIBLE_DELAY_S = (-HOUR, 6 * HOUR)
@@ -18,24 +19,28 @@ _OUTCOME = {"serial": pl.Int32, "run": pl.Int32, "actual": pl.Int64, "station": 
 class Board:
     """Observes an engine. Every five minutes it reads running trains' forecasts, and those of trains about to start.
 
-    It also reads the watched connections that are near, and the weight that the trees are given.
+    It also reads the watched connections that are near, and the weight that the trees are given. It must `hear` the
+    engine's outputs, to learn what happened.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, since_s: float = 0) -> None:
+        self._engine, self._since_s = engine, since_s
         self._readings = [np.zeros((0, len(_READING)), np.int32)]
         self._connections = [read_connections(engine)]
         self._outcomes: list[tuple[int, int, int, str, str | None]] = []
         self.tree_weights: list[float] = []
         engine.observer = self
 
+    def hear(self, outputs: Outputs) -> None:
+        for serial, delay in numbered_reports(self._engine, outputs):
+            run = serial - delay.position  # a run's events are numbered one after another
+            self._outcomes.append((serial, run, delay.delay, delay.station, delay.timetable.line))
+
     def reported(self, delay: TypedDelay) -> None:
-        serial = serial_of(self._engine, delay)
-        run = serial - delay.position  # a run's events are numbered one after another
-        self._outcomes.append((serial, run, delay.delay, delay.station, delay.timetable.line))
+        pass
 
     def ticked(self, now: int) -> None:
-        if now % READ_EVERY_S:
+        if now % READ_EVERY_S or now < self._since_s:
             return
         board = read_board(self._engine)
         board = board[board["started"] | board["imminent"]]
@@ -86,7 +91,7 @@ class Board:
         return readings.with_columns(made=pl.col("slack_s") + pl.col("departure_s") >= pl.col("arrival_s"))
 
     def _plausible_outcomes(self) -> pl.DataFrame:
-        outcomes = pl.DataFrame(self._outcomes, _OUTCOME, orient="row")
+        outcomes = pl.DataFrame(self._outcomes, _OUTCOME, orient="row").unique("serial", keep="last")
         return outcomes.filter(pl.col("actual").is_between(*PLAUSIBLE_DELAY_S))
 
 

@@ -14,7 +14,7 @@ from knockon_schemas.files import atomic
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Recommendation, Rejection
 from knockon_stream.engine import EngineSettings, Outputs
-from knockon_stream.inputs.read import log_unused
+from knockon_stream.inputs.reading import log_unused
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import io
 import logging
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal
@@ -14,16 +14,18 @@ from filelock import FileLock, Timeout
 
 from knockon_offline import headways
 from knockon_offline.evaluation import board_error
+from knockon_offline.history import History, read_history
+from knockon_offline.history.history import reports_by_day
 from knockon_offline.policies import policy_file
 from knockon_offline.training import fit, train
 from knockon_offline.training.cores import on_spare_cores
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE
 from knockon_schemas.history_table import completed
-from knockon_schemas.messages import Demand
+from knockon_schemas.messages import Demand, Message
 from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_stream.inputs.history import canonical, zone_of
-from knockon_stream.inputs.read import read_history
+from knockon_stream.inputs.history.merging import merged_by_time, start_of
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.models import CARD_FILE, HISTORY_FILE, load_models, models_from_files
 from knockon_stream.service.archive import archived_days, archived_networks
@@ -84,7 +86,7 @@ def _retrain_network(state: Path, store: ModelStore, settings: Settings) -> Verd
         return Verdict(store.network, "waiting", "The archive has no reports of trains yet.")
     archive = read_history(list(folders.values()), ReadOptions(network=store.network))
     days = whole_days(archive.table, datetime.now(UTC).date())
-    verdict = _hold_trial(_on(archive.table, days), archive.estimates, store, settings.training_days)
+    verdict = _hold_trial(archive.on(days), store, settings.training_days)
     if len(days) > settings.keep_archive_days:
         oldest_kept = days[-settings.keep_archive_days]
         for folder in (folder for day, folder in folders.items() if day < oldest_kept):
@@ -96,11 +98,11 @@ def _retrain_network(state: Path, store: ModelStore, settings: Settings) -> Verd
     return verdict
 
 
-def _hold_trial(archive: pl.DataFrame, estimates: pl.DataFrame, store: ModelStore, training_days: int) -> Verdict:
+def _hold_trial(archive: History, store: ModelStore, training_days: int) -> Verdict:
     network, version = store.network, store.current()
     champion = load_models(store.path(version)) if version else None
     seen_until = champion.last_training_day if champion else None
-    unseen = [day for day in _days(archive) if seen_until is None or day > seen_until]
+    unseen = [day for day in archive.days if seen_until is None or day > seen_until]
     if len(unseen) <= MIN_TRIAL_DAYS:
         since = f" after {seen_until}, the last that {version} was trained on" if seen_until else ""
         need = f"A trial needs {MIN_TRIAL_DAYS + 1}: one to learn from and {MIN_TRIAL_DAYS} to compare on."
@@ -108,35 +110,44 @@ def _hold_trial(archive: pl.DataFrame, estimates: pl.DataFrame, store: ModelStor
 
     trial_days = unseen[-min(max(len(unseen) // 3, MIN_TRIAL_DAYS), MAX_TRIAL_DAYS) :]
     everything = _with_earlier_history(archive, store)
-    earlier = _newest(everything.filter(pl.col("service_date") < trial_days[0]), training_days)
-    trial, trial_estimates = _on(everything, trial_days), _on(estimates, trial_days)
-    log.info("%s: training a challenger on %d days", network, len(_days(earlier)))
-    challenger = models_from_files(fit(earlier, network, _on(estimates, _days(earlier))), "challenger")
-    challenger_s = board_error(trial, challenger, network, trial_estimates)
-    champion_s = board_error(trial, champion, network, trial_estimates)
+    earlier = everything.on([day for day in everything.days if day < trial_days[0]][-training_days:])
+    log.info("%s: training a challenger on %d days", network, len(earlier.days))
+    challenger, trial = models_from_files(fit(earlier), "challenger"), everything.on(trial_days)
+    challenger_s, champion_s = board_error(trial, challenger), board_error(trial, champion)
     score = (
         f"On {len(trial_days)} days that neither had seen ({trial_days[0]} to {trial_days[-1]}), the challenger's mean "
         f"error was {challenger_s:.1f} s, against {champion_s:.1f} s with {version or 'no models'}."
     )
-    everything = _newest(everything, training_days)
+    everything = everything.on(everything.days[-training_days:])
     if not challenger_s < champion_s:
-        _refresh_policies(everything, store)
+        _refresh_policies(everything.table, store)
         return Verdict(network, "kept", score)
-    promoted = train(everything, store, _on(estimates, _days(everything)))
-    return Verdict(network, "promoted", f"{score} It was refitted on all {len(_days(everything))} days as {promoted}.")
+    promoted = train(everything, store)
+    return Verdict(network, "promoted", f"{score} It was refitted on all {len(everything.days)} days as {promoted}.")
 
 
-def _with_earlier_history(archive: pl.DataFrame, store: ModelStore) -> pl.DataFrame:
-    """The history that the current models came from, and the archive's other days."""
+def _with_earlier_history(archive: History, store: ModelStore) -> History:
+    """The archive as it came, and the current models' table played back for the days that it lacks or has in part."""
     stored = store.read(HISTORY_FILE)
     if stored is None:
         return archive
     try:
-        history = canonical(pl.read_parquet(io.BytesIO(stored)))
+        history = History.of(pl.read_parquet(io.BytesIO(stored)), store.network)
     except pl.exceptions.PolarsError as error:
         raise KnockonError(f"{store.folder}: the current version's {HISTORY_FILE} is damaged ({error})") from error
-    new = archive.filter(~pl.col("service_date").is_in(_days(history)))
-    return canonical(pl.concat([history, completed(new, zone_of(history))]))
+    archived = dict(reports_by_day(archive.table).iter_rows())
+    tidied_days = [day for day, reports in reports_by_day(history.table).iter_rows() if reports > archived.get(day, -1)]
+    is_tidied = pl.col("service_date").is_in(tidied_days)
+
+    def play(rows: pl.DataFrame) -> Iterator[Message]:
+        parts = [(history.play, rows.filter(is_tidied)), (archive.play, rows.filter(~is_tidied))]
+        parts = [(player, part) for player, part in parts if part.height]
+        return merged_by_time(
+            [player(part) for player, part in parts], [start_of(player(part)) for player, part in parts]
+        )
+
+    new = completed(archive.table.filter(~is_tidied), zone_of(history.table))
+    return replace(archive, table=canonical(pl.concat([history.table.filter(is_tidied), new])), play=play)
 
 
 def _other_forecasters(store: ModelStore) -> list[str]:
@@ -167,15 +178,3 @@ def _archived_lines(folders: dict[date, Path], message_type: str) -> Iterator[by
     for path in sorted(path for folder in folders.values() for path in folder.glob("*.jsonl")):
         with path.open("rb") as lines:
             yield from (line for line in lines if line.startswith(start) and line.endswith(b"}\n"))
-
-
-def _days(history: pl.DataFrame) -> list[date]:
-    return history["service_date"].unique().sort().to_list()
-
-
-def _newest(history: pl.DataFrame, days: int) -> pl.DataFrame:
-    return _on(history, _days(history)[-days:])
-
-
-def _on(table: pl.DataFrame, days: list[date]) -> pl.DataFrame:
-    return table.filter(pl.col("service_date").is_in(days))

@@ -1,13 +1,26 @@
 """Connections that a timetable offers, for training and evaluation where none are given."""
 
+from collections import Counter
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
-from knockon_schemas.history_table import FROM_STOP, RUN, STOP, TO_STOP, canonical
+from knockon_offline.history import History
+from knockon_schemas.history_table import FROM_STOP, RUN, STOP, TO_STOP, canonical, estimates_schema
+from knockon_schemas.messages import Message
 from knockon_stream.engine.times import MINUTE
+from knockon_stream.inputs.history.interleaving import interleaved
 
 PLANNED_GAP_S = (3 * MINUTE, 15 * MINUTE)
 MOST_DRAWN = 60_000  # fewer than can be watched at once
+
+
+def with_sampled_connections(history: History) -> Iterator[Message]:
+    """The history's messages, with each of a sample of connections after the plans of its two trains."""
+    placed, no_estimates = (("", message) for message in history.messages()), estimates_schema("UTC").to_frame()
+    items = interleaved(placed, history.network, Counter(), no_estimates, sample_connections(history.table))
+    return (item[1] for item in items if isinstance(item, tuple))
 
 
 def sample_connections(history: pl.DataFrame, most: int = MOST_DRAWN) -> pl.DataFrame:

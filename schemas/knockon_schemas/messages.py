@@ -203,6 +203,9 @@ class Clock(_Model):
     type: Literal["clock"] = "clock"
     network: Network = DEFAULT_NETWORK
     time: Time
+    ends_poll: bool = Field(
+        False, description="It closes one answer of a polled feed: all that the feed knew at `time` has been sent."
+    )
 
 
 Message = Plan | Event | Cancellation | Estimate | Connection | Demand | Clock

@@ -6,11 +6,11 @@ from polars.testing import assert_frame_equal
 from typer.testing import CliRunner
 
 from knockon.cli import app
+from knockon_offline.history import read_history
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
 from knockon_stream.inputs.history import canonical
-from knockon_stream.inputs.read import read_history
 from knockon_stream.store import ModelStore
 
 

@@ -8,11 +8,12 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from knockon_offline import retraining
+from knockon_offline.history import reports_in
 from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, operator_estimates, simulate
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
-from knockon_schemas.messages import dump_message
+from knockon_schemas.messages import Clock, dump_message
 from knockon_schemas.policy_results import POLICIES_FILE
-from knockon_stream.inputs.history import estimate_changes, to_messages
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.models import CARD_FILE, load_models
 from knockon_stream.service import load_settings
 from knockon_stream.service.archive import ArchiveWriter, archived_days
@@ -20,6 +21,7 @@ from knockon_stream.service.run import serve
 from knockon_stream.store import ModelStore
 from tests.offline.headways.lines import study_of
 from tests.offline.headways.test_recount import counts
+from tests.offline.polling import polled
 from tests.serving import KNOCKON, append, environment, written_outputs
 
 # Lasting delays and little chance, so that a few days of training plainly beat having no models.
@@ -30,9 +32,9 @@ def days(first, count):
     return simulate(count, scenario=SMALL, start=FIRST_DAY + timedelta(first)).history
 
 
-def archive(state, history, estimates=None):
+def archive(state, messages):
     writer = ArchiveWriter(state, "test")
-    for message in to_messages(history, estimates=estimates):
+    for message in messages:
         writer.add(message, 0)
     writer.write()
 
@@ -79,10 +81,9 @@ def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(fold
     monkeypatch.setattr(retraining, "fit", lambda history, *rest: learned_from.append(history) or fit(history, *rest))
     monkeypatch.setattr(retraining, "board_error", lambda history, models, *_: -len(models.version))
     assert (retrain(folders).outcome, store.current()) == ("promoted", "v0003")
-    assert (learned_from[0]["service_date"].min(), learned_from[0]["service_date"].max()) == (
-        FIRST_DAY,
-        date(2026, 3, 9),
-    )
+    assert learned_from[0].days == [FIRST_DAY + timedelta(day) for day in range(8)]
+    reports = [message.time for message in learned_from[0].messages() if message.type == "event"]
+    assert reports == sorted(reports) and len(reports) == reports_in(learned_from[0].table)
     assert pl.read_parquet(io.BytesIO(store.read("history.parquet")))["service_date"].n_unique() == 10
 
     def roll_back():
@@ -92,22 +93,25 @@ def test_a_service_with_no_models_bootstraps_itself_and_then_keeps_learning(fold
     assert "differ only in headway plans or policies" in roll_back()
 
 
-def test_each_step_gets_the_archived_estimates_of_its_own_days(folders, monkeypatch):
+def test_each_step_gets_its_own_days_as_they_came(folders, monkeypatch):
     history, given = days(0, 3), []
-    estimates = estimate_changes(operator_estimates(history, "carrying", 0))
-    archive(folders["state"], history, estimates)
+    came = polled(to_messages(history, estimates=operator_estimates(history, "carrying", 0)))
+    archive(folders["state"], [*came, Clock(time=came[-1].time + timedelta(minutes=1))])
     errors_s = iter([1, 2])
-    monkeypatch.setattr(retraining, "fit", lambda history, network, estimates: given.append(estimates))
+    monkeypatch.setattr(retraining, "fit", given.append)
     monkeypatch.setattr(retraining, "models_from_files", lambda *_: None)
-    monkeypatch.setattr(retraining, "board_error", lambda *arguments: given.append(arguments[3]) or next(errors_s))
-    monkeypatch.setattr(retraining, "train", lambda history, store, estimates: given.append(estimates))
+    monkeypatch.setattr(retraining, "board_error", lambda history, *_: given.append(history) or next(errors_s))
+    monkeypatch.setattr(retraining, "train", lambda history, store: given.append(history))
     assert retrain(folders).outcome == "promoted"
-    first = estimates.filter(service_date=FIRST_DAY).height
-    assert [table.height for table in given] == [first, *2 * [estimates.height - first], estimates.height]
+    assert [len(part.days) for part in given] == [1, 2, 2, 3]
+    assert list(given[-1].messages()) == came
+    trial = list(given[1].messages())
+    start = came.index(trial[0])
+    assert trial == [each for each in came[start:] if each.type == "clock" or each.service_date != FIRST_DAY]
 
 
 def test_it_leaves_a_core_to_the_service(folders, monkeypatch):
-    archive(folders["state"], days(0, 1))
+    archive(folders["state"], to_messages(days(0, 1)))
     monkeypatch.setattr(retraining, "_hold_trial", lambda *_: threadpool_info())
     pools = retrain(folders)
     assert "openmp" in {pool["user_api"] for pool in pools}
@@ -143,7 +147,7 @@ def test_pruning_spares_the_last_forecasters_to_roll_back_to(folders, models):
     store.publish({CARD_FILE: store.read(CARD_FILE) + b"\n"})
     for _ in range(3):
         store.publish({})
-    archive(folders["state"], days(0, 1))
+    archive(folders["state"], to_messages(days(0, 1)))
     retrain(folders, keep_models=2)
     assert store.versions() == ["v0001", "v0004", "v0005"]
 
@@ -160,7 +164,7 @@ def test_headway_plans_follow_the_counted_demand(folders):
 
 
 def test_a_network_that_fails_says_why(folders):
-    archive(folders["state"], days(0, 1))
+    archive(folders["state"], to_messages(days(0, 1)))
     ModelStore(folders["models"], "default").publish({"history.parquet": b""})
     (folders["models"] / "default" / "current.json").write_text("{")
     result = subprocess.run([*KNOCKON, "retrain"], env=environment(**folders), capture_output=True, text=True)

@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 from knockon_offline.board import Board, headline
-from knockon_offline.driving import QUIET, drive, split_by_time
+from knockon_offline.driving import QUIET, drive
+from knockon_offline.history import History, split_by_time
 from knockon_offline.simulator import Scenario, SlowDown, simulate
 from knockon_offline.training import train
 from knockon_offline.training.trainer import fit
@@ -21,7 +22,7 @@ UNSEEN_DAY = date(2026, 3, 9)
 def scores(history, models, online_learning="all"):
     engine = Engine(models=models, settings=QUIET.model_copy(update={"online_learning": online_learning}))
     board = Board(engine)
-    drive(engine, history, "Scoring")
+    drive(engine, History.of(history).messages(), "Scoring", board.hear)
     return headline(board.table())
 
 
@@ -65,14 +66,14 @@ def test_a_real_railway_is_forecast_well_from_four_days(data):
     history = pl.read_parquet(data / "history/weymouth-train.parquet")
     history = history.filter(pl.col("service_date").is_between(date(2017, 8, 14), date(2017, 8, 18)))
     later = pl.col("service_date") == date(2017, 8, 18)
-    result = scores(history.filter(later), models_from_files(fit(history.filter(~later), "default"), "test"))
+    result = scores(history.filter(later), models_from_files(fit(History.of(history.filter(~later))), "test"))
     assert result["skill"] > 0.2
     assert 0.7 < result["coverage"] < 0.9
 
 
 def test_training_twice_gives_the_same_models():
     history = simulate(2, scenario=Scenario(runs_per_day=30)).history
-    first, second = fit(history, "default"), fit(history, "default")
+    first, second = fit(History.of(history)), fit(History.of(history))
     cards = [json.loads(files.pop(CARD_FILE)) | {"trained_at": None} for files in (first, second)]
     assert (first, cards[0]) == (second, cards[1])
 
@@ -80,16 +81,16 @@ def test_training_twice_gives_the_same_models():
 def test_too_little_history_is_refused_and_leaves_no_version(tmp_path):
     store = ModelStore(tmp_path, "default")
     with pytest.raises(KnockonError, match="too little to train on"):
-        train(simulate(1, scenario=Scenario(runs_per_day=1)).history, store)
+        train(History.of(simulate(1, scenario=Scenario(runs_per_day=1)).history), store)
     assert store.versions() == []
 
 
 def test_the_split_is_by_time_and_even_a_single_day_has_one():
-    earlier, later = split_by_time(simulate(3, scenario=Scenario(runs_per_day=5)).history, 0.3, 5)
-    assert (earlier["service_date"].n_unique(), set(later["service_date"])) == (2, {date(2026, 3, 4)})
+    earlier, later = split_by_time(History.of(simulate(3, scenario=Scenario(runs_per_day=5)).history), 0.3, 5)
+    assert (len(earlier.days), later.days) == (2, [date(2026, 3, 4)])
     starts = [
-        part.group_by("train_id").agg(pl.col("scheduled_departure").min())["scheduled_departure"]
-        for part in split_by_time(simulate(1, scenario=Scenario(runs_per_day=40)).history, 0.3, 5)
+        part.table.group_by("train_id").agg(pl.col("scheduled_departure").min())["scheduled_departure"]
+        for part in split_by_time(History.of(simulate(1, scenario=Scenario(runs_per_day=40)).history), 0.3, 5)
     ]
     assert starts[0].max() < starts[1].min()
 

@@ -6,12 +6,12 @@ from typing import Literal
 
 import polars as pl
 
-from knockon_offline.driving import split_by_time
+from knockon_offline.history import read_history, split_by_time
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK
-from knockon_stream.inputs.read import log_unused, read_history
 from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.inputs.reading import log_unused
 
 REPLAY_SEED = 7  # chosen for an eventful first morning
 TROUBLED = Scenario(disturbance=1.5)
@@ -42,13 +42,13 @@ def simulated_railway() -> Railway:
 
 def recorded_railway(location: str, options: ReadOptions) -> Railway:
     """To be quick it trains only on the days just before those replayed."""
-    history = read_history(location, options)
+    history = read_history(location, options, table_only=True)
     log_unused(history.rejected, history.skipped)
     reports = pl.col("actual_arrival").count() + pl.col("actual_departure").count()
-    table = history.table.filter(reports.over("service_date") > 0)
-    if table.is_empty():
+    history = history.where(reports.over("service_date") > 0)
+    if history.table.is_empty():
         raise KnockonError("the history has no actual times, so there is nothing to learn from or to replay")
-    earlier, later = split_by_time(table, RECORDED_SHARE_REPLAYED, REPLAYED_DAYS)
+    earlier, later = (part.table for part in split_by_time(history, RECORDED_SHARE_REPLAYED, REPLAYED_DAYS))
     if earlier.is_empty() or later.is_empty():
         raise KnockonError("the history is too short to train on one part and replay the rest; give at least a day")
     days = earlier.group_by("service_date").agg(reports=reports).sort("service_date", descending=True)

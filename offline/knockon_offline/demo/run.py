@@ -8,6 +8,7 @@ from knockon_offline.demo import live, summary
 from knockon_offline.demo.head_start import head_start
 from knockon_offline.demo.railway import recorded_railway, simulated_railway
 from knockon_offline.demo.rehearsal import Rehearsal, busy_moment
+from knockon_offline.history import History
 from knockon_offline.training import train
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.read_options import ReadOptions
@@ -27,7 +28,7 @@ def run_demo(history: str | None, options: ReadOptions, port: int | None, once: 
         days, models = railway.earlier["service_date"], Path(folder)
         log.info("2/3 Training on %s to %s (the very first run also compiles the engine)", days.min(), days.max())
         with head_start():
-            train(railway.earlier, ModelStore(models, railway.network))
+            train(History.of(railway.earlier, railway.network), ModelStore(models, railway.network))
         log.info("3/3 Replaying %s, which the models have not seen", railway.later["service_date"].min())
         rehearsal = Rehearsal(railway, current_models(models, railway.network))
         if once:

@@ -1,31 +1,36 @@
 """Choosing the days and the models to evaluate, so that nothing is scored on what it was trained on."""
 
 import logging
-from collections import Counter
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from knockon_offline.driving import split_by_time
 from knockon_offline.evaluation import summary
 from knockon_offline.evaluation.page import report
 from knockon_offline.evaluation.paper import Reproduction, reproduce
 from knockon_offline.evaluation.scores import Forecasts, score_forecasts
+from knockon_offline.history import History, read_history, split_by_time
+from knockon_offline.history.history import ACTUAL_TIMES
 from knockon_offline.report import Table
 from knockon_offline.training import fit
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history_table import FROM_STOP, RUN, TO_STOP
-from knockon_stream.inputs.history.connections import CONNECTIONS_UNUSED
-from knockon_stream.inputs.history.estimates import ESTIMATES_UNUSED
-from knockon_stream.inputs.read import History, Inputs, log_unused, read_history
+from knockon_schemas.history_table import RUN
+from knockon_stream.inputs.read import Inputs
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
+from knockon_stream.inputs.reading import log_unused
 from knockon_stream.models import Models, current_models, models_from_files
 
 log = logging.getLogger(__name__)
 
 TEST_SHARE, MOST_TEST_DAYS = 0.25, 28
+
+
+class _Split(NamedTuple):
+    earlier: History
+    later: History
+    scored_since_s: float = 0
 
 
 @dataclass(frozen=True)
@@ -58,35 +63,26 @@ def evaluate(
     `paper` runs the experiment of Zhang et al. (2021). The forecasts are then scored only if there are `models`.
     """
     history = read_history(inputs, options)
-    log_unused(history.rejected, history.skipped + _without_plans(history))
-    table, network = history.table, history.network
-    estimates, connections = (None if rows.is_empty() else rows for rows in (history.estimates, history.connections))
-    forecasts = None
+    log_unused(history.rejected, history.skipped)
+    forecasts = reproduction = None
     if models:
-        forecasts = score_forecasts(table, _trained_before(table, models, network), network, estimates, connections)
+        forecasts = score_forecasts(history, _trained_before(history, models))
     elif not paper:
-        earlier, later = _split(table)
-        log.info("Training on the days up to %s", earlier["service_date"].max())
-        trained = models_from_files(fit(earlier, network, estimates), "not stored")
-        forecasts = score_forecasts(later, trained, network, estimates, connections)
-    return Evaluation(network, forecasts, reproduce(*_split(table), network) if paper else None)
+        earlier, later, since_s = _split_by_days(history) or _split_at_an_instant(history)
+        log.info("Training on the input up to %s", earlier.table.select(pl.max_horizontal(ACTUAL_TIMES).max()).item())
+        forecasts = score_forecasts(later, models_from_files(fit(earlier), "not stored"), since_s=since_s)
+    if paper:
+        if (split := _split_by_days(history)) is None:
+            raise KnockonError("the input has less than two days of actual times, so it cannot be split by time")
+        reproduction = reproduce(split.earlier.table, split.later.table, history.network)
+    return Evaluation(history.network, forecasts, reproduction)
 
 
-def _without_plans(history: History) -> Counter[str]:
-    runs, connections = history.table.select(RUN).unique(), history.connections
-    for side in (FROM_STOP, TO_STOP):
-        connections = connections.join(runs, left_on=side[:2], right_on=RUN, how="semi")
-    estimates = history.estimates.select(RUN).join(runs, on=RUN, how="anti")
-    return Counter(
-        {ESTIMATES_UNUSED: estimates.height, CONNECTIONS_UNUSED: history.connections.height - connections.height}
-    )
-
-
-def _trained_before(history: pl.DataFrame, folder: Path, network: str) -> Models:
-    models = current_models(folder, network)
+def _trained_before(history: History, folder: Path) -> Models:
+    models = current_models(folder, history.network)
     if (last_day := models.last_training_day) is None:
         raise KnockonError(f"{folder}: it holds plans but no forecasting models; make them with `knockon train`")
-    if (first_day := history["service_date"].sort()[0]) <= last_day:
+    if (first_day := history.days[0]) <= last_day:
         raise KnockonError(
             f"{folder}: the models were trained on days up to {last_day} and the input starts on {first_day}, so the "
             "scores would flatter them. Give only later days, or leave out --models to split by time and train afresh"
@@ -94,8 +90,16 @@ def _trained_before(history: pl.DataFrame, folder: Path, network: str) -> Models
     return models
 
 
-def _split(history: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _split_by_days(history: History) -> _Split | None:
     earlier, later = split_by_time(history, TEST_SHARE, MOST_TEST_DAYS)
-    if earlier.is_empty() or later.is_empty() or earlier["service_date"].max() == later["service_date"].min():
-        raise KnockonError("the input has less than two days of actual times, so it cannot be split by time")
-    return earlier, later
+    return _Split(earlier, later) if earlier.days and later.days and earlier.days[-1] < later.days[0] else None
+
+
+def _split_at_an_instant(history: History) -> _Split:
+    """For a day or less. The runs that are under way then are played from their start, but scored only from then on."""
+    times = pl.concat(history.table[name] for name in ACTUAL_TIMES).drop_nulls().sort()
+    if times.is_empty():
+        raise KnockonError("nothing to score: the input has no actual times")
+    instant = times[int(len(times) * (1 - TEST_SHARE))]
+    is_over = (pl.max_horizontal(ACTUAL_TIMES).max().over(RUN) < instant).fill_null(False)
+    return _Split(history.before(instant), history.where(~is_over), instant.timestamp())

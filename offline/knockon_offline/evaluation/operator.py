@@ -35,18 +35,18 @@ class OperatorScores:
 class OperatorComparison:
     """Hears an engine's outputs, and notes which of our forecasts stood as the operator showed each of its own."""
 
-    def __init__(self, history: pl.DataFrame, estimates: pl.DataFrame) -> None:
-        events = _reported(history)
+    def __init__(self, history: pl.DataFrame, estimates: pl.DataFrame, since_s: float = 0) -> None:
+        events = reported_events(history)
         self._codes = _code(events["stop_sequence"].to_numpy(), (events["event"] == "departure").to_numpy())
         spans = events.group_by(RUN).agg(pl.col("index").min(), pl.len())
         self._spans = {(day, train): (first, first + count) for day, train, first, count in spans.iter_rows()}
-        self._indices: dict[RunKey, NDArray[np.int64]] = {}
+        self._indices: dict[RunKey, tuple[Timetable, NDArray[np.int64]]] = {}
         self._standing = np.zeros(events.height + 1, np.int64)  # the last takes the events that are not scored
         self._shown = (
             estimates.lazy()
             .select(*EVENT, now=pl.col("issued_at").dt.epoch("s"), theirs=pl.col("predicted").dt.epoch("s"))
             .join(events.lazy(), on=EVENT)
-            .filter((pl.col("actual") - pl.col("now")).is_between(1, FURTHEST_S))
+            .filter((pl.col("actual") - pl.col("now")).is_between(1, FURTHEST_S), pl.col("now") >= since_s)
             .drop(EVENT)
             .sort("now")
             .collect()
@@ -93,11 +93,13 @@ class OperatorComparison:
 
     def _indices_of(self, plan: Timetable) -> NDArray[np.int64]:
         """By position in the run."""
-        if (indices := self._indices.get(plan.key)) is None:
+        known_plan, indices = self._indices.get(plan.key, (None, np.zeros(0, np.int64)))
+        if known_plan is not plan:
             first, beyond = self._spans.get(plan.key, (0, 0))
             index_of = dict(zip(self._codes[first:beyond].tolist(), range(first, beyond), strict=True))
             codes = _code(np.array(plan.stop_sequences), np.array(plan.events) == "departure").tolist()
-            indices = self._indices[plan.key] = np.array([index_of.get(code, -1) for code in codes])
+            indices = np.array([index_of.get(code, -1) for code in codes])
+            self._indices[plan.key] = plan, indices
         return indices
 
 
@@ -133,7 +135,7 @@ def _figures(readings: pl.DataFrame) -> Row | None:
     }
 
 
-def _reported(history: pl.DataFrame) -> pl.DataFrame:
+def reported_events(history: pl.DataFrame) -> pl.DataFrame:
     """A numbered row for each plausible report, run by run."""
     events = pl.concat(
         history.select(

@@ -9,6 +9,7 @@ from knockon_offline.evaluation.paper_typing import with_factors
 from knockon_stream.engine import Engine, RunKey, TypedDelay
 from knockon_stream.engine.times import MINUTE
 from knockon_stream.engine.view import TWIN_S, is_credible, planned_leader
+from knockon_stream.inputs.history import to_messages
 
 STATUS_FEATURES = ("station", "arrival", "previous_delay", "planned_running", "leader_delay", "planned_interval")
 FACTORS = ("previous_factor", "leader_factor")
@@ -53,7 +54,7 @@ def paper_rows(history: pl.DataFrame, first_test_day: date, network: str) -> tup
     """
     engine = Engine(network, None, QUIET.model_copy(update={"online_learning": "links"}))
     log = _ReportLog(engine)
-    drive(engine, history, "Finding each train's leader")
+    drive(engine, to_messages(history, network), "Finding each train's leader")
     reports = pl.DataFrame(log.rows, _REPORT, orient="row").filter("credible").with_row_index("order")
     order, leader = pl.col("order"), pl.col("leader")
     orders = reports.select(leader_run="run", leader_position="position", leader="order")

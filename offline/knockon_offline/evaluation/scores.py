@@ -11,12 +11,15 @@ from knockon_offline.board import Board, errors, headline
 from knockon_offline.driving import QUIET, drive
 from knockon_offline.evaluation.chances import ChanceScores, score_connections, score_lateness
 from knockon_offline.evaluation.operator import OperatorComparison, OperatorScores
-from knockon_offline.timetable_connections import sample_connections
+from knockon_offline.evaluation.operator_estimates import shown_estimates
+from knockon_offline.history import History
+from knockon_offline.history.reading import CONNECTIONS
+from knockon_offline.timetable_connections import with_sampled_connections
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 from knockon_stream.engine.view import HORIZONS, LATE_TRAIN_S, NEAR_STEPS
-from knockon_stream.inputs.read import log_unused
+from knockon_stream.inputs.reading import log_unused
 from knockon_stream.models import Models
 
 Row = dict[str, Any]
@@ -58,6 +61,7 @@ class Forecasts:
     connections_given: bool  # or else drawn from the timetable
     operator: OperatorScores | None
     tree_weight: Row
+    has_reporting_times: bool  # or else the figures are the best case
 
     def as_json(self) -> Row:
         trained = {name: self.models.card[name] for name in ("first_training_day", "last_training_day")}
@@ -71,61 +75,55 @@ class Forecasts:
             },
             "operator": self.operator and asdict(self.operator),
             "tree_weight": self.tree_weight,
+            "has_reporting_times": self.has_reporting_times,
         }
 
 
 def score_forecasts(
-    history: pl.DataFrame,
-    models: Models,
-    network: str,
-    estimates: pl.DataFrame | None,
-    connections: pl.DataFrame | None,
+    history: History, models: Models, settings: EngineSettings = QUIET, since_s: float = 0
 ) -> Forecasts:
-    """With no `connections`, it watches some that the timetable offers."""
-    engine = Engine(network, models, QUIET)
-    board, comparison = Board(engine), None if estimates is None else OperatorComparison(history, estimates)
-    watched, refused = sample_connections(history) if connections is None else connections, list[Rejection]()
+    """Of what was shown from `since_s` on. If the input names no connections, the timetable's are sampled."""
+    engine, refused = Engine(history.network, models, settings), list[Rejection]()
+    board, shown = Board(engine, since_s), shown_estimates(history)
+    comparison = None if shown is None else OperatorComparison(history.table, shown, since_s)
 
     def hear(outputs: Outputs) -> None:
+        board.hear(outputs)
         refused.extend(outputs.rejected)
         if comparison:
             comparison.hear(outputs)
 
-    drive(engine, history, "Forecasting", estimates, watched, hear)
-    log_unused(each.model_copy(update={"place": each.input}) for each in refused)  # the table no longer knows its rows
+    connections_given = history.beyond_table[CONNECTIONS] > 0
+    drive(engine, history.messages() if connections_given else with_sampled_connections(history), "Forecasting", hear)
+    told = {each.input for each in history.rejected}
+    log_unused(each.model_copy(update={"place": each.input}) for each in refused if each.input not in told)
     table, weights = board.table(), board.tree_weights
     if not (scores := score(table)).headline["readings"]:
         raise KnockonError("nothing to score: no train in the days to evaluate has two actual times some minutes apart")
     return Forecasts(
         models,
-        history["service_date"].unique().sort().to_list(),
+        history.days,
         scores,
         score_lateness(table),
         score_connections(board.connections()),
-        connections is not None,
+        connections_given,
         comparison.scores() if comparison else None,
         {"mean": round(fmean(weights), 3), "least": round(min(weights), 3), "last": round(weights[-1], 3)},
+        history.has_reporting_times,
     )
 
 
-def read_board(
-    history: pl.DataFrame,
-    models: Models | None,
-    network: str,
-    settings: EngineSettings = QUIET,
-    estimates: pl.DataFrame | None = None,
-) -> pl.DataFrame:
-    engine = Engine(network, models, settings)
+def board_readings(history: History, models: Models | None, settings: EngineSettings = QUIET) -> pl.DataFrame:
+    """The `Board.table` of a replay."""
+    engine = Engine(history.network, models, settings)
     board = Board(engine)
-    drive(engine, history, "Forecasting", estimates)
+    drive(engine, history.messages(), "Forecasting", board.hear)
     return board.table()
 
 
-def board_error(
-    history: pl.DataFrame, models: Models | None, network: str, estimates: pl.DataFrame | None = None
-) -> float:
+def board_error(history: History, models: Models | None, settings: EngineSettings = QUIET) -> float:
     """The mean absolute error in seconds over running trains' next fifteen reports; infinite if there were none."""
-    error_s = headline(read_board(history, models, network, estimates=estimates))["error_s"]
+    error_s = headline(board_readings(history, models, settings))["error_s"]
     return float("inf") if error_s is None else error_s
 
 

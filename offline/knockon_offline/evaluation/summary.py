@@ -4,6 +4,7 @@ from knockon_offline.evaluation.chances import ChanceScores
 from knockon_offline.evaluation.operator import CONFIDENCE, OperatorScores
 from knockon_offline.evaluation.paper import CONTROL, Reproduction
 from knockon_offline.evaluation.scores import FEWEST_EVENTS, Forecasts, Row
+from knockon_offline.history.history import BEST_CASE
 from knockon_offline.report import Table
 
 LINES_PRINTED = 12
@@ -36,7 +37,11 @@ def forecast_tables(forecasts: Forecasts) -> list[Table]:
 def span(forecasts: Forecasts) -> str:
     days, card = forecasts.days, forecasts.models.card
     scored = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
-    return f"Scored on {scored}, with models trained on {card['first_training_day']} to {card['last_training_day']}."
+    trained = f"{card['first_training_day']} to {card['last_training_day']}"
+    if card["last_training_day"] >= str(days[0]):
+        scored, trained = f"the end of {scored}", "what was known until then"
+    caveat = "" if forecasts.has_reporting_times else f" {BEST_CASE}"
+    return f"Scored on {scored}, with models trained on {trained}.{caveat}"
 
 
 def tree_weight(forecasts: Forecasts) -> str:

@@ -69,7 +69,8 @@ def services_passing_on(history: pl.DataFrame, selection: Selection, days: list[
 
 def _passed_on(history: pl.DataFrame) -> Iterator[tuple]:
     # The engine is slow to load, and the other figures do without it.
-    from knockon_offline.driving import QUIET, reports_in
+    from knockon_offline.driving import QUIET
+    from knockon_offline.history import reports_in
     from knockon_stream.engine import Engine
 
     engine = Engine(settings=QUIET)

@@ -6,12 +6,14 @@ from typing import Any
 
 import polars as pl
 
+from knockon_offline.history import read_history
 from knockon_offline.punctuality import arrivals, knock_on, timings
 from knockon_offline.punctuality.selection import Selection
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import RUN, canonical
-from knockon_stream.inputs.read import Inputs, log_unused, read_history
+from knockon_stream.inputs.read import Inputs
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
+from knockon_stream.inputs.reading import log_unused
 
 BREAKDOWNS = {"line": "line", "station": "station", "train": "train_id", "hour": "hour", "day": "service_date"}
 LAST_MINUTE_COUNTED = 30
@@ -56,7 +58,7 @@ def punctuality(
         )
     if knock_on_days is not None and knock_on_days < 0:
         raise KnockonError(f"--knock-on-days: must be 0 or more, not {knock_on_days}")
-    history = read_history(inputs, reading)
+    history = read_history(inputs, reading, table_only=True)
     log_unused(history.rejected, history.skipped)
     return study(history.table, selection, threshold_minutes, knock_on_days)
 

@@ -18,6 +18,7 @@ from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.history import History
 from knockon_stream.engine import Engine, TypedDelay
 from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, EVIDENCE, Prototypes, compressed
 from knockon_stream.engine.view import Records, evidence_on
@@ -81,12 +82,12 @@ class _Trial(NamedTuple):
     labels: NDArray[np.int64]
 
 
-def cluster_history(history: pl.DataFrame, network: str) -> Clustering:
+def cluster_history(history: History) -> Clustering:
     """From the last days of a history."""
-    engine = Engine(network, None, QUIET)
+    engine = Engine(history.network, None, QUIET)
     evidence = EvidenceLog(engine)
-    first_day = history["service_date"].sort().tail(HISTORY_ROWS).min()
-    drive(engine, history.filter(pl.col("service_date") >= pl.lit(first_day, pl.Date)), "Typing delays")
+    first_day = history.table["service_date"].sort().tail(HISTORY_ROWS).min()
+    drive(engine, history.where(pl.col("service_date") >= pl.lit(first_day, pl.Date)).messages(), "Typing delays")
     clustering = cluster_delays(evidence.evidence())
     if not clustering.prototypes:
         log.info("Delays will have a type but no cluster: %s", clustering.summary["reason"])

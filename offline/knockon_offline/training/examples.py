@@ -9,15 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_offline.board import PLAUSIBLE_DELAY_S
-from knockon_stream.engine import Engine, TypedDelay
+from knockon_offline.driving import numbered_reports
+from knockon_stream.engine import Engine, Outputs, TypedDelay
 from knockon_stream.engine.features import COLUMN_OF, FEATURES
 from knockon_stream.engine.times import HOUR, MINUTE
-from knockon_stream.engine.view import BoardFeatures, read_board, serial_of
+from knockon_stream.engine.view import BoardFeatures, read_board
 
 READ_EVERY_S = 7 * MINUTE  # out of step with any clock-face timetable
 DISTANT_S = 2 * HOUR
 # Beside an ordinary running train's next reports.
 DISTANT_SHARE, NOT_STARTED_SHARE, LATE_SHARE = 0.1, 1.4, 2.0
+
+_LABEL = np.dtype([("serial", "i8"), ("scheduled", "i8"), ("read_at", "i8"), ("lot", "f8")])
 
 
 class Examples(NamedTuple):
@@ -27,7 +30,7 @@ class Examples(NamedTuple):
 
 
 class ExampleSampler:
-    """Observes an engine, and keeps a weighted random sample of at most `most` rows, however long it runs."""
+    """Observes and hears an engine, and keeps a weighted random sample of at most `most` rows, however long it runs."""
 
     def __init__(self, engine: Engine, most: int) -> None:
         self._engine, self._board_features = engine, BoardFeatures(engine)
@@ -35,15 +38,18 @@ class ExampleSampler:
         self._delays = np.zeros(0, np.float32)  # by serial
         self._most = most
         self._features = np.empty((most + most // 4, len(FEATURES)), np.float32)
-        self._labels = np.empty(len(self._features), [("serial", "i8"), ("read_at", "i8"), ("lot", "f8")])
+        self._labels = np.empty(len(self._features), _LABEL)
         self._count, self._highest_lot = 0, 1.0
         engine.observer = self
 
+    def hear(self, outputs: Outputs) -> None:
+        for serial, delay in numbered_reports(self._engine, outputs):
+            if serial >= len(self._delays):
+                self._delays = np.append(self._delays, np.full(serial + 1000, np.nan, np.float32))
+            self._delays[serial] = delay.delay
+
     def reported(self, delay: TypedDelay) -> None:
-        serial = serial_of(self._engine, delay)
-        if serial >= len(self._delays):
-            self._delays = np.append(self._delays, np.full(serial + 1000, np.nan, np.float32))
-        self._delays[serial] = delay.delay
+        pass
 
     def ticked(self, now: int) -> None:
         if now % READ_EVERY_S:
@@ -61,13 +67,18 @@ class ExampleSampler:
         self._features[new], self._count = self._board_features.of(board[kept]), new.stop
         labels = self._labels[new]
         labels["serial"], labels["read_at"], labels["lot"] = board["serial"][kept], now, lots[kept]
+        labels["scheduled"] = board["scheduled"][kept]
 
     def examples(self) -> Examples:
-        """The rows whose events have since been reported. It ends the sampling."""
+        """The rows whose events have since been reported. It ends the sampling.
+
+        An event that had happened already, though we had not yet heard, is left out: nobody was waiting for it.
+        """
         self._thin()
         labels = self._labels[: self._count]
         delays = np.append(self._delays, np.float32("nan"))[np.minimum(labels["serial"], len(self._delays))]
-        known = np.flatnonzero((delays >= PLAUSIBLE_DELAY_S[0]) & (delays <= PLAUSIBLE_DELAY_S[1]))
+        is_plausible = (delays >= PLAUSIBLE_DELAY_S[0]) & (delays <= PLAUSIBLE_DELAY_S[1])
+        known = np.flatnonzero(is_plausible & (delays > labels["read_at"] - labels["scheduled"]))
         features, self._features = self._features[known], self._features[:0].copy()
         return Examples(features, delays[known] - features[:, COLUMN_OF["projected"]], labels["read_at"][known])
 

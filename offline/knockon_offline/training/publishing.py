@@ -2,17 +2,17 @@
 
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
+from knockon_offline.history import History, read_history
+from knockon_offline.history.history import BEST_CASE
 from knockon_offline.training.trainer import fit
 from knockon_schemas.policy_results import POLICIES_FILE
-from knockon_stream.inputs.history import estimate_changes
-from knockon_stream.inputs.read import Inputs, log_unused, read_history
+from knockon_stream.inputs.read import Inputs
 from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.inputs.reading import log_unused
 from knockon_stream.models import CARD_FILE, HISTORY_FILE
 from knockon_stream.store import ModelStore
 
@@ -34,27 +34,25 @@ class Trained:
             f"{summary}\nOn the held-out days from {check['from']}, the next 15 reports were forecast to within "
             f"{check['error_s']:.0f} s on average (carrying the delay forward: {check['carried_error_s']:.0f} s), "
             f"and {check['coverage']:.0%} fell in the 80% interval."
-        )
+        ) + ("" if card["has_reporting_times"] else f"\n{BEST_CASE}")
 
 
 def train_on_inputs(inputs: Inputs, models: Path, options: ReadOptions) -> Trained:
-    history = read_history(inputs, options)
+    history = replace(read_history(inputs, options), operator_table=None)  # it is large, and only for scoring
     log_unused(history.rejected, history.skipped)
     store = ModelStore(models, history.network)
     store.folder.mkdir(parents=True, exist_ok=True)  # find out now, not after the work, if it cannot be written
-    table, estimates = history.table, estimate_changes(history.estimates)
-    del history  # most of an operator's table only repeats itself
-    folder = store.path(train(table, store, estimates))
+    folder = store.path(train(history, store))
     return Trained(folder, json.loads((folder / CARD_FILE).read_bytes()))
 
 
-def train(history: pl.DataFrame, store: ModelStore, estimates: pl.DataFrame | None = None) -> str:
+def train(history: History, store: ModelStore) -> str:
     """Fit, publish and promote a version. It keeps its history, so that retraining can add to it."""
     from knockon_offline.policies import policy_file  # slow to import, and `fit` alone does not need it
 
-    files = fit(history, store.network, estimates)
-    history.write_parquet(kept := io.BytesIO())
+    files = fit(history)
+    history.table.write_parquet(kept := io.BytesIO())
     files[HISTORY_FILE] = kept.getvalue()
-    if policies := policy_file(history, store.read(POLICIES_FILE)):
+    if policies := policy_file(history.table, store.read(POLICIES_FILE)):
         files[POLICIES_FILE] = policies
     return store.publish(files)

@@ -1,14 +1,13 @@
-"""From a history table to the files of a models version."""
+"""From a history to the files of a models version."""
 
 import json
 import logging
 from datetime import UTC, datetime
 
-import polars as pl
-
 from knockon_offline.board import Board, headline
-from knockon_offline.driving import QUIET, drive, reports_in, split_by_time
-from knockon_offline.timetable_connections import sample_connections
+from knockon_offline.driving import QUIET, drive
+from knockon_offline.history import History, reports_in, split_by_time
+from knockon_offline.timetable_connections import with_sampled_connections
 from knockon_offline.training.clustering import cluster_history
 from knockon_offline.training.connection_layer import fit_connection_weights
 from knockon_offline.training.examples import Examples, ExampleSampler
@@ -27,15 +26,15 @@ FITTING_ROWS, CHECKING_ROWS = 800_000, 120_000
 FEWEST_ROWS = 200
 
 
-def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = None) -> dict[str, bytes]:
+def fit(history: History) -> dict[str, bytes]:
     """The last few days are held out from the trees, to stop their fitting, calibrate the intervals and validate."""
-    estimates = None if estimates is None or estimates.is_empty() else estimates
+    network = history.network
     earlier, held_out = split_by_time(history, HELD_OUT_SHARE, MOST_HELD_OUT_DAYS)
-    clustering = cluster_history(earlier, network)
-    fitting, checking, memory = gather_examples(earlier, held_out, network, estimates)
+    clustering = cluster_history(earlier)
+    fitting, checking, memory = gather_examples(earlier, held_out)
     if len(fitting.target) < FEWEST_ROWS or not len(checking.target):
         raise KnockonError(
-            f"too little to train on: {reports_in(history):,} actual times. Give it at least a day of them; "
+            f"too little to train on: {reports_in(history.table):,} actual times. Give it at least a day of them; "
             "without models, `replay` and `serve` learn as they go"
         )
     log.info("Fitting trees to %s forecasts", f"{len(fitting.target):,}")
@@ -49,18 +48,19 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
     operator_forest = Forest.from_texts([operator_text], COLUMN_OF) if operator_text else None
     engine = Engine(network, Models("training", forest=forest, operator_forest=operator_forest, memory=memory), QUIET)
     board = Board(engine)
-    drive(engine, held_out, "Calibrating", estimates, sample_connections(held_out))
+    drive(engine, with_sampled_connections(held_out), "Calibrating", board.hear)
 
-    days = history["service_date"]
+    days = history.days
     card = {
         "format": stored.FORMAT,
         "network": network,
         "trained_at": datetime.now(UTC).isoformat(timespec="seconds"),
-        "first_training_day": str(days.min()),
-        "last_training_day": str(days.max()),
-        "days": days.n_unique(),
-        "reports": reports_in(history),
-        "validation": {"from": str(held_out["service_date"].min()), **headline(board.table())},
+        "first_training_day": str(days[0]),
+        "last_training_day": str(days[-1]),
+        "days": len(days),
+        "reports": reports_in(history.table),
+        "has_reporting_times": history.has_reporting_times,
+        "validation": {"from": str(held_out.days[0]), **headline(board.table())},
         "delay_types": clustering.summary,
         **trees.summary,
         "operator_trees": operator.num_trees() if operator else 0,
@@ -76,18 +76,14 @@ def fit(history: pl.DataFrame, network: str, estimates: pl.DataFrame | None = No
     }
 
 
-def gather_examples(
-    earlier: pl.DataFrame,
-    held_out: pl.DataFrame,
-    network: str,
-    estimates: pl.DataFrame | None = None,
-) -> tuple[Examples, Examples, Memory]:
+def gather_examples(earlier: History, held_out: History) -> tuple[Examples, Examples, Memory]:
     """The rows of each period, and the memory as it stood between them."""
-    engine = Engine(network, None, QUIET.model_copy(update={"online_learning": "links"}))
+    settings = QUIET.model_copy(update={"online_learning": "links"})
+    engine = Engine(earlier.network, None, settings)
     sampler = ExampleSampler(engine, FITTING_ROWS)
-    drive(engine, earlier, "Replaying the history", estimates)
+    drive(engine, earlier.messages(), "Replaying the history", sampler.hear)
     fitting, memory = sampler.examples(), engine.learnt()
-    engine = Engine(network, Models("training", memory=memory), QUIET.model_copy(update={"online_learning": "links"}))
+    engine = Engine(earlier.network, Models("training", memory=memory), settings)
     sampler = ExampleSampler(engine, CHECKING_ROWS)
-    drive(engine, held_out, "Replaying the held-out days", estimates)
+    drive(engine, held_out.messages(), "Replaying the held-out days", sampler.hear)
     return fitting, sampler.examples(), memory

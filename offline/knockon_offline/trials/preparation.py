@@ -7,12 +7,12 @@ from pathlib import Path
 import polars as pl
 
 from knockon_offline.headways import plan_headways, read_demand, read_line
+from knockon_offline.history import History
 from knockon_offline.simulator import FIRST_DAY, Metro, Scenario, run_day
 from knockon_offline.simulator.extras import demand_table, stations_table
 from knockon_offline.simulator.metro import SHORTEST_HEADWAY_MINUTES, SPEED_KMH
 from knockon_offline.training.trainer import fit
 from knockon_schemas.headway_plans import HeadwayPlans, HeadwaySettings
-from knockon_schemas.messages import DEFAULT_NETWORK
 from knockon_stream.inputs.tables import write_csv
 from knockon_stream.models import Models, models_from_files
 
@@ -24,7 +24,7 @@ TRIAL_DAY = FIRST_DAY + timedelta(days=DEMAND_DAYS)
 def trained_models(railway: Scenario | Metro) -> Models:
     """From days with nobody in control."""
     days = [run_day(railway, day=FIRST_DAY + timedelta(days=number)) for number in range(TRAINING_DAYS)]
-    return models_from_files(fit(pl.concat(day.history for day in days), DEFAULT_NETWORK), "trial")
+    return models_from_files(fit(History.of(pl.concat(day.history for day in days))), "trial")
 
 
 def headway_plans(metro: Metro) -> HeadwayPlans:

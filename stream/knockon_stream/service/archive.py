@@ -2,6 +2,8 @@
 
 Only committed messages are written, and each has a fixed place in a fixed file. Recovery therefore writes the same
 bytes to the same places again, which fills in what a crash left out and doubles nothing.
+
+The clocks that end a feed's polls are kept too, under their own dates, so that training can tell what was known when.
 """
 
 import time
@@ -43,12 +45,12 @@ class ArchiveWriter:
         return [replace(file) for days in self._open.values() for file in days.values()]
 
     def add(self, message: Message, offset: int) -> None:
-        if isinstance(message, Clock):
+        if isinstance(message, Clock) and not message.ends_poll:
             return
         if isinstance(message, Connection):
             day = message.from_service_date
         else:
-            day = message.time.date() if isinstance(message, Demand) else message.service_date
+            day = message.time.date() if isinstance(message, Clock | Demand) else message.service_date
         days = self._open[message.network]
         if day not in days:
             if len(days) >= OPEN_DAYS_PER_NETWORK:

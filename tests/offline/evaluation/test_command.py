@@ -80,10 +80,9 @@ def test_without_models_it_trains_on_the_earlier_days(tmp_path):
     assert (figures["models"]["last_training_day"], figures["days"]["first"]) == ("2026-03-07", "2026-03-08")
 
 
-@pytest.mark.parametrize("paper", [False, True])
-def test_one_day_cannot_be_split(tmp_path, paper):
+def test_one_day_cannot_be_split_for_the_paper(tmp_path):
     with pytest.raises(KnockonError, match="less than two days"):
-        evaluate(simulated(tmp_path, 1), paper=paper)
+        evaluate(simulated(tmp_path, 1), paper=True)
 
 
 def test_a_timetable_alone_is_refused(tmp_path, models):
@@ -93,7 +92,7 @@ def test_a_timetable_alone_is_refused(tmp_path, models):
     path = simulated(tmp_path, 2, change=unreported)
     with pytest.raises(KnockonError, match="nothing to score"):
         evaluate(path, models)
-    with pytest.raises(KnockonError, match="less than two days"):
+    with pytest.raises(KnockonError, match="no actual times"):
         evaluate(path)
 
 

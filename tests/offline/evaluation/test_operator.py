@@ -8,6 +8,7 @@ from knockon_offline.replay_files import forecasts_table
 from knockon_offline.simulator import Scenario, operator_estimates, simulate
 from knockon_schemas.history_table import EVENT, STOP
 from knockon_stream.engine import Engine
+from knockon_stream.inputs.history import to_messages
 
 
 @pytest.mark.parametrize("fed", [True, False])
@@ -20,7 +21,7 @@ def test_it_agrees_with_looking_each_instant_up_in_the_issued_forecasts(fed):
         comparison.hear(outputs)
         issued.extend(outputs.forecasts)
 
-    drive(Engine(settings=QUIET), history, "Forecasting", estimates if fed else None, listener=hear)
+    drive(Engine(settings=QUIET), to_messages(history, estimates=estimates if fed else None), "Forecasting", hear)
     actuals = pl.concat(
         history.select(*STOP, event=pl.lit(event), actual=f"actual_{event}", planned=f"scheduled_{event}")
         for event in ("arrival", "departure")

@@ -3,7 +3,8 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from knockon_offline.evaluation.scores import read_board, score
+from knockon_offline.evaluation.scores import board_readings, score
+from knockon_offline.history import History
 from knockon_offline.simulator import Scenario, simulate
 
 COLUMNS = "serial horizon steps started carried predicted lower upper actual station line".split()  # noqa: SIM905
@@ -51,6 +52,6 @@ def test_one_incident_does_not_make_a_worst_place():
 def test_a_railway_that_is_always_two_minutes_late():
     history = simulate(1, 0, Scenario(runs_per_day=10, disturbance=0, missed_reports=0)).history
     late = history.with_columns(pl.col("actual_arrival", "actual_departure") + timedelta(minutes=2))
-    headline = score(read_board(late, None, "default")).headline
+    headline = score(board_readings(History.of(late), None)).headline
     assert (headline["carried_error_s"], headline["skill"]) == (0, None)
     assert 110 < headline["timetable_error_s"] <= 120  # a time already past shows as now

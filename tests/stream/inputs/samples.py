@@ -8,7 +8,7 @@ from datetime import datetime
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 from hypothesis import strategies as st
 
-from knockon_stream.inputs.read import read_history
+from knockon_offline.history import read_history
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.gtfs_feed import zipped
 

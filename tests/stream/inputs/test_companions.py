@@ -1,13 +1,14 @@
 import polars as pl
 import pytest
 
+from knockon_offline.history import read_history
+from knockon_offline.history.conversion import convert
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.history_table import connections_schema, estimates_schema
+from knockon_schemas.history_table import estimates_schema
 from knockon_schemas.outputs import Rejection
-from knockon_stream.inputs.conversion import convert
 from knockon_stream.inputs.history import estimate_changes, interleaving, playback, to_messages, write_history
-from knockon_stream.inputs.read import read_history, read_messages
+from knockon_stream.inputs.read import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 
 HISTORY = """\
@@ -99,27 +100,16 @@ def test_an_estimate_waits_for_a_plan_that_is_too_far_ahead(tmp_path, monkeypatc
 
 def test_history_keeps_every_row_and_plays_back_those_of_the_runs_that_it_is_given(tmp_path):
     history = read_history(*given(tmp_path))
-    assert (history.estimates.schema, history.estimates.height) == (estimates_schema("Europe/Zurich"), 9)
-    assert (history.connections.schema, history.connections.height) == (connections_schema(), 4)
-    for estimates in (history.estimates, estimate_changes(history.estimates)):
-        assert list(map(summary, to_messages(history.table, "x", estimates, history.connections))) == LIVE
-    played = to_messages(history.table.filter(train_id="C"), "x", history.estimates, history.connections)
-    assert list(map(summary, played)) == [LIVE[8], LIVE[10], LIVE[13]]
-
-
-def test_without_them_history_has_empty_tables(tmp_path):
-    history = read_history(given(tmp_path)[0], ReadOptions(timezone="UTC"))
-    assert (history.estimates.shape, history.connections.shape) == ((0, 6), (0, 7))
-    assert list(to_messages(history.table, "default", history.estimates, history.connections)) == list(
-        to_messages(history.table)
-    )
+    assert history.operator_table.schema == estimates_schema("UTC") and history.operator_table.height == 9
+    assert list(map(summary, history.messages())) == list(map(summary, history.messages())) == LIVE
+    assert list(map(summary, history.where(pl.col("train_id") == "C").messages())) == [LIVE[8], LIVE[10], LIVE[13]]
 
 
 def test_messages_keep_them_and_a_table_says_that_it_cannot(tmp_path, caplog):
     path, options = given(tmp_path)
     convert(path, tmp_path / "out.jsonl", options)
     again = read_history(tmp_path / "out.jsonl")
-    assert list(map(summary, to_messages(again.table, "x", again.estimates, again.connections))) == LIVE
+    assert list(map(summary, again.messages())) == LIVE
     caplog.clear()
     convert(tmp_path / "out.jsonl", tmp_path / "out.parquet")
     assert [message.split(",")[0] for message in caplog.messages] == [
@@ -159,7 +149,7 @@ def test_what_cannot_be_read_at_all_is_refused_with_the_cure(tmp_path):
 def test_more_events_than_a_message_holds_are_spread_over_several(tmp_path):
     history = read_history(*given(tmp_path))
     stops = pl.DataFrame({"stop_sequence": range(2 * limits.MAX_STOPS_PER_RUN + 1)})
-    estimates = history.estimates.head(1).drop("stop_sequence").join(stops, how="cross")
+    estimates = history.operator_table.head(1).drop("stop_sequence").join(stops, how="cross")
     played = to_messages(history.table, "x", estimates)
     assert [len(message.events) for message in played if message.type == "estimate"] == [4000, 1]
 

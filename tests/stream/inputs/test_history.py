@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from knockon_offline.history import read_history
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Cancellation, Event, Plan, Stop, dump_message, parse_message
 from knockon_stream.inputs.history import TableBuilder, canonical, playback, to_messages, to_table, write_history
-from knockon_stream.inputs.read import log_unused, read_history, read_messages
+from knockon_stream.inputs.read import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.inputs.reading import log_unused
 from tests.stream.inputs.samples import CLEAN, at, delays_s, history_of, saved
 
 DAY = """\

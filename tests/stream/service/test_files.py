@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from knockon_offline.history import read_history
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Event, dump_message, parse_message
-from knockon_stream.inputs.read import read_history
 from knockon_stream.service import Service, batch, load_settings, run_messages, sources
 from knockon_stream.service.file_runtime import run_file
 from knockon_stream.service.run import serve
@@ -76,7 +76,7 @@ def test_kills_leave_exactly_what_replay_writes(events, folders, watched, expect
     assert (folders["out"] / "connections.jsonl").read_text().splitlines() == expected["connections"] != []
     archived = read_history(folders["state"] / "archive" / "default")
     assert archived.table.equals(read_history(events).table)
-    assert archived.estimates.height > 0
+    assert archived.beyond_table["estimated times"] > 0
     assert archived.connections.height == sum('"type":"connection"' in line for line in expected["accepted"]) > 0
 
 

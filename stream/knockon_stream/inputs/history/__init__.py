@@ -3,7 +3,7 @@
 from knockon_schemas.history_table import RUN, TIMES, canonical, schema, zone_of
 from knockon_stream.inputs.history.estimates import estimate_changes
 from knockon_stream.inputs.history.from_messages import TableBuilder, to_table
-from knockon_stream.inputs.history.playback import located_messages, to_messages
+from knockon_stream.inputs.history.playback import located_messages, played_back, to_messages
 from knockon_stream.inputs.history.write import write_history, write_messages
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "canonical",
     "estimate_changes",
     "located_messages",
+    "played_back",
     "schema",
     "to_messages",
     "to_table",

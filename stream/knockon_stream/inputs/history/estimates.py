@@ -1,14 +1,12 @@
-"""The operator's estimates: from a table of all that its board showed to messages of what changed, and back."""
+"""The operator's estimates: from a table of all that its board showed to messages of what changed."""
 
-from array import array
 from collections.abc import Iterator
-from datetime import date
 from functools import cache
 
 import polars as pl
 
 from knockon_schemas import limits
-from knockon_schemas.history_table import EVENT, RUN, estimates_schema
+from knockon_schemas.history_table import EVENT, RUN
 from knockon_schemas.messages import Estimate, EstimatedEvent
 from knockon_stream.inputs.history.rows import Times, spanned
 
@@ -66,29 +64,3 @@ def estimate_messages(changes: pl.DataFrame, due: pl.DataFrame, network: str, ti
     for service_date, train_id, time_us, rows, end in zip(*(column.to_list() for column in columns), strict=True):
         run = {"network": network, "service_date": service_date, "train_id": train_id}
         yield make_estimate({**run, "time": times[time_us], "events": events[end - rows : end]})
-
-
-class EstimateRows:
-    """Collects `estimate` messages as a table, in far less memory than they take."""
-
-    def __init__(self) -> None:
-        self._messages: list[tuple[int, date, str]] = []
-        self._events = {name: array("q") for name in ("message", "stop_sequence", "departs", "predicted")}
-
-    def add(self, estimate: Estimate) -> None:
-        messages, stop_sequences, departs, predicted = self._events.values()
-        for event in estimate.events:
-            messages.append(len(self._messages))
-            stop_sequences.append(event.stop_sequence)
-            departs.append(event.event == "departure")
-            predicted.append(round(event.predicted.timestamp() * 1e6))
-        self._messages.append((round(estimate.time.timestamp() * 1e6), estimate.service_date, estimate.train_id))
-
-    def table(self, zone: str) -> pl.DataFrame:
-        columns = estimates_schema(zone)
-        events = pl.DataFrame([pl.Series(name, values, pl.Int64) for name, values in self._events.items()])
-        said = pl.DataFrame(
-            self._messages, {"issued_at": pl.Int64, **{name: columns[name] for name in RUN}}, orient="row"
-        )
-        kind = pl.when(pl.col("departs") == 1).then(pl.lit("departure")).otherwise(pl.lit("arrival"))
-        return said[events["message"]].hstack(events).with_columns(event=kind).select(*columns).cast(columns)

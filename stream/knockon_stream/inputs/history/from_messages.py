@@ -4,12 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from operator import attrgetter
 from typing import NamedTuple
 
 import polars as pl
 
-from knockon_schemas.history_table import TIMES, canonical, connections_schema, schema
+from knockon_schemas.history_table import TIMES, canonical, schema
 from knockon_schemas.messages import (
     Cancellation,
     Clock,
@@ -24,11 +23,9 @@ from knockon_schemas.messages import (
 )
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_schemas.zones import zone_fitting
-from knockon_stream.inputs.history.estimates import EstimateRows
 
 # At a station that a run visits twice, a report this close to an earlier one corrects it.
 _CORRECTION_US = 120 * 10**6
-_connection_row = attrgetter(*connections_schema())
 
 
 class _Stop(NamedTuple):
@@ -82,29 +79,24 @@ class TableBuilder:
         self._zones: Counter[str] = Counter()
         self._offsets: dict[object, datetime] = {}
         self._network = ""
-        self._estimates = EstimateRows()
-        self._connections: list[tuple] = []
+        self.estimated_times = self.connections = 0
+        self.has_reporting_times = False
 
     def add(self, where: str, message: Message) -> None:
         self._network = message.network
         if isinstance(message, Demand):
             self.skipped["passenger counts, which a history table does not hold"] += 1
         elif isinstance(message, Estimate):
-            self._estimates.add(message)
+            self.estimated_times += len(message.events)
         elif isinstance(message, Connection):
-            self._connections.append(_connection_row(message))
+            self.connections += 1
         elif not isinstance(message, Clock):
             self._add_to_run(where, message)
-
-    def estimates(self, zone: str) -> pl.DataFrame:
-        return self._estimates.table(zone)
-
-    def connections(self) -> pl.DataFrame:
-        return pl.DataFrame(self._connections, connections_schema(), orient="row")
 
     def _add_to_run(self, where: str, message: Plan | Event | Cancellation) -> None:
         run = self._runs[message.service_date, message.train_id]
         if isinstance(message, Event):
+            self.has_reporting_times |= message.reported_at is not None
             stop = message.stop_sequence, message.station
             run.reports.append(_Report(where, *stop, message.event, message.time, message.scheduled))
         elif isinstance(message, Cancellation):

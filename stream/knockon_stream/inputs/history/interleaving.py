@@ -24,10 +24,7 @@ _BATCH = 10_000
 def interleaved(
     items: Iterator[Item], network: str, skipped: Counter[str], changes: pl.DataFrame, connections: pl.DataFrame
 ) -> Iterator[Item]:
-    """Each estimate after the messages of its instant and after its plan, and each connection after its two plans.
-
-    The tables must have the `WHERE` columns.
-    """
+    """Each estimate after the messages of its instant and after its plan, and each connection after its two plans."""
     upcoming = _Upcoming(items, network)
     waiting = _Waiting()
     connections = distinct_connections(connections)

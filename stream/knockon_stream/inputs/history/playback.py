@@ -60,11 +60,13 @@ def to_messages(
     An estimate comes when it has changed, after the events of its instant. A connection follows the later of its two
     plans. Those of runs that `table` lacks are left out.
     """
-    changes = (
-        None
-        if estimates is None
-        else estimate_changes(estimates.join(table.select(RUN).unique(), RUN, "semi", maintain_order="left"))
-    )
+    return played_back(table, network, None if estimates is None else estimate_changes(estimates), connections)
+
+
+def played_back(
+    table: pl.DataFrame, network: str, changes: pl.DataFrame | None, connections: pl.DataFrame | None
+) -> Iterator[Message]:
+    """As `to_messages`, for estimates that have been through `estimate_changes` already."""
     tables = _tables(canonical(table), changes, connections)
     for batch in _schedule(tables).iter_slices(_BATCH):
         yield from _messages(tables, batch, network)
@@ -77,7 +79,7 @@ def located_messages(
     changes: pl.DataFrame | None = None,
     connections: pl.DataFrame | None = None,
 ) -> Iterator[tuple[str, Message]]:
-    """As `to_messages`, with where each message's first row stood. The tables must have the `WHERE` columns."""
+    """As `played_back`, with where each message's first row stood. The tables must have the `WHERE` columns."""
     tables = _tables(canonical(table, keep=WHERE), changes, connections)
     schedule = _schedule(tables)
     for kind, rows, what in (

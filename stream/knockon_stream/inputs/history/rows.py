@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import repeat
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -29,5 +30,7 @@ def spanned(table: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:
 
 
 def whereabouts(table: pl.DataFrame, indices: pl.Series) -> Iterator[str]:
-    """Where these rows stood, as FILE:ROW."""
+    """Where these rows stood, as FILE:ROW. It is empty for a table that was not read from a file."""
+    if WHERE[0] not in table.columns:
+        return repeat("", len(indices))
     return iter(table.select(WHERE)[indices].select(pl.format("{}:{}", *WHERE)).to_series().to_list())

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
+from knockon_offline.history import read_history
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.history import zone_of
-from knockon_stream.inputs.read import read_history
 from knockon_stream.inputs.tables import grid
 from tests.stream.inputs.archive_samples import belgian, belgian_row, dutch, dutch_row, swiss, swiss_row
 from tests.stream.inputs.samples import at, delays_s, history_of, saved

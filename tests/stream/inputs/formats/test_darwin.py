@@ -2,7 +2,7 @@ from datetime import date
 
 import polars as pl
 
-from knockon_stream.inputs.read import read_history
+from knockon_offline.history import read_history
 from tests.stream.inputs.samples import delays_s, history_of
 
 NIGHT = """\

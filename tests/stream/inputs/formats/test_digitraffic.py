@@ -1,6 +1,6 @@
 import pytest
 
-from knockon_stream.inputs.read import read_history
+from knockon_offline.history import read_history
 from tests.stream.inputs.samples import delays_s, finnish, history_of, saved
 from tests.stream.inputs.samples import finnish_row as row
 from tests.stream.inputs.samples import finnish_train as train

@@ -11,12 +11,13 @@ import pytest
 import xlsxwriter
 from hypothesis import example, given, settings
 
+from knockon_offline.history import read_history
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import dump_message, parse_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs import formats
 from knockon_stream.inputs.history import schema, to_messages, to_table, zone_of
-from knockon_stream.inputs.read import read_history, read_messages
+from knockon_stream.inputs.read import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
 from tests.gtfs_feed import zipped

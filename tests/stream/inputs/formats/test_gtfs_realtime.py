@@ -2,9 +2,9 @@ import polars as pl
 import pytest
 from google.protobuf import json_format
 
+from knockon_offline.history import read_history
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.gtfs.message import decode
-from knockon_stream.inputs.read import read_history
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.stream.inputs.gtfs.listener import leaves
 from tests.stream.inputs.samples import delays_s, epoch, gtfs_zip, history_of, realtime, saved, update

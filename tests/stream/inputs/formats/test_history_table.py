@@ -8,11 +8,11 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from knockon_offline.history import read_history
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Stop
 from knockon_stream.inputs.history import TIMES, write_history, zone_of
-from knockon_stream.inputs.read import read_history
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.stream.inputs.samples import CLEAN, at, cells, delays_s, history_of, saved
 

@@ -4,9 +4,10 @@ from collections import Counter
 import polars as pl
 import pytest
 
+from knockon_offline.history import read_history
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.history import TIMES
-from knockon_stream.inputs.read import read_history, read_messages
+from knockon_stream.inputs.read import read_messages
 from tests.local_server import local_server
 from tests.stream.inputs.samples import at, delays_s, history_of, saved
 from tests.stream.inputs.siri_samples import call, delivery, journey, recorded
@@ -29,7 +30,10 @@ def test_only_an_actual_time_is_an_event(tmp_path):
     )
     history = history_of(tmp_path, delivery("08:30", journey(*calls)))
     assert (delays_s(history.table), history.skipped) == ([], {"recorded calls that have no actual time": 1})
-    assert history.estimates["predicted"].to_list() == [at("08:02"), at("08:12")]
+    assert [it.predicted for said in history.messages() if said.type == "estimate" for it in said.events] == [
+        at("08:02"),
+        at("08:12"),
+    ]
 
 
 def test_a_partial_update_changes_only_what_it_names(tmp_path):

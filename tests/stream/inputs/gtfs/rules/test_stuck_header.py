@@ -1,7 +1,7 @@
 import pytest
 
+from knockon_offline.history import read_history
 from knockon_stream.inputs.feeds.gtfs_realtime import GtfsRealtimeReader
-from knockon_stream.inputs.read import read_history
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.stream.inputs.gtfs.listener import (
     arrives,

@@ -4,13 +4,15 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+from knockon_offline.history.reading import read_history
 from knockon_schemas.files import write_atomically
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.history import RUN, write_history, write_messages
 from knockon_stream.inputs.history.write import output_format
-from knockon_stream.inputs.read import Inputs, log_unused, read_history, read_messages
+from knockon_stream.inputs.read import Inputs, read_messages
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
+from knockon_stream.inputs.reading import log_unused
 
 log = logging.getLogger(__name__)
 
@@ -30,19 +32,15 @@ def convert(inputs: Inputs, out: Path, options: ReadOptions = DEFAULTS, rejected
         written = f"{write_messages(messages(), out):,} messages"
         log_unused(rejected)
     else:
-        history = read_history(inputs, options)
+        history = read_history(inputs, options, table_only=True)
         table, rejected = history.table, history.rejected
         write_history(table, out)
         days = table["service_date"]
         written = f"{table.height:,} stops of {table.n_unique(RUN):,} runs, {days.min()!s} to {days.max()!s},"
         log_unused(rejected, history.skipped)
-        for what, rows in {"estimated times": history.estimates, "connections": history.connections}.items():
-            if rows.height:
-                log.warning(
-                    "Left out %s %s, which a history table cannot hold. To keep them, write a .jsonl file.",
-                    f"{rows.height:,}",
-                    what,
-                )
+        for what, count in history.beyond_table.items():
+            advice = "To keep them, write a .jsonl file."
+            log.warning("Left out %s %s, which a history table cannot hold. %s", f"{count:,}", what, advice)
     if rejected_out is not None:
         write_atomically(rejected_out, "".join(f"{rejection.model_dump_json()}\n" for rejection in rejected))
     return f"Wrote {written} to {out}"
