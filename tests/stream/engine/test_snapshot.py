@@ -44,7 +44,7 @@ def test_a_newer_snapshot_is_refused(monkeypatch):
 
 def test_a_snapshot_from_before_an_adviser_existed_is_read(monkeypatch):
     with monkeypatch.context() as past:
-        past.setattr(lifecycle, "ADVISERS", tuple(each for each in lifecycle.ADVISERS if each.kind != "late_start"))
+        past.setattr(lifecycle, "ADVISERS", tuple(each for each in lifecycle.ADVISERS if each.kind != "turnaround"))
         packed = Recorder(plan(), clock("07:30")).engine.snapshot()
     outputs = (engine := Engine.restore(packed)).process(estimate(plan(), "07:31", 12))
     assert outputs.forecasts

@@ -30,6 +30,7 @@ class Proposal(NamedTuple):
     service_date: date
     train_id: str | None = None
     station: str | None = None
+    kind: AdviceKind | None = None  # by default its adviser's own
 
 
 class Adviser:
@@ -39,7 +40,7 @@ class Adviser:
     """
 
     kind: ClassVar[AdviceKind]
-    shares_subjects_with: ClassVar[AdviceKind | None] = None  # so that the two never raise the same one
+    other_kinds: ClassVar[tuple[AdviceKind, ...]] = ()  # that it may give instead; a subject still gets only one
 
     def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
         self.graph = graph
@@ -74,12 +75,12 @@ class Adviser:
     def hear_count(self, count: Demand) -> None:
         """A station's entries."""
 
-    def state(self) -> Any:
-        """Plain JSON."""
+    def state(self, kind: AdviceKind) -> Any:
+        """What it holds for one of its kinds, as plain JSON."""
         return None
 
-    def restore(self, state: Any) -> None:
-        """Carry on from `state()`."""
+    def restore(self, kind: AdviceKind, state: Any) -> None:
+        """Carry on from `state(kind)`."""
 
     def pending_departure(self, service_date: date | None, train_id: str | None, stop_sequence: float | str) -> int:
         """The node of a departure that is still to happen, or NONE."""

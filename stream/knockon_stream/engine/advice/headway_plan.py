@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from knockon_schemas.headway_plans import HEADWAYS_FILE, SCENARIOS, DayPlans, HeadwayPlans
 from knockon_schemas.messages import Demand
-from knockon_schemas.outputs import Recommendation
+from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.engine.advice.adviser import Adviser, Proposal
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.disruptions import DisruptionFinder
@@ -103,11 +103,11 @@ class HeadwayPlanAdviser(Adviser):
         level = self._level(plans)
         return level is None or SCENARIOS[round(level)] != advice.details["from_scenario"]
 
-    def state(self) -> Any:
+    def state(self, kind: AdviceKind) -> Any:
         running = [self._day, self._running, self._switched_at]
         return [self._last_counts, self._tallies, self._zone, self._fresh, self._watching_since, running]
 
-    def restore(self, state: Any) -> None:
+    def restore(self, kind: AdviceKind, state: Any) -> None:
         self._last_counts, tallies, self._zone, self._fresh, self._watching_since, running = state
         self._day, self._running, self._switched_at = running
         self._tallies = [Tally(*tally) for tally in tallies]

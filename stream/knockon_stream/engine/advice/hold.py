@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_schemas.messages import Demand
-from knockon_schemas.outputs import Recommendation
+from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
 from knockon_stream.engine.advice.boarding import Boarding
@@ -70,10 +70,10 @@ class HoldAdviser(Adviser):
         behind_s = expected_time(nodes[follower]) - advice.valid_until.timestamp()
         return behind_s >= float(advice.details["gap_ahead_seconds"])
 
-    def state(self) -> Any:
+    def state(self, kind: AdviceKind) -> Any:
         return self._boarding.state()
 
-    def restore(self, state: Any) -> None:
+    def restore(self, kind: AdviceKind, state: Any) -> None:
         self._boarding.restore(state)
 
     def _is_one_service(self, row: int) -> bool:

@@ -1,21 +1,23 @@
 """Warn that a train will start late, while there is time to find another set or crew, or to tell its passengers.
 
 The chance is the forecast's own. The warning is a `turnaround` if the train is believed to be waiting for its inbound
-working, and otherwise a `late_start`. A run gets only one of them, once, and the turnaround's adviser is asked first.
+working, and otherwise a `late_start`. A run gets only one of them, once, and a turnaround is tried first.
 """
 
 from collections.abc import Container, Iterator
-from functools import cached_property
-from typing import Any, ClassVar
+from itertools import product
+from typing import Any
 
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
-from knockon_stream.engine.advice.settings import TurnaroundSettings
+from knockon_stream.engine.advice.settings import AdviceSettings, TurnaroundSettings
 from knockon_stream.engine.advice.track_record import TrackRecord
 from knockon_stream.engine.advice.wording import clock, expected_clock, lateness, minutes
+from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.distribution import chance_from
+from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import DEPENDABLE, NONE, ORIGIN, PLANNED, Arrays
 from knockon_stream.engine.times import MINUTE, minutes_late
 from knockon_stream.engine.waits.ahead import Wait, believed_wait
@@ -23,71 +25,79 @@ from knockon_stream.engine.waits.candidates import WAYS, best_estimate
 
 SURE = 0.99
 HABIT_DAYS, HABIT_SHARE = 4, 0.75
+ACTIONS: dict[AdviceKind, str] = {
+    "turnaround": "Find another set or crew for {}",
+    "late_start": "Expect a late start of {}, and tell its passengers",
+}
 
 
 class LateStartAdviser(Adviser):
-    kind: ClassVar[AdviceKind] = "late_start"
-    shares_subjects_with = "turnaround"
+    kind, other_kinds = "turnaround", ("late_start",)
 
-    @cached_property
-    def _record(self) -> TrackRecord:
-        return TrackRecord()
-
-    @property
-    def limits(self) -> TurnaroundSettings:
-        return self.settings.late_start
+    def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
+        super().__init__(graph, settings, disruptions)
+        self._limits: dict[AdviceKind, TurnaroundSettings] = {kind: getattr(settings, kind) for kind in ACTIONS}
+        self._records = {kind: TrackRecord() for kind in ACTIONS}
+        self._turned_on = [kind for kind in ACTIONS if kind in settings.kinds]
+        # One scan, with the loosest of the limits, finds the runs that either kind could be about.
+        limits = [(each.notice_minutes, each.late_minutes, each.probability) for each in self._limits.values()]
+        self._loosest = tuple(float(min(values)) for values in zip(*limits, strict=True))
 
     def propose(self, now: int, raised: Container[str]) -> Iterator[Proposal]:
-        arrays, limits = self.graph.arrays, self.limits
-        after, late_s = now + limits.notice_minutes * MINUTE, limits.late_minutes * MINUTE
-        for row, chance in _at_risk(arrays, after, late_s, limits.probability):
+        notice_minutes, late_minutes, probability = self._loosest
+        rows = _at_risk(self.graph.arrays, now + notice_minutes * MINUTE, late_minutes * MINUTE, probability)
+        for kind, row in product(self._turned_on, rows):
             run = self.graph.run_at[row]
-            least = min(self._least_chance(run.timetable.scheduled[0] - now) + self._record.shortfall, SURE)
-            if subject_of(run.timetable) in raised or chance < least:
+            notice_s = run.timetable.scheduled[0] - now
+            if subject_of(run.timetable) in raised or notice_s < self._limits[kind].notice_minutes * MINUTE:
                 continue
-            if self._speaks_of(wait := self._wait_of(run)):
-                self._record.add(run.timetable, chance)
-                yield self._proposal(run, wait, chance)
+            if (chance := self._chance(kind, run.nodes.item(0))) >= self._least_chance(kind, notice_s):
+                wait = self._wait_of(kind, run)
+                if kind == "late_start" or _is_turnaround(wait):
+                    self._records[kind].add(run.timetable, chance)
+                    yield self._proposal(kind, run, wait, chance)
 
     def learn(self, now: int) -> None:
-        self._record.settle(self.graph, self.limits.late_minutes * MINUTE)
+        for kind, record in self._records.items():
+            record.settle(self.graph, self._late_s(kind))
 
-    def state(self) -> Any:
-        return self._record.state()
+    def state(self, kind: AdviceKind) -> Any:
+        return self._records[kind].state()
 
-    def restore(self, state: Any) -> None:
+    def restore(self, kind: AdviceKind, state: Any) -> None:
         if state:  # format 1 kept none
-            self._record.restore(state)
+            self._records[kind].restore(state)
 
     def holds(self, advice: Recommendation, now: int) -> bool:
         origin = self.pending_departure(advice.service_date, advice.train_id, advice.details["stop_sequence"])
-        late_s = self.limits.late_minutes * MINUTE
-        return origin != NONE and _chance(self.graph.arrays, origin, late_s) >= self.limits.probability / 2
+        return origin != NONE and self._chance(advice.kind, origin) >= self._limits[advice.kind].probability / 2
 
     def restate(self, advice: Recommendation, now: int) -> Proposal | None:
         origin = self.pending_departure(advice.service_date, advice.train_id, advice.details["stop_sequence"])
         if origin == NONE:
             return None
-        run, late_s = self.graph.locate(origin)[0], self.limits.late_minutes * MINUTE
-        return self._proposal(run, self._wait_of(run), _chance(self.graph.arrays, origin, late_s))
+        kind, run = advice.kind, self.graph.locate(origin)[0]
+        return self._proposal(kind, run, self._wait_of(kind, run), self._chance(kind, origin))
 
-    def _least_chance(self, notice_s: int) -> float:
-        """A chance that has only just got there often falls again, so an early warning asks for more."""
-        limits = self.settings.late_start
-        return limits.probability if notice_s <= limits.near_minutes * MINUTE else (1 + limits.probability) / 2
+    def _late_s(self, kind: AdviceKind) -> float:
+        return self._limits[kind].late_minutes * MINUTE
 
-    def _speaks_of(self, wait: Wait | None) -> bool:
-        return True
+    def _chance(self, kind: AdviceKind, origin: int) -> float:
+        return _chance(self.graph.arrays, origin, float(self._late_s(kind)))
 
-    def _action(self, train: str) -> str:
-        return f"Expect a late start of {train}, and tell its passengers"
+    def _least_chance(self, kind: AdviceKind, notice_s: int) -> float:
+        least = probability = self._limits[kind].probability
+        # A chance that has only just got there often falls again, so an early warning asks for more.
+        if kind == "late_start" and notice_s > self.settings.late_start.near_minutes * MINUTE:
+            least = (1 + probability) / 2
+        return max(min(least + self._records[kind].shortfall, SURE), probability)
 
-    def _wait_of(self, run: Run) -> Wait | None:
+    def _wait_of(self, kind: AdviceKind, run: Run) -> Wait | None:
         """The wait that explains at least half of the delay in question."""
         wait = believed_wait(self.graph.arrays, run.nodes.item(0))
-        return wait if wait.until - run.timetable.scheduled[0] >= self.limits.late_minutes * MINUTE / 2 else None
+        return wait if wait.until - run.timetable.scheduled[0] >= self._late_s(kind) / 2 else None
 
-    def _proposal(self, run: Run, wait: Wait | None, chance: float) -> Proposal:
+    def _proposal(self, kind: AdviceKind, run: Run, wait: Wait | None, chance: float) -> Proposal:
         plan, origin = run.timetable, self.graph.arrays.nodes[run.nodes[0]]
         station, leaves, chance = plan.stations[0], plan.scheduled[0], min(chance, 0.99)
         details: dict[str, float | str] = {"stop_sequence": plan.stop_sequences[0], "probability": round(chance, 2)}
@@ -95,22 +105,23 @@ class LateStartAdviser(Adviser):
             other = self.graph.locate(wait.arrival)[0].timetable.train_id
             details["inbound" if _is_turnaround(wait) else "waits_for"] = other
         reasons = [
-            self._waiting(wait, plan.zone) if wait else self._other_cause(origin, plan.zone),
+            self._waiting(wait, plan.zone) if wait else self._other_cause(origin, plan.zone, self._late_s(kind)),
             self._habit(origin),
-            f"The chance of leaving {self.limits.late_minutes:g} min late or more is {chance:.0%}.",
+            f"The chance of leaving {self._limits[kind].late_minutes:g} min late or more is {chance:.0%}.",
         ]
         return Proposal(
             subject=subject_of(plan),
             zone=plan.zone,
             valid_until=leaves,
-            action=self._action(f"{plan.train_id}, the {clock(leaves, plan.zone)} from {station}"),
+            action=ACTIONS[kind].format(f"{plan.train_id}, the {clock(leaves, plan.zone)} from {station}"),
             reason=" ".join(filter(None, reasons)),
             expected_effect=minutes_late(leaves, expected_time(origin)),
-            effect_unit="minutes of late start " + ("avoided" if self.kind == "turnaround" else "foreseen"),
+            effect_unit="minutes of late start " + ("avoided" if kind == "turnaround" else "foreseen"),
             details=details,
             service_date=plan.service_date,
             train_id=plan.train_id,
             station=station,
+            kind=kind,
         )
 
     def _waiting(self, wait: Wait, zone: str) -> str:
@@ -124,8 +135,8 @@ class LateStartAdviser(Adviser):
             )
         return f"It usually waits for {other} (a {WAYS[wait.relation]}), which {when}."
 
-    def _other_cause(self, origin: Any, zone: str) -> str:
-        late_s, nodes = self.limits.late_minutes * MINUTE, self.graph.arrays.nodes
+    def _other_cause(self, origin: Any, zone: str, late_s: float) -> str:
+        nodes = self.graph.arrays.nodes
         if self.graph.arrays.forecasts["taken"][self.graph.arrays.runs["first"][origin["run"]], 1] >= late_s / 2:
             return f"The operator expects it to leave at {clock(origin['scheduled'] + int(origin['estimate']), zone)}."
         if (inbound := self.graph.arrays.runs["inbound"][origin["run"]]) != NONE and nodes["delay"][inbound] >= late_s:
@@ -141,23 +152,6 @@ class LateStartAdviser(Adviser):
         return "It starts late nearly every day, so its timetable may need changing."
 
 
-class TurnaroundAdviser(LateStartAdviser):
-    kind = "turnaround"
-
-    @property
-    def limits(self) -> TurnaroundSettings:
-        return self.settings.turnaround
-
-    def _least_chance(self, notice_s: int) -> float:
-        return self.limits.probability
-
-    def _speaks_of(self, wait: Wait | None) -> bool:
-        return _is_turnaround(wait)
-
-    def _action(self, train: str) -> str:
-        return f"Find another set or crew for {train}"
-
-
 def _is_turnaround(wait: Wait | None) -> bool:
     return wait is not None and WAYS[wait.relation] == "turnaround"
 
@@ -169,14 +163,13 @@ def _chance(arrays: Arrays, row: int, late_s: float) -> float:
 
 
 @compiled
-def _at_risk(arrays: Arrays, after: float, late_s: float, least_chance: float) -> list[tuple[int, float]]:
+def _at_risk(arrays: Arrays, after: float, late_s: float, least_chance: float) -> list[int]:
     found = []
     for row in range(len(arrays.runs)):
         run = arrays.runs[row]
         if run.open and run.status == PLANNED and run.start >= after:
             origin = arrays.nodes[run.first]
-            if origin.kind == ORIGIN and origin.expected and origin.report_rate >= DEPENDABLE and not origin.cancelled:
-                chance = _chance(arrays, run.first, late_s)
-                if chance >= least_chance:
-                    found.append((row, chance))
+            is_forecast = origin.kind == ORIGIN and origin.expected != 0 and not origin.cancelled
+            if is_forecast and origin.report_rate >= DEPENDABLE and _chance(arrays, run.first, late_s) >= least_chance:
+                found.append(row)
     return found

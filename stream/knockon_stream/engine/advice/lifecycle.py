@@ -10,7 +10,7 @@ from knockon_stream.engine.advice.adviser import Adviser, Proposal
 from knockon_stream.engine.advice.disruption import DisruptionAdviser
 from knockon_stream.engine.advice.headway_plan import HeadwayPlanAdviser
 from knockon_stream.engine.advice.hold import HoldAdviser
-from knockon_stream.engine.advice.late_starts import LateStartAdviser, TurnaroundAdviser
+from knockon_stream.engine.advice.late_starts import LateStartAdviser
 from knockon_stream.engine.advice.policy import PolicyAdviser
 from knockon_stream.engine.advice.reorder import ReorderAdviser
 from knockon_stream.engine.advice.settings import AdviceSettings
@@ -24,7 +24,6 @@ log = logging.getLogger(__name__)
 ADVISERS: tuple[type[Adviser], ...] = (
     HoldAdviser,
     ReorderAdviser,
-    TurnaroundAdviser,
     LateStartAdviser,
     HeadwayPlanAdviser,
     PolicyAdviser,
@@ -39,11 +38,13 @@ class Advice:
     def __init__(self, network: str, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
         self._network = network
         self._graph = graph
-        self._all = {adviser.kind: adviser(graph, settings, disruptions) for adviser in ADVISERS}
-        self._on = [adviser for kind, adviser in self._all.items() if kind in settings.kinds]
+        self._kinds = settings.kinds
+        advisers = [adviser(graph, settings, disruptions) for adviser in ADVISERS]
+        self._all = {kind: adviser for adviser in advisers for kind in (adviser.kind, *adviser.other_kinds)}
+        self._on = [adviser for adviser in advisers if self._kinds & {adviser.kind, *adviser.other_kinds}]
         # Most reports and ticks concern nobody, so only the advisers that do something with them are called.
         self._listening = [adviser for adviser in self._on if type(adviser).hear_delay is not Adviser.hear_delay]
-        self._learning = [adviser for adviser in self._all.values() if type(adviser).learn is not Adviser.learn]
+        self._learning = [adviser for adviser in advisers if type(adviser).learn is not Adviser.learn]
         self._standing: list[Recommendation] = []
         self._raised: dict[str, dict[str, int]] = {kind: {} for kind in self._all}  # when, by kind and subject
         self._said: set[str] = set()
@@ -71,7 +72,7 @@ class Advice:
             adviser.learn(now)
         changes = self._withdraw(now) if self._standing else []
         for adviser in self._on:
-            for proposal in adviser.propose(now, self._raised_by(adviser)):
+            for proposal in adviser.propose(now, self._raised[adviser.kind]):
                 changes.append(self._raise(adviser, proposal, now))
         return changes
 
@@ -87,7 +88,7 @@ class Advice:
             "standing": [advice.model_dump(mode="json") for advice in self._standing],
             "raised": self._raised,
             "hour": self._hour,
-            "advisers": {kind: adviser.state() for kind, adviser in self._all.items()},
+            "advisers": {kind: adviser.state(kind) for kind, adviser in self._all.items()},
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -96,20 +97,17 @@ class Advice:
         self._raised, self._hour = {kind: state["raised"].get(kind, {}) for kind in self._all}, state["hour"]
         for kind, adviser in self._all.items():
             if kind in state["advisers"]:
-                adviser.restore(state["advisers"][kind])
-
-    def _raised_by(self, adviser: Adviser) -> dict[str, int]:
-        return self._raised[adviser.shares_subjects_with or adviser.kind]
+                adviser.restore(kind, state["advisers"][kind])
 
     def _raise(self, adviser: Adviser, proposal: Proposal, now: int) -> Recommendation:
         fields = proposal._asdict()
-        subject, zone = fields.pop("subject"), fields.pop("zone")
+        subject, zone, kind = fields.pop("subject"), fields.pop("zone"), fields.pop("kind") or adviser.kind
         fields.update(issued_at=local(now, zone), valid_until=local(proposal.valid_until, zone))
         if run := self._graph.runs.get((proposal.service_date, proposal.train_id or "")):
             fields["line"] = run.timetable.line
-        name = f"{self._network}/{adviser.kind}/{subject}"
-        advice = Recommendation(network=self._network, id=name, kind=adviser.kind, status="raised", **fields)
-        self._raised_by(adviser)[subject] = now
+        name = f"{self._network}/{kind}/{subject}"
+        advice = Recommendation(network=self._network, id=name, kind=kind, status="raised", **fields)
+        self._raised[adviser.kind][subject] = now
         self._standing.append(advice)
         return advice
 
@@ -117,7 +115,7 @@ class Advice:
         kept, withdrawn = [], []
         for advice in self._standing:
             adviser = self._all[advice.kind]
-            if now < seconds(advice.valid_until) and adviser in self._on and adviser.holds(advice, now):
+            if now < seconds(advice.valid_until) and advice.kind in self._kinds and adviser.holds(advice, now):
                 kept.append(advice)
             else:
                 # In the offset of `valid_until`, since a snapshot keeps no more of the zone than that.

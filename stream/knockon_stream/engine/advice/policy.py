@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from knockon_schemas.outputs import Recommendation
+from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_schemas.policy_results import POLICIES_FILE, Place, Policy, PolicyResults
 from knockon_stream.engine.advice.adviser import Adviser, Proposal
 from knockon_stream.engine.advice.settings import AdviceSettings
@@ -86,10 +86,10 @@ class PolicyAdviser(Adviser):
         """Today's evidence cannot shrink, but new models may no longer recommend the policy."""
         return f"{advice.details['policy']}/{advice.details['place']}" in self._sites
 
-    def state(self) -> Any:
+    def state(self, kind: AdviceKind) -> Any:
         return {"losses": self._losses, "due": self._due}
 
-    def restore(self, state: Any) -> None:
+    def restore(self, kind: AdviceKind, state: Any) -> None:
         self._losses, self._due = state["losses"], state["due"]
 
     def _is_known(self, day: str, site: str) -> bool:

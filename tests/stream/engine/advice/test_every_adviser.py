@@ -18,7 +18,7 @@ from tests.stream.engine.advice.situations import PLANNED, SITUATIONS, advised, 
 from tests.stream.engine.railway import Recorder, clock, published
 
 NEXT_DAY = clock("30:00")
-every_kind = pytest.mark.parametrize("kind", [adviser.kind for adviser in ADVISERS])
+every_kind = pytest.mark.parametrize("kind", [kind for each in ADVISERS for kind in (each.kind, *each.other_kinds)])
 
 
 @every_kind

@@ -52,6 +52,13 @@ def test_a_late_start_gives_the_operators_word_and_the_forecasts_own_chance():
     assert advice.details["probability"] == pytest.approx(chance, abs=0.005)
 
 
+@pytest.mark.parametrize("strict", [{"late_minutes": 60}, {"notice_minutes": 60}, {"probability": 0.99999}])
+@pytest.mark.parametrize(("limited", "other"), [("turnaround", "late_start"), ("late_start", "turnaround")])
+def test_each_kind_keeps_its_own_limits(strict, limited, other):
+    recorder = Recorder(*late_inbound(), advice={limited: strict})
+    assert [advice.kind for advice in recorder.recommendations if advice.train_id == "back"] == [other] * 2
+
+
 def test_no_run_is_warned_of_twice():
     recorder = Recorder(OUT, BACK, clock("07:55"), estimate(BACK, "07:56", 15), *late_inbound()[2:])
     warnings = [
