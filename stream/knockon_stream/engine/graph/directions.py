@@ -12,7 +12,8 @@ from knockon_stream.engine.tables import key_of
 
 NEARBY_STATIONS = 12
 
-# For each station, the side that each nearby station lies on. A side is named after the first station seen there.
+# For each station, the side that each nearby station lies on. A side is named after the first station seen there,
+# so two memories may differ, which `side_names` allows for.
 Sides = dict[str, dict[str, str]]
 
 

@@ -9,6 +9,7 @@ from numpy.lib.recfunctions import require_fields
 from knockon_stream.engine import records
 from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.graph.directions import Sides, direction_keys
+from knockon_stream.engine.graph.side_names import reconcile, rekeyed, rekeyed_notes
 from knockon_stream.engine.records import Records
 from knockon_stream.engine.tables import KeyedPool, key_of
 from knockon_stream.engine.waits.table import hashed, in_use
@@ -41,7 +42,7 @@ class Memory:
         self._routes: dict[tuple[str | int, ...], tuple[list[int], ...]] = {}
 
     def route_keys(self, timetable: Timetable) -> tuple[list[int], ...]:
-        """The keys of each event's station, direction and opposite direction. A side never changes once known."""
+        """The keys of each event's station, direction and opposite direction. They never change while in use."""
         route: tuple[str | int, ...] = (*timetable.stations, *timetable.kinds)
         if (keys := self._routes.get(route)) is None:
             keys = self._routes[route] = list(map(key_of, timetable.stations)), *direction_keys(timetable, self.sides)
@@ -73,26 +74,30 @@ class Memory:
             self.network[field] = 0
 
     def adopt(self, other: "Memory") -> None:
-        """Fill the gaps from another memory, and take its calibration. Established statistics stay as they are."""
+        """Fill the gaps from another memory, and take its calibration. Established statistics stay as they are.
+
+        So do the names of the sides that are in use here, and with them every key that a run refers to.
+        """
+        their_keys = [rows["key"] for rows in (other.waits, *(table.rows for table in other.tables.values()))]
+        self.sides, moves = reconcile(
+            self.sides, self.tables["links"].rows["key"], other.sides, np.concatenate(their_keys)
+        )
         for name, table in self.tables.items():
-            theirs = other.tables[name].rows
-            theirs = theirs[theirs["key"] != 0]
+            theirs = rekeyed(other.tables[name].rows, moves)
             rows = table.find(theirs["key"].tolist(), self.day)
             thin = table.rows["count"][rows] < np.minimum(theirs["count"], ESTABLISHED_REPORTS)
             unseen = table.rows["count"][rows] == 0
             table.rows[rows[thin | unseen]] = theirs[thin | unseen]
             table.rows["day"][rows] = self.day
-        own, theirs = in_use(self.waits), in_use(other.waits)
+        own, theirs = in_use(self.waits), rekeyed(in_use(other.waits), moves)
         theirs["day"] = self.day
         established = (own["waited"] + own["left"]).sum(axis=1) >= ESTABLISHED_REPORTS
         self.set_waits(np.concatenate([own[~established], theirs, own[established]], dtype=records.WAITS))
-        for station, sides in other.sides.items():
-            self.sides[station] = sides | self.sides.get(station, {})
         self._last_plans = {
             train: (self.day, text) for train, (_, text) in other._last_plans.items()
         } | self._last_plans
         for adviser, notes in other.notes.items():
-            self.notes[adviser] = _merged(copy.deepcopy(notes), self.notes.get(adviser))
+            self.notes[adviser] = _merged(rekeyed_notes(copy.deepcopy(notes), moves), self.notes.get(adviser))
         for field in (*_CALIBRATION, "typical_surprise", "whole_minute_times", "whole_minute_delays"):
             self.network[field] = other.network[field]
 
