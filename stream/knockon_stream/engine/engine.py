@@ -9,7 +9,7 @@ from knockon_schemas.messages import Connection, Demand, Message
 from knockon_stream.engine import migrations, snapshot
 from knockon_stream.engine.accounts import Replanning, Run, Timetable
 from knockon_stream.engine.advice import Advice
-from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
+from knockon_stream.engine.agenda import FORECAST, OPEN, OPENS_BEFORE_S, RETIRE, agenda
 from knockon_stream.engine.connections import Watchlist
 from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.disruptions import DisruptionFinder
@@ -17,7 +17,7 @@ from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory
 from knockon_stream.engine.graph.estimates import record_estimate
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
-from knockon_stream.engine.graph.progress import record_report, settle_status
+from knockon_stream.engine.graph.progress import end_silent_runs, record_report, settle_status
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan
 from knockon_stream.engine.intake import Intake, Listener
 from knockon_stream.engine.learning import Learner, accuracy
@@ -54,18 +54,13 @@ class Engine(Listener):
         self.network = network
         self.graph = Graph()
         self.learner = Learner(self.graph, settings.online_learning)
-        self.forecaster = Forecaster(
-            self.graph,
-            self.learner,
-            settings.lost_after_minutes * MINUTE,
-            settings.late_threshold_s,
-            settings.use_estimates,
-        )
+        self.forecaster = Forecaster(self.graph, self.learner, settings.late_threshold_s, settings.use_estimates)
         self.disruptions = DisruptionFinder(self.graph)
         self.advice = Advice(network, self.graph, settings.advice, self.disruptions)
         self.connections = Watchlist(network, self.graph)
         self.observer: Observer | None = None
         self._intake = Intake(network, self.graph.runs, self, settings.plan_wait_minutes * MINUTE)
+        self._lost_after_s = settings.lost_after_minutes * MINUTE
         self._uses_estimates = settings.use_estimates
         self._outputs = Outputs()
         self._next_tick = self._day = 0
@@ -197,8 +192,9 @@ class Engine(Listener):
         if now // DAY != self._day:
             self._day = now // DAY
             graph.begin_day()
+        ended = end_silent_runs(graph.arrays.runs, graph.arrays.nodes, now, self._lost_after_s)
         tasks, wake = agenda(graph.arrays.runs, now)
-        task_of, due = dict(tasks.tolist()), []
+        task_of, due = dict(tasks.tolist()) | dict.fromkeys(ended, FORECAST), []
         # In timetable order, so that leaders and inbound workings are mostly projected before those who follow.
         for run in sorted(map(graph.run_at.__getitem__, task_of), key=Run.ORDER):
             if (task := task_of[run.row]) == RETIRE:

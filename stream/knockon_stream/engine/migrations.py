@@ -13,7 +13,7 @@ from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.connections.watchlist import WATCH
 from knockon_stream.engine.graph import Memory
 from knockon_stream.engine.graph.queues import enqueue
-from knockon_stream.engine.records import BESIDE_NODES, NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
+from knockon_stream.engine.records import BESIDE_NODES, DISTRIBUTION, NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
 from knockon_stream.engine.snapshot import Unpacked
 from knockon_stream.engine.waits.candidates import CROSSING, INBOUND
 from knockon_stream.engine.waits.chances import directions_key
@@ -29,9 +29,6 @@ _NODE_FIELDS_OF_FORMAT_1 = {
     "lesson_correction": "example_correction",
     "lesson_hints": "example_inputs",
 }
-_NODE_OF_FORMAT_2 = np.dtype(
-    [(name, layout[name]) for layout in (NODE, *BESIDE_NODES.values()) for name in layout.names or ()]
-)
 
 
 def memory_state(stored: Unpacked) -> State:
@@ -44,10 +41,13 @@ def engine_state(stored: Unpacked) -> State:
 
 
 def _graph_from_format_2(old: State) -> State:
-    """Format 2 kept all that is known of an event in one record."""
-    nodes = require_fields(old["nodes"], NODE)
-    nodes["expected"] = old["nodes"]["predicted"]
-    return old | dict.fromkeys(BESIDE_NODES, old["nodes"]) | {"nodes": nodes}
+    """Format 2 kept all that is known of an event in one record, whose `delay` was a report or a projection."""
+    whole = rename_fields(old["nodes"], {"delay": "projected", "delay_if_missed": "projected_if_missed"})
+    nodes, is_forecast = require_fields(whole, NODE), ~whole["passed"] & (whole["predicted"] != 0)
+    nodes["delay"] = whole["projected"] * whole["reported"]
+    nodes["expected"] = np.where(is_forecast, whole["predicted"], whole["scheduled"] + whole["projected"].astype(int))
+    nodes["announced"] = nodes["expected"]
+    return old | dict.fromkeys(BESIDE_NODES, whole) | {"nodes": nodes}
 
 
 def _engine_from_format_1(old: State) -> State:
@@ -80,7 +80,9 @@ def _waits(keys: Records | list[int], days: Records, trials: Records, hits: Reco
 def _graph_from_format_1(old: State) -> State:
     """Format 1 had no queue for each station, and kept a run's inbound working in its first node."""
     memory = Memory.from_state(_memory_from_format_1(old["memory"]))
-    nodes = require_fields(rename_fields(old["nodes"], _NODE_FIELDS_OF_FORMAT_1), _NODE_OF_FORMAT_2)
+    renamed = rename_fields(old["nodes"], _NODE_FIELDS_OF_FORMAT_1)
+    layouts = (renamed.dtype, NODE, np.dtype(list(DISTRIBUTION)))
+    nodes = require_fields(renamed, list({name: each[name] for each in layouts for name in each.names or ()}.items()))
     runs = require_fields(old["run_records"], RUN)
     runs["near"] = runs["open"]
     for run in map(Run.from_state, old["runs"]):

@@ -94,12 +94,10 @@ NODE = _record(
     ("reported", "?"),
     ("passed", "?"),  # this or a later event has been reported
     ("credible", "?"),  # reported, and not so far out that nothing should be learnt from it or blamed on it
-    # The projection: delays from the usual gains alone
-    ("delay", "f4"),  # the reported delay once there is one
-    ("delay_if_missed", "f4"),  # the same, were every overdue report merely missed
-    ("announced_delay", "f4"),  # what the trains behind last heard
-    ("report_rate", "f4"),
+    ("delay", "f4"),  # as reported; 0 until then
+    # When it happened or will, which is all that other trains ask of it: see `graph.expected_times`
     ("expected", "i8"),
+    ("announced", "i8"),  # the expected time that the trains behind last heard
     # The operator's estimate, as a delay
     ("estimated_at", "i8"),
     ("estimate", "f4"),
@@ -116,6 +114,10 @@ DELAY_TYPE = _record(
 )
 
 FORECAST = _record(
+    ("report_rate", "f4"),
+    # The delays that usual running alone would give
+    ("projected", "f4"),
+    ("projected_if_missed", "f4"),  # were every overdue report merely missed
     # What the models made of it, as delays
     ("modelled_at", "i8"),
     ("modelled_from", "f4"),

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple
 
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import AdviceKind, Recommendation
-from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.disruptions import DisruptionFinder
@@ -96,9 +95,3 @@ class Adviser:
 
 def subject_of(plan: Timetable, *more: object) -> str:
     return "/".join(map(str, (plan.service_date, plan.train_id, *more)))
-
-
-@compiled
-def expected_time(node: Any) -> int:
-    """When an event happened, or else its forecast."""
-    return node.scheduled + int(node.delay) if node.passed or not node.expected else node.expected

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
+from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
 from knockon_stream.engine.advice.boarding import Boarding
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, minutes
@@ -67,7 +67,7 @@ class HoldAdviser(Adviser):
         nodes = self.graph.arrays.nodes
         if row == NONE or (follower := nodes["follower"][row]) == NONE:
             return False
-        behind_s = expected_time(nodes[follower]) - advice.valid_until.timestamp()
+        behind_s = nodes["expected"][follower] - advice.valid_until.timestamp()
         return behind_s >= float(advice.details["gap_ahead_seconds"])
 
     def state(self, kind: AdviceKind) -> Any:
@@ -133,7 +133,7 @@ class HoldAdviser(Adviser):
 def _uneven_s(nodes: Records, node: Any) -> int:
     """Unevenness that the timetable intends is left alone."""
     leader, follower = nodes[node.leader], nodes[node.follower]
-    expected_s = expected_time(follower) + expected_time(leader) - 2 * expected_time(node)
+    expected_s = follower.expected + leader.expected - 2 * node.expected
     return expected_s - max(follower.scheduled + leader.scheduled - 2 * node.scheduled, 0)
 
 
@@ -152,7 +152,7 @@ def _running_away(runs: Records, nodes: Records, earliest: int, frequent_s: floa
         if not run.open or run.status > RUNNING or run.start > earliest + DECIDED_WITHIN_S:
             continue
         row = run.first if run.reached == NONE else nodes[run.reached].next
-        while row != NONE and (nodes[row].kind not in (DEPARTURE, ORIGIN) or expected_time(nodes[row]) < earliest):
+        while row != NONE and (nodes[row].kind not in (DEPARTURE, ORIGIN) or nodes[row].expected < earliest):
             row = nodes[row].next
         if row == NONE or not _is_call_between(nodes, nodes[row]):
             continue
@@ -161,7 +161,7 @@ def _running_away(runs: Records, nodes: Records, earliest: int, frequent_s: floa
         planned_s = node.scheduled - leader.scheduled, follower.scheduled - node.scheduled
         frequent = min(planned_s) >= TWIN_S and max(planned_s) <= frequent_s
         in_service = runs[follower.run].status <= RUNNING and (leader.passed or runs[leader.run].status <= RUNNING)
-        in_order = expected_time(leader) <= expected_time(node) <= earliest + DECIDED_WITHIN_S
+        in_order = leader.expected <= node.expected <= earliest + DECIDED_WITHIN_S
         if frequent and in_service and in_order and _uneven_s(nodes, node) >= least_s:
             found.append(row)
     return found
@@ -183,5 +183,5 @@ def _gaps(nodes: Records, row: int, events: int) -> Gaps:
         row = node.next
     if stops < FEWEST_STOPS:
         uneven_s[:] = np.nan
-    leaves = expected_time(first)
-    return Gaps(leaves, leaves - expected_time(leader), expected_time(follower) - leaves, uneven_s)
+    leaves = first.expected
+    return Gaps(leaves, leaves - leader.expected, follower.expected - leaves, uneven_s)

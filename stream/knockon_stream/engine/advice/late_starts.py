@@ -11,7 +11,7 @@ from typing import Any
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run
-from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
+from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
 from knockon_stream.engine.advice.settings import AdviceSettings, TurnaroundSettings
 from knockon_stream.engine.advice.track_record import TrackRecord
 from knockon_stream.engine.advice.wording import clock, expected_clock, lateness, minutes
@@ -21,7 +21,7 @@ from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import DEPENDABLE, NONE, ORIGIN, PLANNED, Arrays
 from knockon_stream.engine.times import MINUTE, minutes_late
 from knockon_stream.engine.waits.ahead import Wait, believed_wait
-from knockon_stream.engine.waits.candidates import WAYS, best_estimate
+from knockon_stream.engine.waits.candidates import WAYS
 
 SURE = 0.99
 HABIT_DAYS, HABIT_SHARE = 4, 0.75
@@ -115,7 +115,7 @@ class LateStartAdviser(Adviser):
             valid_until=leaves,
             action=ACTIONS[kind].format(f"{plan.train_id}, the {clock(leaves, plan.zone)} from {station}"),
             reason=" ".join(filter(None, reasons)),
-            expected_effect=minutes_late(leaves, expected_time(origin)),
+            expected_effect=minutes_late(leaves, int(origin["expected"])),
             effect_unit="minutes of late start " + ("avoided" if kind == "turnaround" else "foreseen"),
             details=details,
             service_date=plan.service_date,
@@ -126,22 +126,21 @@ class LateStartAdviser(Adviser):
 
     def _waiting(self, wait: Wait, zone: str) -> str:
         arrival = self.graph.arrays.nodes[wait.arrival]
-        other, arrives = self.graph.locate(wait.arrival)[0].timetable.train_id, expected_time(arrival)
+        other, arrives = self.graph.locate(wait.arrival)[0].timetable.train_id, int(arrival["expected"])
         comes, due = "came" if arrival["passed"] else "is expected", arrival["scheduled"]
         when = f"{comes} in at {expected_clock(due, arrives, zone)}, {lateness(due, arrives)}"
         if _is_turnaround(wait):
-            return (
-                f"Its inbound working {other} {when}, and needs {minutes(wait.until - best_estimate(arrival))} to turn."
-            )
+            return f"Its inbound working {other} {when}, and needs {minutes(wait.until - arrives)} to turn."
         return f"It usually waits for {other} (a {WAYS[wait.relation]}), which {when}."
 
     def _other_cause(self, origin: Any, zone: str, late_s: float) -> str:
         nodes = self.graph.arrays.nodes
         if self.graph.arrays.forecasts["taken"][self.graph.arrays.runs["first"][origin["run"]], 1] >= late_s / 2:
             return f"The operator expects it to leave at {clock(origin['scheduled'] + int(origin['estimate']), zone)}."
-        if (inbound := self.graph.arrays.runs["inbound"][origin["run"]]) != NONE and nodes["delay"][inbound] >= late_s:
+        inbound = self.graph.arrays.runs["inbound"][origin["run"]]
+        if inbound != NONE and nodes["expected"][inbound] - nodes["scheduled"][inbound] >= late_s:
             other = self.graph.locate(inbound)[0].timetable.train_id
-            late = lateness(nodes["scheduled"][inbound], expected_time(nodes[inbound]))
+            late = lateness(nodes["scheduled"][inbound], nodes["expected"][inbound])
             return f"{other}, which may be its inbound working, is expected to arrive {late}."
         return "" if self._habit(origin) else "No one cause is known: trains have started late in such conditions."
 
@@ -169,7 +168,7 @@ def _at_risk(arrays: Arrays, after: float, late_s: float, least_chance: float) -
         run = arrays.runs[row]
         if run.open and run.status == PLANNED and run.start >= after:
             origin = arrays.nodes[run.first]
-            is_forecast = origin.kind == ORIGIN and origin.expected != 0 and not origin.cancelled
-            if is_forecast and origin.report_rate >= DEPENDABLE and _chance(arrays, run.first, late_s) >= least_chance:
+            is_reported = arrays.forecasts[run.first].report_rate >= DEPENDABLE and not origin.cancelled
+            if origin.kind == ORIGIN and is_reported and _chance(arrays, run.first, late_s) >= least_chance:
                 found.append(row)
     return found

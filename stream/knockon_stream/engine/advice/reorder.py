@@ -10,7 +10,7 @@ from typing import Any
 
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.advice.adviser import Adviser, Proposal, expected_time, subject_of
+from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
 from knockon_stream.engine.advice.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
@@ -89,8 +89,8 @@ class ReorderAdviser(Adviser):
         (goes, goes_at), (waits, waits_at) = self.graph.locate(first), self.graph.locate(second)
         plan, other = waits.timetable, goes.timetable
         station, late = plan.stations[waits_at], _lateness_there(nodes[second])
-        ready, other_ready = _ready(nodes[second]), _ready(nodes[first])
-        until = int(max(ready, other_ready, now)) + self.settings.reorder.headway_seconds
+        ready, other_ready = nodes["expected"].item(second), nodes["expected"].item(first)
+        until = max(ready, other_ready, now) + self.settings.reorder.headway_seconds
         if other_ready <= ready:
             action = f"Send {other.train_id} on from {station} ahead of {plan.train_id}"
             reason = (
@@ -114,7 +114,7 @@ class ReorderAdviser(Adviser):
             effect_unit="minutes of delay saved, summed over stops",
             details={
                 "stop_sequence": plan.stop_sequences[waits_at],
-                "act_by": iso(int(max(min(ready, other_ready), now)), plan.zone),
+                "act_by": iso(max(min(ready, other_ready), now), plan.zone),
                 "first": other.train_id,
                 "first_service_date": other.service_date.isoformat(),
                 "first_stop_sequence": other.stop_sequences[goes_at],
@@ -126,12 +126,6 @@ class ReorderAdviser(Adviser):
 
 
 @compiled
-def _ready(node: Any) -> float:
-    """When it would happen with no other train in the way."""
-    return node.scheduled + max(float(node.delay), 0.0)
-
-
-@compiled
 def _swaps(
     runs: Records, nodes: Records, directions: Records, sightings: Sightings, by: float, longest_wait_s: float
 ) -> list[tuple[int, int]]:
@@ -139,14 +133,18 @@ def _swaps(
     found = []
     for run in runs:
         row = nodes[run.reached].next if run.open and run.status == RUNNING and run.reached != NONE else NONE
-        while row != NONE and _ready(nodes[row]) <= by:
+        while row != NONE and nodes[row].expected <= by:
             node = nodes[row]
             if node.kind == DEPARTURE and not node.cancelled and can_pass_at(directions[node.direction], sightings):
                 for other_row in neighbours(nodes, node):
                     other = nodes[other_row]
-                    behind_s, its_run = _ready(other) - _ready(node), runs[other.run]
+                    behind_s, its_run = other.expected - node.expected, runs[other.run]
                     coming = its_run.open and its_run.status <= RUNNING and not other.passed
-                    if not coming or behind_s < 0 or max(node.delay, other.delay) < WORTH_REORDERING_S:
+                    if (
+                        not coming
+                        or behind_s < 0
+                        or max(node.expected - node.scheduled, other.expected - other.scheduled) < WORTH_REORDERING_S
+                    ):
                         continue
                     if is_passed_by(nodes, node, other, True):
                         found.append((row, other_row))
@@ -180,7 +178,7 @@ def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
             if row != second and is_passed_by(nodes, nodes[match], node, True):
                 ahead = NONE
             else:
-                added_s = max(added_s, _ready(nodes[match]) + headway_s - _ready(node))
+                added_s = max(added_s, nodes[match].expected + headway_s - node.expected)
         if node.kind <= TERMINUS and not node.cancelled:
             cost_s += added_s
         row = node.next
@@ -192,8 +190,8 @@ def _slack_s(previous: Any, node: Any) -> float:
     """What a train could make up on the way to an event, beyond what it already needs for its own delay."""
     planned_s = node.scheduled - previous.scheduled
     slack_s = planned_s - HURRIED_DWELL_S if previous.kind == ARRIVAL else RUNNING_SLACK * planned_s
-    return max(slack_s - max(previous.delay, 0.0), 0.0)
+    return max(slack_s - max(previous.expected - previous.scheduled, 0), 0.0)
 
 
 def _lateness_there(node: Any) -> str:
-    return f"expected there {lateness(node['scheduled'], expected_time(node))}"
+    return f"expected there {lateness(node['scheduled'], node['expected'])}"

@@ -65,9 +65,7 @@ def connection_chance(
         return _unsettled(chance_from(network, leaves, leaves.scheduled, arrival.actual + transfer_s + 0.0))
     relation = NONE if departure.passed else relation_of(runs, nodes, departure, rows[0])
     keys = level_keys(slots, departure, arrival, relation)
-    ready = departure.scheduled + (
-        0.0 if departure.kind == ORIGIN or not forecasts[rows[1]].predicted else departure.delay
-    )
+    ready = departure.scheduled + (0.0 if departure.kind == ORIGIN else forecasts[rows[1]].projected)
     independent, held = _integrate(waits, network, comes, leaves, keys, relation, ready, transfer_s, now)
     clearance_s, spread_s = (transfer_s + 0.0, 0.0) if relation == NONE else clearance(waits, keys, relation)
     waits_long_enough = _logistic((clearance_s - transfer_s) / max(spread_s, LEAST_SPREAD_S))

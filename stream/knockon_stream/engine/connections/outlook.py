@@ -25,8 +25,10 @@ class Outlook(NamedTuple):
 
 @compiled
 def outlook_of(slots: Records, node: Any, forecast: Any) -> Outlook:
-    if node.passed:  # its delay is that of the train's next report
-        return _around(node.scheduled, node.delay, UNREPORTED_HALF_WIDTH_S, UNREPORTED_HALF_WIDTH_S, 0)
+    if node.passed:
+        return _around(
+            node.scheduled, float(node.expected - node.scheduled), UNREPORTED_HALF_WIDTH_S, UNREPORTED_HALF_WIDTH_S, 0
+        )
     if not forecast.predicted:
         slot = slots[node.slot]
         usual = slot.usual_delay * slot.count / (slot.count + 2)

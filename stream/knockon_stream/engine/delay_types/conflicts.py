@@ -39,8 +39,8 @@ def waited_for(arrays: Arrays, row: int, carried: float) -> tuple[int, int, floa
     alone = OWN_LOSS_SHARE * TYPICAL_OWN_LOSS_S / (lost_s + TYPICAL_OWN_LOSS_S) ** 2
     for other_row in candidates(runs, nodes, row, ready, True):
         other, relation = nodes[other_row], relation_of(runs, nodes, node, other_row)
-        its_delay = float(other.delay if other.passed else other.delay_if_missed)
-        came, error_s = other.scheduled + its_delay, 0 if other.reported else ESTIMATE_SPREAD_S
+        its_delay = other.expected - other.scheduled
+        came, error_s = other.expected, 0 if other.reported else ESTIMATE_SPREAD_S
         gap_s = node.actual - came
         if runs[other.run].reached == NONE or its_delay < LATE_S or not -error_s <= gap_s <= LONGEST_CLEARANCE_S:
             continue
@@ -53,7 +53,7 @@ def waited_for(arrays: Arrays, row: int, carried: float) -> tuple[int, int, floa
         # A train passes on no more delay than it has, unless the two were not planned to meet here.
         odds *= min((its_delay + NOTICEABLE_S) / (lost_s if relation == MOVED_CROSSING else node.delay), 1.0) ** 3
         if not other.passed:
-            odds *= max(1 - other.report_rate, LEAST_CHANCE_OF_MISSED_REPORT)
+            odds *= max(1 - arrays.forecasts[other_row].report_rate, LEAST_CHANCE_OF_MISSED_REPORT)
         odds *= min(its_delay / CLEARLY_LATE_S, 1.0) ** (3 * (1 - chance))
         if odds > best[2]:
             best = other_row, relation, odds

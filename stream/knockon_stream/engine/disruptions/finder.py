@@ -10,7 +10,7 @@ from knockon_stream.engine.accounts import Blame, Run, Timetable
 from knockon_stream.engine.disruptions.outlook import Disruption, describe
 from knockon_stream.engine.disruptions.places import Passage, Place, TroubledPlaces
 from knockon_stream.engine.graph import Graph
-from knockon_stream.engine.records import NONE, RUNNING, TERMINUS, USUALLY, Records
+from knockon_stream.engine.records import NONE, RUNNING, TERMINUS, USUALLY, Arrays, Records
 from knockon_stream.engine.times import HOUR, MINUTE
 
 # A loss is unusual from this many times the mean size of the surprises on its link, within these bounds.
@@ -61,7 +61,7 @@ class DisruptionFinder:
     def _overdue(self, now: int) -> Iterator[Passage]:
         """Trains that stand in a blockage send no reports, so silence counts too."""
         arrays = self._graph.arrays
-        for row, position, overdue_s in _stopped(arrays.runs, arrays.nodes, arrays.links, arrays.network):
+        for row, position, overdue_s in _stopped(arrays):
             run = self._graph.run_at[row]
             if overdue_s <= VANISHED_AFTER_S or self.places.is_caught(run.timetable.key):
                 places = _places(run.timetable, run.reached, position)
@@ -120,25 +120,25 @@ def _since_last_report(
 
 
 @compiled
-def _stopped(runs: Records, nodes: Records, links: Records, network: Records) -> list[tuple[int, int, int]]:
+def _stopped(arrays: Arrays) -> list[tuple[int, int, int]]:
     """The runs that are surely standing, each with the position that it has not reached and how overdue it is."""
+    runs, nodes, forecasts = arrays.runs, arrays.nodes, arrays.forecasts
     found = []
     for run_row in range(len(runs)):
         run = runs[run_row]
         if run.status == RUNNING and run.overdue >= LEAST_OVERDUE_S and run.silence > SURELY_STOPPED:
             row = nodes[run.reached].next if run.reached != NONE and nodes[run.reached].credible else NONE
-            while row != NONE and (nodes[row].cancelled or nodes[row].report_rate < USUALLY):
+            while row != NONE and (nodes[row].cancelled or forecasts[row].report_rate < USUALLY):
                 row = nodes[row].next
-            is_unusual = row != NONE and run.overdue >= _unusual_s(links[nodes[row].link], network)
-            if is_unusual and not _is_overtaken(nodes, row):
+            is_unusual = row != NONE and run.overdue >= _unusual_s(arrays.links[nodes[row].link], arrays.network)
+            if is_unusual and not _is_overtaken(nodes, row, nodes[row].scheduled + forecasts[row].projected_if_missed):
                 found.append((run_row, int(nodes[row].position), int(run.overdue)))
     return found
 
 
 @compiled
-def _is_overtaken(nodes: Records, row: int) -> bool:
+def _is_overtaken(nodes: Records, row: int, due: float) -> bool:
     """Whether a train booked behind has been there since this one fell silent, so that the line is open."""
-    due = nodes[row].scheduled + nodes[row].delay_if_missed
     for _ in range(FOLLOWERS_SEARCHED):
         row = nodes[row].follower
         if row == NONE:

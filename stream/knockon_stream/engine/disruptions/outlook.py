@@ -73,7 +73,7 @@ def describe(graph: Graph, trouble: Trouble, *, ended: bool = False) -> Disrupti
 
 def _heading_in(graph: Graph, trouble: Trouble) -> Iterator[HeadingIn]:
     """But for those that come from a side on which trains are running freely."""
-    now, forecasts, seen = graph.now or 0, graph.arrays.forecasts, set(trouble.losses)
+    now, nodes, seen = graph.now or 0, graph.arrays.nodes, set(trouble.losses)
     at_a_station = trouble.place[0] == trouble.place[1]
     for station in sorted(set(trouble.place)):
         for row in graph.still_to_come(station, now - LATEST_TRAIN_S, now + HEADING_IN_WITHIN_S):
@@ -86,7 +86,7 @@ def _heading_in(graph: Graph, trouble: Trouble) -> Iterator[HeadingIn]:
                 meets, entry = plan.kinds[position] > TERMINUS, position - (plan.stations[position - 1] == station)
             else:
                 meets, entry = plan.stations[position - 1] == before and before in trouble.place, position - 1
-            time = run.actual.get(entry) or int(forecasts["predicted"][run.nodes[entry]]) or plan.scheduled[entry]
+            time = nodes["expected"].item(run.nodes[entry])
             if meets and time <= now + HEADING_IN_WITHIN_S and not trouble.is_clear_from(before):
                 seen.add(plan.key)
                 yield HeadingIn(plan.key, max(time, now))

@@ -58,12 +58,12 @@ def describe(
         estimated = uses_estimates and has_estimates(run, nodes, arrays.network[0], now)
         if estimated:
             any_estimated = True
-            operator.of_run(so_far, run, nodes, arrays.network[0], now)
+            operator.of_run(so_far, run, nodes, arrays.forecasts, arrays.network[0], now)
 
         here = nodes[run.first if run.reached == NONE else run.reached]
         following, steps = run.first if run.reached == NONE else here.next, np.float32(0)
         while following != NONE:
-            target, node = following, nodes[following]
+            target, node, forecast = following, nodes[following], arrays.forecasts[following]
             following = node.next
             if node.cancelled:
                 continue
@@ -73,33 +73,32 @@ def describe(
                 path.on_the_way(so_far, node, previous)
                 links.on_the_way(so_far, node, previous, link)
                 service.on_the_way(so_far, slot)
-                recent.on_the_way(so_far, node, link, now)
-            ahead, gap_s = leader.on_the_way(so_far, node, runs, nodes)
+                recent.on_the_way(so_far, forecast, link, now)
+            ahead, gap_s = leader.on_the_way(so_far, node, forecast.projected, runs, nodes)
             if node.kind in (DEPARTURE, ORIGIN):
-                waits.on_the_way(so_far, target, runs, nodes, slots, arrays.waits, now)
-            if node.report_rate < DEPENDABLE:
+                waits.on_the_way(so_far, target, forecast.projected, runs, nodes, slots, arrays.waits, now)
+            if forecast.report_rate < DEPENDABLE:
                 continue
-            steps += node.report_rate
-            forecast = arrays.forecasts[target]
+            steps += forecast.report_rate
             has_new_estimate = uses_estimates and node.estimates != forecast.modelled_estimates
-            if everything or has_new_estimate or _needs_modelling(run, node, forecast, steps, now):
+            if everything or has_new_estimate or _needs_modelling(run, forecast, steps, now):
                 rows[count], targets[count] = so_far, target
                 row = rows[count]
                 count += 1
-                path.at_event(row, run, node, here, steps, now)
-                links.at_event(row, node, direction, here, directions[here.direction])
-                service.at_event(row, run, node, slot, here, slots[here.slot])
-                recent.at_event(row, node, direction, now)
+                path.at_event(row, run, node, forecast, here, steps, now)
+                links.at_event(row, forecast, direction, here, directions[here.direction])
+                service.at_event(row, run, forecast, slot, here, slots[here.slot])
+                recent.at_event(row, forecast, direction, now)
                 leader.at_event(row, node, ahead, gap_s, nodes, arrays.delay_types, now)
                 if estimated:
-                    operator.at_event(row, node, now)
+                    operator.at_event(row, node, forecast, now)
     return count, any_estimated
 
 
 @compiled
-def _needs_modelling(run: Any, node: Any, forecast: Any, steps: float, now: int) -> bool:
+def _needs_modelling(run: Any, forecast: Any, steps: float, now: int) -> bool:
     started = run.reached != NONE
-    moved_s, age_s = abs(node.delay - forecast.modelled_from), now - forecast.modelled_at
+    moved_s, age_s = abs(forecast.projected - forecast.modelled_from), now - forecast.modelled_at
     if steps <= OFTEN_MODELLED_STEPS and (started or run.start - now <= OFTEN_MODELLED_BEFORE_START_S):
         return steps <= ALWAYS_MODELLED_STEPS or moved_s > NEAR_MOVE_S or age_s >= NEAR_AGE_S
     return moved_s > FAR_MOVE_S or age_s >= (FAR_AGE_S if started else NOT_STARTED_AGE_S)

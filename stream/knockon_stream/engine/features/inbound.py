@@ -9,7 +9,6 @@ from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.records import NONE, ORIGIN, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE
 from knockon_stream.engine.waits.ahead import wait_for
-from knockon_stream.engine.waits.candidates import best_estimate
 
 SHORT_TURN_S, LONG_TURN_S, LONGEST_TURN_S = 10 * MINUTE, 25 * MINUTE, 90 * MINUTE
 
@@ -31,7 +30,7 @@ def of_run(row: Any, run: Any, runs: Records, nodes: Records, slots: Records, wa
     if run.reached != NONE or origin.kind != ORIGIN or run.inbound == NONE:
         return
     inbound = nodes[run.inbound]
-    arrives = best_estimate(inbound)
+    arrives = inbound.expected
     row.inbound_delay = arrives - inbound.scheduled
     row.inbound_trust = wait_for(runs, nodes, slots, waits, origin, run.inbound, float(origin.scheduled)).chance
     row.inbound_margin, row.inbound_to_go = origin.scheduled - arrives, arrives - now
@@ -49,7 +48,7 @@ def _least_margins(row: Any, origin: Any, other: int, nodes: Records) -> None:
     while other != NONE and origin.scheduled - nodes[other].scheduled < LONGEST_TURN_S:
         planned_s = origin.scheduled - nodes[other].scheduled
         if nodes[other].kind == TERMINUS and planned_s >= SHORT_TURN_S:
-            margin_s = origin.scheduled - best_estimate(nodes[other])
+            margin_s = origin.scheduled - nodes[other].expected
             row.short_turn_margin = np.fmin(row.short_turn_margin, margin_s)
             if planned_s >= LONG_TURN_S:
                 row.long_turn_margin = np.fmin(row.long_turn_margin, margin_s)

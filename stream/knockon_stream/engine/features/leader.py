@@ -32,13 +32,13 @@ FEATURES = (
 @compiled
 def of_run(row: Any, run: Any, runs: Records, nodes: Records) -> None:
     if run.reached != NONE:
-        row.gap_here = gaps(nodes[run.reached], runs, nodes)[1]
+        row.gap_here = gaps(nodes[run.reached], nodes[run.reached].delay, runs, nodes)[1]
 
 
 @compiled
-def on_the_way(row: Any, node: Any, runs: Records, nodes: Records) -> tuple[int, float]:
+def on_the_way(row: Any, node: Any, projected: float, runs: Records, nodes: Records) -> tuple[int, float]:
     """Returns the event of the train ahead, or NONE, and the gap to it."""
-    ahead, gap_s, behind_s = gaps(node, runs, nodes)
+    ahead, gap_s, behind_s = gaps(node, projected, runs, nodes)
     row.tightest_gap, row.tightest_behind = min(row.tightest_gap, gap_s), min(row.tightest_behind, behind_s)
     if ahead != NONE and node.scheduled > nodes[ahead].scheduled:
         row.blocked = max(row.blocked, min(node.scheduled - nodes[ahead].scheduled, HEADWAY_S) - gap_s)
@@ -50,15 +50,15 @@ def at_event(row: Any, node: Any, ahead: int, gap_s: float, nodes: Records, dela
     row.leader_gap = gap_s
     if ahead != NONE:
         leader = nodes[ahead]
-        row.leader_delay, row.leader_planned_gap = leader.delay, node.scheduled - leader.scheduled
-        row.leader_to_go = leader.scheduled - now + leader.delay
+        row.leader_delay, row.leader_planned_gap = leader.expected - leader.scheduled, node.scheduled - leader.scheduled
+        row.leader_to_go = leader.expected - now
         if leader.reported:
             row.leader_horizontal_factor = delay_types[ahead].horizontal_factor
 
 
 @compiled
-def gaps(node: Any, runs: Records, nodes: Records) -> tuple[int, float, float]:
-    """The event of the train just ahead, the gap to it, and the gap to the one behind."""
+def gaps(node: Any, delay: float, runs: Records, nodes: Records) -> tuple[int, float, float]:
+    """The event of the train just ahead, the gap to it, and the gap to the one behind, at that `delay`."""
     ahead, ahead_s, behind_s = NONE, FAR_GAP_S, FAR_GAP_S
     for backwards in (True, False):
         row = node.leader if backwards else node.follower
@@ -69,7 +69,7 @@ def gaps(node: Any, runs: Records, nodes: Records) -> tuple[int, float, float]:
             planned_s = node.scheduled - other.scheduled
             believable = other.credible if other.reported else runs[other.run].status != LOST
             if believable and abs(planned_s) >= TWIN_S and other.run != node.run:
-                gap_s = planned_s + node.delay - other.delay
+                gap_s = node.scheduled - other.expected + delay
                 # A train planned ahead mostly stays ahead, even if on paper it would be caught.
                 if gap_s > (-HEADWAY_S if backwards else HEADWAY_S / 2):
                     if gap_s < ahead_s:

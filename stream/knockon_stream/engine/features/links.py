@@ -31,9 +31,9 @@ def on_the_way(row: Any, node: Any, previous: Any, link: Any) -> None:
 
 
 @compiled
-def at_event(row: Any, node: Any, direction: Any, here: Any, direction_here: Any) -> None:
+def at_event(row: Any, forecast: Any, direction: Any, here: Any, direction_here: Any) -> None:
     usual_here, carried = (direction_here.usual_delay, here.delay) if here.reported else (0.0, 0.0)
-    row.projected, row.pushed = node.delay, node.delay - node.delay_if_missed
-    row.projected_change = node.delay_if_missed - carried
-    row.report_rate, row.early_rate, row.place_usual = node.report_rate, direction.early_rate, direction.usual_delay
-    row.place_parallel_gap = direction.usual_delay - usual_here + carried - node.delay
+    row.projected, row.pushed = forecast.projected, forecast.projected - forecast.projected_if_missed
+    row.projected_change = forecast.projected_if_missed - carried
+    row.report_rate, row.early_rate, row.place_usual = forecast.report_rate, direction.early_rate, direction.usual_delay
+    row.place_parallel_gap = direction.usual_delay - usual_here + carried - forecast.projected

@@ -22,7 +22,7 @@ FEATURES = (
 
 
 @compiled
-def of_run(row: Any, run: Any, nodes: Records, network: Any, now: int) -> None:
+def of_run(row: Any, run: Any, nodes: Records, forecasts: Records, network: Any, now: int) -> None:
     row.estimate_feed_age = now - network.estimated_at
     following = run.first
     if run.reached != NONE:
@@ -32,16 +32,16 @@ def of_run(row: Any, run: Any, nodes: Records, network: Any, now: int) -> None:
         if last.estimated_at:
             row.estimate_last_error = last.delay - last.estimate
     if following != NONE and nodes[following].estimated_at:
-        node = nodes[following]
-        row.estimate_next_gap = node.estimate - node.delay_if_missed
+        node, forecast = nodes[following], forecasts[following]
+        row.estimate_next_gap = node.estimate - forecast.projected_if_missed
         row.estimate_next_to_go = node.scheduled - now + node.estimate
 
 
 @compiled
-def at_event(row: Any, node: Any, now: int) -> None:
+def at_event(row: Any, node: Any, forecast: Any, now: int) -> None:
     if node.estimated_at:
         row.estimate_delay, row.estimate_move = node.estimate, node.estimate_move
-        row.estimate_gap = max(node.estimate, now - node.scheduled) - node.delay
+        row.estimate_gap = max(node.estimate, now - node.scheduled) - forecast.projected
         row.estimate_age = now - node.estimated_at
 
 

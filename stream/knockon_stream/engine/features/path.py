@@ -26,8 +26,8 @@ def on_the_way(row: Any, node: Any, previous: Any) -> None:
 
 
 @compiled
-def at_event(row: Any, run: Any, node: Any, here: Any, steps: float, now: int) -> None:
+def at_event(row: Any, run: Any, node: Any, forecast: Any, here: Any, steps: float, now: int) -> None:
     """`here` is the last event reported, or else the first."""
     row.kind, row.steps, row.second = node.kind, steps, node.scheduled % MINUTE
-    row.to_go = node.scheduled - now + node.delay
+    row.to_go = node.scheduled - now + forecast.projected
     row.planned_ahead, row.to_end = node.scheduled - here.scheduled, run.end - node.scheduled

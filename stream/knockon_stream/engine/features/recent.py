@@ -28,8 +28,8 @@ def of_run(row: Any, network: Any) -> None:
 
 
 @compiled
-def on_the_way(row: Any, node: Any, link: Any, now: int) -> None:
-    row.lasting_loss += link.lasting * node.report_rate
+def on_the_way(row: Any, forecast: Any, link: Any, now: int) -> None:
+    row.lasting_loss += link.lasting * forecast.report_rate
     age_s = now - link.last_time
     if 0 <= age_s < FORGOTTEN_AFTER_S:
         fade = np.exp(-age_s / RECENT_S)
@@ -38,7 +38,7 @@ def on_the_way(row: Any, node: Any, link: Any, now: int) -> None:
 
 
 @compiled
-def at_event(row: Any, node: Any, direction: Any, now: int) -> None:
+def at_event(row: Any, forecast: Any, direction: Any, now: int) -> None:
     if 0 <= now - direction.last_time < FORGOTTEN_AFTER_S:
-        row.place_last_gap, row.place_last_age = direction.last_delay - node.delay, now - direction.last_time
+        row.place_last_gap, row.place_last_age = direction.last_delay - forecast.projected, now - direction.last_time
         row.place_recent = direction.recent_delay * np.exp(-row.place_last_age / RECENT_S)

@@ -24,10 +24,10 @@ def on_the_way(row: Any, slot: Any) -> None:
 
 
 @compiled
-def at_event(row: Any, run: Any, node: Any, slot: Any, here: Any, slot_here: Any) -> None:
+def at_event(row: Any, run: Any, forecast: Any, slot: Any, here: Any, slot_here: Any) -> None:
     if not slot.count:
         return
     row.service_count, row.service_spread = min(slot.count, WELL_KNOWN_AFTER_DAYS), slot.spread
-    row.usual_gap, row.yesterday_gap = slot.usual_delay - node.delay, slot.last_delay - node.delay
+    row.usual_gap, row.yesterday_gap = slot.usual_delay - forecast.projected, slot.last_delay - forecast.projected
     row.usual_change = slot.usual_delay - (slot_here.usual_delay if here.reported else 0.0)
     row.parallel_gap = row.usual_gap + run.beyond_usual

@@ -25,13 +25,15 @@ FEATURES = (
 
 
 @compiled
-def on_the_way(row: Any, target: int, runs: Records, nodes: Records, slots: Records, waits: Records, now: int) -> None:
+def on_the_way(
+    row: Any, target: int, projected: float, runs: Records, nodes: Records, slots: Records, waits: Records, now: int
+) -> None:
     """At a departure."""
     node = nodes[target]
-    leaves = node.scheduled + float(node.delay)
+    leaves = node.scheduled + float(projected)
     opposing = _planned_to_cross(runs, nodes, target) if node.kind == DEPARTURE else NONE
     if opposing != NONE:
-        wait_s = nodes[opposing].scheduled + float(nodes[opposing].delay) - leaves
+        wait_s = nodes[opposing].expected - leaves
         row.opposed = max(row.opposed, wait_s)
         if (
             wait_s > row.crossing_wait

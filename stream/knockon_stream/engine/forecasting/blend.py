@@ -52,7 +52,11 @@ def blend(
     for index in range(len(predictions)):
         node, forecast, row = nodes[targets[index]], arrays.forecasts[targets[index]], features[index]
         run = arrays.runs[node.run]
-        forecast.modelled_at, forecast.modelled_from, forecast.modelled_estimates = now, node.delay, node.estimates
+        forecast.modelled_at, forecast.modelled_from, forecast.modelled_estimates = (
+            now,
+            forecast.projected,
+            node.estimates,
+        )
         forecast.situations[0] = tree_situation(run, nodes, arrays.directions[node.direction])
         forecast.offered[0], forecast.offered[1] = predictions[index, 0], 0
         forecast.taken[0] = weights[forecast.situations[0]] * forecast.offered[0]
@@ -63,7 +67,7 @@ def blend(
             )
             forecast.offered[1] = by_operator[index] if len(by_operator) else beyond_s
         forecast.taken[1] = weights[forecast.situations[1]] * forecast.offered[1]
-        forecast.centre = node.delay + forecast.taken[0] + forecast.taken[1]
+        forecast.centre = forecast.projected + forecast.taken[0] + forecast.taken[1]
         doubt_s = OPERATOR_DOUBT * abs(forecast.taken[1])
         forecast.below = np.hypot(_half_width_s(-predictions[index, 1]), doubt_s)
         forecast.above = np.hypot(_half_width_s(predictions[index, 2]), doubt_s)

@@ -26,10 +26,9 @@ _AS_IT_STANDS = np.zeros(0, np.float32)
 class Forecaster:
     """`on_features` is shown the nodes and features of each batch, which is how training gets its rows."""
 
-    def __init__(self, graph: Graph, learner: Learner, lost_after_s: int, late_s: int, uses_estimates: bool) -> None:
+    def __init__(self, graph: Graph, learner: Learner, late_s: int, uses_estimates: bool) -> None:
         self._graph = graph
         self._learner = learner
-        self._lost_after_s = lost_after_s
         self._late_s, self._uses_estimates = late_s, uses_estimates
         self.use(None, None)
         self.on_features: Callable[[Rows, Matrix], None] | None = None
@@ -44,7 +43,7 @@ class Forecaster:
         arrays, rows = self._graph.arrays, np.array([run.row for run in runs], np.int32)
         if (events := sum([len(run.nodes) for run in runs])) >= len(self._features):
             self._make_room(2 * events)
-        project(arrays, rows, now, self._lost_after_s)
+        project(arrays, rows, now)
         count, estimated = describe(arrays, rows, now, False, self._uses_estimates, self._features, self._targets)
         matrix, learner, by_operator = self._matrix[:count], self._learner, _AS_IT_STANDS
         if self.on_features:

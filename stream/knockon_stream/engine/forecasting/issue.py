@@ -6,6 +6,7 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.distribution import WHOLE_MINUTES_FROM, chance_from, grid_offset_s, resolution_s, shape_class
+from knockon_stream.engine.graph.expected_times import expect
 from knockon_stream.engine.records import (
     DEPARTURE,
     DEPENDABLE,
@@ -17,6 +18,7 @@ from knockon_stream.engine.records import (
     ORIGIN,
     RUNNING,
     THE_START,
+    USUALLY,
     Arrays,
     Records,
     Rows,
@@ -42,16 +44,20 @@ def issue(
     count = written = 0
     for index, run_row in enumerate(run_rows):
         run = arrays.runs[run_row]
-        run.forecast_at, run.due_at, run.stale = now, NEVER, False
+        run.forecast_at, run.due_at = now, NEVER
         # At a tick, whatever happened up to this instant has been reported.
         length = _draft(arrays, run, now + at_tick, corrects, late_s, events[written:]) if run.status <= RUNNING else 0
         draft = events[written : written + length]
         changed = always or run.status > RUNNING or _has_changed(arrays.forecasts, draft, now)
         for event in draft:
-            node, forecast = arrays.nodes[event.position], arrays.forecasts[event.position]
+            row = event.position
+            node, forecast = arrays.nodes[row], arrays.forecasts[row]
             event.position = node.position
             if changed:
-                node.expected = event.predicted
+                # A board cannot show the past, but an overdue event that is seldom reported has probably happened.
+                due = node.scheduled + round(forecast.projected_if_missed)
+                time = due if due < now and forecast.report_rate < USUALLY else event.predicted
+                expect(arrays.runs, arrays.nodes, arrays.slots, arrays.waits, row, time, now)
                 forecast.predicted, forecast.lower, forecast.upper = event.predicted, event.lower, event.upper
                 forecast.middle, forecast.middle_below, forecast.middle_above = (
                     event.middle,
@@ -59,7 +65,7 @@ def issue(
                     event.middle_above,
                 )
                 forecast.late_probability, forecast.shape_class = event.late_probability, event.shape_class
-            if run.due_at == NEVER and node.report_rate >= 0.3:
+            if run.due_at == NEVER and forecast.report_rate >= 0.3:
                 run.due_at = forecast.predicted
         if changed:
             span = spans[count]
@@ -82,21 +88,24 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
         event.position, row = row, node.next
         if node.cancelled:
             continue
-        dependable = node.report_rate >= DEPENDABLE
+        dependable = forecast.report_rate >= DEPENDABLE
         if dependable:
             shift, below, above = (
-                forecast.centre + corrects * forecast.correction - node.delay,
+                forecast.centre + corrects * forecast.correction - forecast.projected,
                 forecast.below,
                 forecast.above,
             )
-        steps += node.report_rate
-        forecast.steps, forecast.horizon = np.ceil(steps), _horizon(node.scheduled - earliest + node.delay, started)
+        steps += forecast.report_rate
+        forecast.steps, forecast.horizon = (
+            np.ceil(steps),
+            _horizon(node.scheduled - earliest + forecast.projected, started),
+        )
         floor = earliest
         if node.kind in (DEPARTURE, ORIGIN) and directions[node.direction].early_rate < RARELY_EARLY:
             floor = max(
                 floor, node.scheduled // 60 * 60 if network.whole_minute_times > WHOLE_MINUTES_FROM else node.scheduled
             )
-        delay = node.delay + shift
+        delay = forecast.projected + shift
         forecast.late = is_late_train or delay >= LATE_EVENT_S
         forecast.is_start = node.kind == ORIGIN and node.scheduled - earliest >= START_AHEAD_S
         below_s, above_s = below * _widening(network, forecast, 0), above * _widening(network, forecast, 1)

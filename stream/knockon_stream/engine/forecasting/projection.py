@@ -6,40 +6,35 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.delay_propagation import usual_delay
-from knockon_stream.engine.graph.progress import announce
 from knockon_stream.engine.records import (
     DEPENDABLE,
-    FINISHED,
-    LOST,
     NONE,
     RUNNING,
-    TWIN_S,
     USUALLY,
     Arrays,
-    Records,
     Rows,
 )
 from knockon_stream.engine.waits.ahead import believed_wait
 
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
-TWIN_REPORTS = 2
 
 
 @compiled
-def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None:
-    """Set the delay that usual running gives at every event ahead, and tell the trains behind if it has changed."""
+def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
+    """Set the delay that usual running gives at every event ahead."""
     runs, nodes, directions, timings, slots = arrays.runs, arrays.nodes, arrays.directions, arrays.timings, arrays.slots
     for run_row in run_rows:
         run = runs[run_row]
+        run.stale = False
         if run.status > RUNNING:
             continue
         started = run.reached != NONE
         delay = nodes[run.reached].delay if started else _starting_delay(arrays, run)
         if_missed = delay
         row = nodes[run.reached].next if started else run.first
-        run.silence, run.overdue, last_due = 0.0, np.nan, -np.inf
+        run.silence, run.overdue = 0.0, np.nan
         while row != NONE:
-            target, node = row, nodes[row]
+            node, forecast = nodes[row], arrays.forecasts[row]
             row = node.next
             if node.previous != NONE:
                 previous, timing, slot = nodes[node.previous], timings[node.timing], slots[node.slot]
@@ -48,21 +43,16 @@ def project(arrays: Arrays, run_rows: Rows, now: int, lost_after_s: int) -> None
                 if_missed = usual_delay(node, previous, timing, slot, if_missed) if pushed else delay
             if node.cancelled:
                 continue
-            node.report_rate = _report_rate(directions[node.direction], slots[node.slot])
-            last_due = node.scheduled + if_missed
-            if np.isnan(run.overdue) and node.report_rate >= USUALLY:
-                run.overdue = now - last_due
+            forecast.report_rate = _report_rate(directions[node.direction], slots[node.slot])
+            due = node.scheduled + if_missed
+            if np.isnan(run.overdue) and forecast.report_rate >= USUALLY:
+                run.overdue = now - due
             # An overdue report may only have been missed. Once that is hard to believe, the train is not there yet.
-            if last_due < now:
-                run.silence = min(run.silence - np.log(1 - node.report_rate), 30.0)
-                if run.silence > SURELY_NOT_MISSED and node.report_rate >= DEPENDABLE:
+            if due < now:
+                run.silence = min(run.silence - np.log(1 - forecast.report_rate), 30.0)
+                if run.silence > SURELY_NOT_MISSED and forecast.report_rate >= DEPENDABLE:
                     delay = max(delay, now - node.scheduled)
-            node.delay, node.delay_if_missed = max(delay, now - node.scheduled), if_missed
-            announce(runs, nodes, slots, arrays.waits, target, now)
-        if run.overdue > lost_after_s or (not started and _twin_has_left(runs, nodes, run)):
-            run.status = LOST
-        elif np.isnan(run.overdue) and now > last_due + 600:
-            run.status = FINISHED
+            forecast.projected, forecast.projected_if_missed = max(delay, now - node.scheduled), if_missed
 
 
 @compiled
@@ -71,18 +61,6 @@ def _starting_delay(arrays: Arrays, run: Any) -> float:
     slot = arrays.slots[origin.slot]
     usual = slot.usual_delay * slot.count / (slot.count + 2)
     return max(usual, believed_wait(arrays, run.first).until - origin.scheduled)
-
-
-@compiled
-def _twin_has_left(runs: Records, nodes: Records, run: Any) -> bool:
-    """Whether the same train is reporting under another id. Should this one report too, it comes back."""
-    origin = nodes[run.first]
-    for row in (origin.leader, origin.follower):
-        if row != NONE and abs(nodes[row].scheduled - origin.scheduled) < TWIN_S:
-            other = runs[nodes[row].run]
-            if other.first == row and abs(other.end - run.end) < TWIN_S and other.reports >= TWIN_REPORTS:
-                return True
-    return False
 
 
 @compiled

@@ -32,6 +32,7 @@ def fill_nodes(nodes: Records, rows: Rows, run_row: int, last_serial: int, plan:
         node.serial, node.run, node.position = last_serial + 1 + position, run_row, position
         node.scheduled, node.kind, node.station_key, node.direction_key, node.opposite_key = plan[:, position]
         node.station, node.direction, node.link, node.timing, node.slot = remembered[:, position]
+        node.expected = node.announced = node.scheduled
         node.previous = rows[position - 1] if position else NONE
         node.next = rows[position + 1] if position + 1 < len(rows) else NONE
         node.earlier = node.later = node.leader = node.follower = NONE

@@ -1,25 +1,30 @@
 """How far a run has got, and its status. Only this module changes either."""
 
+from typing import Any
+
+import numpy as np
+
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.graph.expected_times import expect, tell_follower
 from knockon_stream.engine.records import (
     ARRIVAL,
     CANCELLED,
     DEPARTURE,
     FINISHED,
     LATE_S,
+    LOST,
     NEVER,
     NONE,
     PLANNED,
     RUNNING,
-    TERMINUS,
+    TWIN_S,
     Arrays,
     Records,
 )
 from knockon_stream.engine.times import HOUR
-from knockon_stream.engine.waits.ahead import tell_those_waiting
 
-WITHIN_REACH_S = 600  # a train further behind than this can wait for its next regular forecast
-WAITS_WITHIN_REACH_S = 900
+PRESUMED_FINISHED_AFTER_S = 600  # where none of the reports still to come is dependable
+TWIN_REPORTS = 2
 
 
 @compiled
@@ -33,15 +38,16 @@ def record_report(arrays: Arrays, row: int, time: int) -> tuple[int, bool]:
     jump = node.delay - (nodes[previous].delay if previous != NONE else 0.0)
     node.credible = abs(jump) <= HOUR and -HOUR <= node.delay <= 6 * HOUR
     if node.passed:
+        node.expected = time
         return previous, False
     run.reached, run.reports, step = row, run.reports + 1, row
     while step != previous:
-        nodes[step].passed, nodes[step].delay = True, node.delay
+        nodes[step].passed, nodes[step].expected = True, nodes[step].scheduled + time - node.scheduled
         step = nodes[step].previous
     if node.credible:
-        announce(arrays.runs, nodes, arrays.slots, arrays.waits, row, time)
-        if node.follower != NONE and node.delay >= LATE_S and nodes[node.follower].scheduled - time < WITHIN_REACH_S:
-            arrays.runs[nodes[node.follower].run].stale = True
+        expect(arrays.runs, nodes, arrays.slots, arrays.waits, row, time, time)
+        if node.delay >= LATE_S:
+            tell_follower(arrays.runs, nodes, node, time)
     return previous, True
 
 
@@ -63,16 +69,37 @@ def settle_status(runs: Records, nodes: Records, run_row: int, cancelled: bool) 
 
 
 @compiled
-def announce(runs: Records, nodes: Records, slots: Records, waits: Records, row: int, now: int) -> None:
-    """If a delay has changed much, have the train behind, and those that may wait for it, forecast again."""
-    node = nodes[row]
-    if abs(node.delay - node.announced_delay) < LATE_S:
-        return
-    latest = node.scheduled + max(node.delay, node.announced_delay)
-    node.announced_delay = node.delay
-    if node.follower != NONE and nodes[node.follower].scheduled - latest < WITHIN_REACH_S:
-        runs[nodes[node.follower].run].stale = True
-    if node.next == NONE and runs[node.run].outbound != NONE:
-        runs[runs[node.run].outbound].stale = True
-    if node.kind <= TERMINUS and node.scheduled - now < WAITS_WITHIN_REACH_S:
-        tell_those_waiting(runs, nodes, slots, waits, row, latest)
+def end_silent_runs(runs: Records, nodes: Records, now: int, lost_after_s: int) -> list[int]:
+    """Give up the runs that are long overdue, and finish those that will say no more. Returns their rows."""
+    ended = []
+    for row in range(len(runs)):
+        run = runs[row]
+        if not run.open or run.status > RUNNING:
+            continue
+        if run.overdue > lost_after_s or (run.reached == NONE and _twin_has_left(runs, nodes, run)):
+            run.status = LOST
+        elif np.isnan(run.overdue) and now > _expected_end(nodes, run) + PRESUMED_FINISHED_AFTER_S:
+            run.status = FINISHED
+        if run.status > RUNNING:
+            ended.append(row)
+    return ended
+
+
+@compiled
+def _expected_end(nodes: Records, run: Any) -> int:
+    end, row = 0, run.first if run.reached == NONE else run.reached
+    while row != NONE:
+        end, row = end if nodes[row].cancelled else nodes[row].expected, nodes[row].next
+    return end
+
+
+@compiled
+def _twin_has_left(runs: Records, nodes: Records, run: Any) -> bool:
+    """Whether the same train is reporting under another id. Should this one report too, it comes back."""
+    origin = nodes[run.first]
+    for row in (origin.leader, origin.follower):
+        if row != NONE and abs(nodes[row].scheduled - origin.scheduled) < TWIN_S:
+            other = runs[nodes[row].run]
+            if other.first == row and abs(other.end - run.end) < TWIN_S and other.reports >= TWIN_REPORTS:
+                return True
+    return False

@@ -5,7 +5,7 @@ from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.graph.pairing import pair_with_outbound
 from knockon_stream.engine.records import NONE, Rows
 
-_REPORT_FIELDS = ("reported", "credible", "actual", "announced_delay")
+_REPORT_FIELDS = ("reported", "credible", "actual", "expected", "announced")
 
 
 def record_cancellation(graph: Graph, run: Run, positions: list[int], cancelled: bool) -> None:

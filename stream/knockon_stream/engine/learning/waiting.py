@@ -24,13 +24,13 @@ def learn_waiting(arrays: Arrays, row: int, carried: float) -> None:
     ready = node.scheduled + carried
     for other_row in candidates(runs, nodes, row, ready, True):
         other, relation = nodes[other_row], relation_of(runs, nodes, node, other_row)
-        came = other.scheduled + float(other.delay if other.passed else other.delay_if_missed)
+        came = other.expected
         tested_from_s = TURNAROUND_TESTED_FROM_S if relation <= OTHER_SET else TESTED_FROM_S
         gap_s = node.actual - came
         if runs[other.run].reached == NONE or came < ready + tested_from_s or gap_s > LONGEST_CLEARANCE_S:
             continue
         waited = gap_s >= 0 if other.reported else gap_s > -ESTIMATE_ERROR_S
-        if waited and not other.passed and other.report_rate >= USUALLY:
+        if waited and not other.passed and arrays.forecasts[other_row].report_rate >= USUALLY:
             continue  # either it has not come, or its report was missed
         keys = level_keys(arrays.slots, node, other, relation)
         usual_s, spread_s = clearance(arrays.waits, keys, relation)
@@ -40,7 +40,7 @@ def learn_waiting(arrays: Arrays, row: int, carried: float) -> None:
                 counts.key, counts.clearance_s, counts.spread_s = key, usual_s, spread_s
                 arrays.network[0].waits_counted += 1
             counts.day = arrays.slots[node.slot].day
-            _count(counts, LEVEL_SPANS[level], length_class(came - ready), waited, max(gap_s, 0.0))
+            _count(counts, LEVEL_SPANS[level], length_class(came - ready), waited, float(max(gap_s, 0)))
 
 
 @compiled

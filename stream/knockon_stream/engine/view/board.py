@@ -73,6 +73,9 @@ def _read(runs: Records, nodes: Records, forecasts: Records, now: int, readings:
                 reading.late_probability = forecast.late_probability
                 reading.carried, reading.started = nodes[run.reached].delay if started else 0.0, started
                 reading.imminent = (started or run.start - now <= STARTING_SOON_S) and forecast.steps <= NEAR_STEPS
-                reading.modelled, reading["_node"] = node.report_rate >= DEPENDABLE and forecast.modelled_at != 0, row
+                reading.modelled, reading["_node"] = (
+                    forecast.report_rate >= DEPENDABLE and forecast.modelled_at != 0,
+                    row,
+                )
             row = node.next
     return count

@@ -51,7 +51,7 @@ def forecast_breakdown(engine: Engine, key: RunKey) -> ForecastBreakdown | None:
     return ForecastBreakdown(
         run.timetable.stations[node["position"]],
         run.carried_delay,
-        float(node["delay"]),
+        float(forecast["projected"]),
         float(forecast["correction"]) if engine.learner.corrects else 0.0,
         int(forecast["predicted"] - node["scheduled"]),
         features[-1:].copy(),
@@ -117,7 +117,7 @@ def _events(arrays: Arrays, rows: Rows) -> Records:
         ahead & (events["time"] != 0), arrays.forecasts["late_probability"][rows], np.nan
     )
     events["estimate"] = (events["scheduled"] + column("estimate").astype(np.int64)) * (column("estimated_at") != 0)
-    events["dependable"] = np.where(reported, column("credible"), column("report_rate") >= USUALLY)
+    events["dependable"] = np.where(reported, column("credible"), arrays.forecasts["report_rate"][rows] >= USUALLY)
     events["passes"] = kinds == PASS
     return events
 

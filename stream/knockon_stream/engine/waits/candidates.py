@@ -12,7 +12,6 @@ from knockon_stream.engine.records import (
     ORIGIN,
     TERMINUS,
     TWIN_S,
-    USUALLY,
     Records,
 )
 from knockon_stream.engine.times import HOUR, MINUTE
@@ -40,11 +39,10 @@ def candidates(runs: Records, nodes: Records, row: int, ready: float, following:
         row = nodes[row].later
     while row != NONE and nodes[row].scheduled >= since and len(found) < MOST_CANDIDATES:
         other = nodes[row]
-        if other.delay >= LATE_S and (following or other.kind <= TERMINUS) and other.run != node.run and row != inbound:
-            time = best_estimate(other)
-            in_the_way = time - other.scheduled >= LATE_S and time >= ready - LONGEST_CLEARANCE_S
-            if in_the_way and _is_believable(runs, other) and relation_of(runs, nodes, node, row) != NONE:
-                found.append(row)
+        in_the_way = other.expected >= max(other.scheduled + LATE_S, ready - LONGEST_CLEARANCE_S)
+        may_hold = in_the_way and (following or other.kind <= TERMINUS) and other.run != node.run and row != inbound
+        if may_hold and _is_believable(runs, other) and relation_of(runs, nodes, node, row) != NONE:
+            found.append(row)
         row = other.earlier
     return found
 
@@ -65,12 +63,6 @@ def relation_of(runs: Records, nodes: Records, node: Any, other_row: int) -> int
     if node.kind == ORIGIN and other.kind == TERMINUS and planned_s >= SHORTEST_TURNAROUND_S and not run.same_block:
         return OTHER_SET
     return CROSSING if planned_s >= -MINUTE else MOVED_CROSSING
-
-
-@compiled
-def best_estimate(node: Any) -> float:
-    """When an event happened or will. That one which is seldom reported has not been says nothing."""
-    return node.scheduled + float(node.delay if node.passed or node.report_rate >= USUALLY else node.delay_if_missed)
 
 
 @compiled
