@@ -16,13 +16,14 @@ from knockon_offline.simulator import Scenario, simulate
 from knockon_offline.training import fit
 from knockon_offline.training.examples import ExampleSampler
 from knockon_schemas.history_table import EVENT, STOP
-from knockon_schemas.messages import known_at
+from knockon_schemas.messages import Clock, Estimate, EstimatedEvent, known_at
 from knockon_stream.engine import Engine
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.inputs.history import to_messages, write_history, write_messages
 from knockon_stream.inputs.read import read_messages
 from knockon_stream.models import CARD_FILE
 from tests.offline.polling import polled
+from tests.stream.engine.railway import at, changed, journey, plan
 
 UNSEEN_DAY = date(2026, 3, 9)
 SMALL = Scenario(runs_per_day=30, disturbance=2, operator="carrying")
@@ -124,6 +125,18 @@ def test_the_gain_over_the_operator_is_that_of_replay_at_every_poll(tmp_path, mo
     monkeypatch.setattr(operator_estimates, "MOST_ROWS", rows.height - 1)
     thinned = operator_estimates.shown_estimates(read_history(path))
     assert thinned.height == pytest.approx(rows.height / 2, rel=0.05)
+
+
+def test_the_operator_shows_the_timetable_for_a_train_under_way_until_the_feed_speaks_of_it(tmp_path):
+    run = plan("A", "08:00")
+    late_news = [changed(report, reported_at=at("08:12")) for report in journey(run, 1)[:3]]
+    said = [EstimatedEvent(stop_sequence=3, event="arrival", predicted=at("08:23"))]
+    estimate = Estimate(service_date=run.service_date, train_id="A", time=at("08:12"), events=said)
+    early, unheard, heard = (Clock(time=at(time), ends_poll=True) for time in ("08:00", "08:06", "08:12"))
+    path = saved(tmp_path, [run, early, unheard, *late_news, estimate, heard, *journey(run, 1)[3:]])
+    shown = operator_estimates.shown_estimates(read_history(path)).filter(stop_sequence=3, event="arrival")
+    timetabled, estimated = (unheard.time, run.stops[2].arrival), (heard.time, at("08:23"))
+    assert sorted(shown.select("issued_at", "predicted").rows()) == [timetabled, estimated]
 
 
 def test_a_few_hours_are_split_at_an_instant_and_nothing_later_is_learnt(tmp_path, monkeypatch):

@@ -13,7 +13,7 @@ from knockon_offline.evaluation.chances import ChanceScores, score_connections, 
 from knockon_offline.evaluation.operator import OperatorComparison, OperatorScores
 from knockon_offline.evaluation.operator_estimates import shown_estimates
 from knockon_offline.history import History
-from knockon_offline.history.reading import CONNECTIONS
+from knockon_offline.history.history import CONNECTIONS
 from knockon_offline.timetable_connections import with_sampled_connections
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection

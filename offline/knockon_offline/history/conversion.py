@@ -38,7 +38,7 @@ def convert(inputs: Inputs, out: Path, options: ReadOptions = DEFAULTS, rejected
         days = table["service_date"]
         written = f"{table.height:,} stops of {table.n_unique(RUN):,} runs, {days.min()!s} to {days.max()!s},"
         log_unused(rejected, history.skipped)
-        for what, count in history.beyond_table.items():
+        for what, count in history.beyond_table.most_common():
             advice = "To keep them, write a .jsonl file."
             log.warning("Left out %s %s, which a history table cannot hold. %s", f"{count:,}", what, advice)
     if rejected_out is not None:

@@ -15,6 +15,7 @@ from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.history import to_messages
 
 ACTUAL_TIMES = ("actual_arrival", "actual_departure")
+ESTIMATED_TIMES, CONNECTIONS = "estimated times", "connections"
 BEST_CASE = (
     "The input does not say when each report became known, so each was taken to be known at once. These figures are "
     "therefore the best case, and a live feed's will be worse."

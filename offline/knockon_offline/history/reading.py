@@ -1,26 +1,24 @@
 """A command's INPUT arguments as one network's history."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
 
-from knockon_offline.history.history import History
+from knockon_offline.history.history import CONNECTIONS, ESTIMATED_TIMES, History
 from knockon_offline.history.spool import Spool
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import FROM_STOP, RUN, TO_STOP, WHERE
 from knockon_schemas.messages import DEFAULT_NETWORK, Message
 from knockon_schemas.outputs import Rejection
-from knockon_stream.inputs.history import TableBuilder, estimate_changes, played_back
+from knockon_stream.inputs.history import estimate_changes, played_back
 from knockon_stream.inputs.history.connections import CONNECTIONS_UNUSED
 from knockon_stream.inputs.history.estimates import ESTIMATES_UNUSED
 from knockon_stream.inputs.history.interleaving import Item
 from knockon_stream.inputs.read import Inputs, OpenInput, joined, nothing_usable, open_input
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.reading import log_unused
-
-ESTIMATED_TIMES, CONNECTIONS = "estimated times", "connections"
 
 
 def read_history(inputs: Inputs, options: ReadOptions = DEFAULTS, *, table_only: bool = False) -> History:
@@ -53,27 +51,30 @@ def _of_tables(found: OpenInput) -> History:
 
 
 def _of_messages(found: OpenInput, options: ReadOptions, table_only: bool) -> History | None:
-    builders: defaultdict[str, TableBuilder] = defaultdict(TableBuilder)
-    counts, spool = Counter[str](), Spool()
+    from knockon_offline.history.tabulator import Tabulator  # the engine is slow to load, and tables do without it
+
+    tabulators, counts, spool = dict[str, Tabulator](), Counter[str](), Spool()
 
     def tabulated(items: Iterator[Item]) -> Iterator[Item]:
         for item in items:
             if isinstance(item, Rejection):
                 found.rejected.append(item)
-            else:
-                builders[item[1].network].add(*item)
-                counts[item[1].network] += 1
-                yield item
+                continue
+            if (network := item[1].network) not in tabulators:
+                tabulators[network] = Tabulator(network)
+            tabulators[network].add(*item)
+            counts[network] += 1
+            yield item
 
     found.messages = tabulated(found.messages or iter([]))
     for item in found.messages if table_only else found.played():
         if not (table_only or isinstance(item, Rejection)):
             spool.add(item[1])
-    network = _chosen_network(list(builders), options)
-    builder = builders[network]
-    tables = [table for table in (found.table, builder.table(options.timezone)) if table is not None and table.height]
-    found.rejected += builder.rejected
-    found.skipped += builder.skipped + Counter({"messages of other networks": counts.total() - counts[network]})
+    network = _chosen_network(list(tabulators), options)
+    told = tabulators[network]
+    tables = [table for table in (found.table, told.table(options.timezone)) if table is not None and table.height]
+    found.rejected += told.rejected
+    found.skipped += told.skipped + Counter({"messages of other networks": counts.total() - counts[network]})
     if not tables:
         return None
     history = History.of(table := joined(tables, found.skipped, keep=()), network)
@@ -86,8 +87,7 @@ def _of_messages(found: OpenInput, options: ReadOptions, table_only: bool) -> Hi
         others = _runs(table) - chosen
         return spool.messages(network, lambda run: run[0] in days and run not in others)
 
-    beyond_table = Counter({ESTIMATED_TIMES: builder.estimated_times, CONNECTIONS: builder.connections})
-    history = replace(history, has_reporting_times=builder.has_reporting_times, beyond_table=beyond_table)
+    history = replace(history, has_reporting_times=told.has_reporting_times, beyond_table=told.beyond_table)
     return history if table_only else replace(history, play=play)
 
 

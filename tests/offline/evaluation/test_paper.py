@@ -7,17 +7,14 @@ import pytest
 from knockon_offline.evaluation.paper import CONTROL, _inputs
 from knockon_offline.evaluation.paper_rows import FACTORS, STATUS_FEATURES, paper_rows
 from knockon_offline.evaluation.paper_typing import with_factors
-from knockon_stream.inputs.history import TableBuilder
 from tests.stream.engine.railway import arrives, journey, leaves, plan
+from tests.tabulating import table_of
 
 LEADER, FOLLOWER = plan("1A", "08:00"), plan("2B", "08:04")
 
 
 def rows_of(*messages):
-    builder = TableBuilder()
-    for message in messages:
-        builder.add("", message)
-    return paper_rows(builder.table(), date.max, "default")[0]
+    return paper_rows(table_of(messages), date.max, "default")[0]
 
 
 def test_the_paper_knows_the_leaders_delay_at_the_target_and_live_does_not():

@@ -5,7 +5,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from knockon_offline.simulator import Hold, Metro, Reorder, Scenario, SwitchHeadways, run_day, simulate
-from knockon_stream.inputs.history import canonical, to_table
+from knockon_stream.inputs.history import canonical
+from tests.tabulating import table_of
 
 CALM = Scenario(runs_per_day=30, disturbance=0, missed_reports=0)
 PEAK = range(7, 9)
@@ -33,7 +34,7 @@ def test_a_silent_controller_hears_the_open_loop_day_in_order():
     scenario, listener = Scenario(runs_per_day=30), Listener()
     day = run_day(scenario, listener, seed=3)
     assert_frame_equal(day.history, simulate(1, 3, scenario).history)
-    assert_frame_equal(to_table(listener.heard), canonical(day.history))
+    assert_frame_equal(table_of(listener.heard), canonical(day.history))
     times = [message.time for message in listener.heard if message.type != "plan"]
     assert times == sorted(times)
 

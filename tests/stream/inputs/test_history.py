@@ -1,6 +1,5 @@
 import csv
 import json
-import random
 from datetime import date
 
 import polars as pl
@@ -9,14 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from knockon_offline.history import read_history
+from knockon_offline.history.tabulator import Tabulator
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import Cancellation, Event, Plan, Stop, dump_message, parse_message
-from knockon_stream.inputs.history import TableBuilder, canonical, playback, to_messages, to_table, write_history
+from knockon_schemas.messages import Cancellation, Clock, Event, Plan, Stop, dump_message, parse_message
+from knockon_stream.inputs.history import canonical, playback, to_messages, write_history
 from knockon_stream.inputs.read import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.reading import log_unused
 from tests.stream.inputs.samples import CLEAN, at, delays_s, history_of, saved
+from tests.tabulating import table_of
 
 DAY = """\
 date,train,seq,station,sta,std,ata,atd,cancelled,passes,line
@@ -41,6 +42,11 @@ LOOP = Plan(
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
     return history_of(tmp_path_factory.mktemp("day"), DAY).table
+
+
+def believed(table):
+    """As messages, one report that is four hours early is rejected."""
+    return table.with_columns(pl.when(pl.col("train_id") != "early").then("actual_departure"))
 
 
 def leaves(clock, **stop):
@@ -92,14 +98,14 @@ def test_times_can_be_subtracted_across_a_change_of_the_clocks(tmp_path):
 def test_what_is_written_reads_back_the_same(table, suffix, tmp_path):
     write_history(table, path := tmp_path / f"out.{suffix}")
     again = read_history(path).table
-    assert again.equals(table) and again.schema == table.schema
+    assert again.equals(believed(table) if suffix == "jsonl" else table) and again.schema == table.schema
     assert [message for _, message in read_messages(path)] == list(to_messages(table))
 
 
 def test_real_history_passes_through_unharmed(data, tmp_path):
     real = pl.read_parquet(path := data / "history/norwich-test.parquet")
     assert read_history(path).table.select(real.columns).equals(real)
-    assert to_table(to_messages(real)).equals(canonical(real))
+    assert table_of(to_messages(real)).equals(canonical(real))
 
 
 @settings(max_examples=20)
@@ -113,32 +119,35 @@ def test_text_is_never_a_formula_in_csv_and_reads_back_but_for_line_breaks(table
     assert read_history(path).table.equals(named.with_columns(pl.col("station").str.replace_all("\n+", " ")))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_order_and_repetition_of_messages_do_not_change_the_table(table, seed):
-    messages = list(to_messages(table)) * 2
-    random.Random(seed).shuffle(messages)
-    assert to_table(messages).equals(table)
+def test_the_repetition_of_messages_does_not_change_the_table(table):
+    assert table_of(list(to_messages(table)) * 2).equals(believed(table))
+
+
+def test_a_stop_with_no_times_keeps_its_row():
+    plan = LOOP.model_copy(update={"stops": [*LOOP.stops, Stop(stop_sequence=9, station="Z", platform="2")]})
+    assert table_of([plan]).select("station", "platform").row(-1) == ("Z", "2")
 
 
 def test_corrections_later_plans_and_lifted_cancellations_stand():
-    shorter = LOOP.model_copy(update={"stops": LOOP.stops[:3]})
+    shorter = LOOP.model_copy(update={"stops": [*LOOP.stops[:2], LOOP.stops[3]]})
     cancel = Cancellation(**RUN, time=at("08:00"))
     lift = Cancellation(**RUN, time=at("08:01"), cancelled=False, stop_sequences=[0, 1])
-    table = to_table([leaves("08:05", stop_sequence=0), LOOP, cancel, lift, leaves("08:01", stop_sequence=0), shorter])
+    table = table_of([leaves("08:05", stop_sequence=0), LOOP, cancel, lift, leaves("08:01", stop_sequence=0), shorter])
     assert (delays_s(table), table["cancelled"].to_list()) == ([60], [False, False, True])
 
 
 def test_a_station_visited_twice_gets_the_right_visit_on_a_late_train():
     reports = [leaves("08:15", station="A"), leaves("08:26", station="B"), leaves("08:25", station="B")]
-    assert delays_s(to_table([LOOP, *reports, leaves("08:47", station="B")])) == [900, 900, 1020]
+    assert delays_s(table_of([LOOP, *reports, leaves("08:47", station="B")])) == [900, 900, 1020]
 
 
 def test_a_run_with_no_plan_takes_its_trains_last_one_only_if_it_fits():
-    builder = TableBuilder()
+    builder = Tabulator("default")
     builder.add("first", LOOP)
     for day, due in (("2026-03-03", "08:10"), ("2026-03-04", "08:12")):
         times = {"scheduled": at(due, day), "time": at("08:13", day)}
         builder.add(day, Event(service_date=day, train_id="1", station="B", event="departure", **times))
+        builder.add(day, Clock(time=times["time"]))
     builder.add("nowhere", leaves("08:00", station="Z"))
     table = builder.table().filter(service_date=date(2026, 3, 3))
     assert (table.height, delays_s(table)) == (4, [180])

@@ -2,11 +2,12 @@ import polars as pl
 
 from knockon_offline.simulator import Scenario, simulate
 from knockon_stream.inputs.feeds import Feed
-from knockon_stream.inputs.history import TIMES, canonical, to_table
+from knockon_stream.inputs.history import TIMES, canonical
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.gtfs_feed import served_day
 from tests.stream.inputs.feeds.polling import feed_from, poll
 from tests.stream.inputs.samples import epoch, gtfs_zip, realtime, update
+from tests.tabulating import table_of
 
 
 def test_gtfs_realtime_that_is_empty_frozen_old_or_from_the_future_moves_nothing(server, tmp_path):
@@ -27,5 +28,5 @@ def test_a_simulated_day_comes_back_from_its_gtfs_realtime():
             messages += [message for _, message in feed.poll()]
             assert feed.health.errors == 0
     columns = ["service_date", "train_id", "stop_sequence", "station", "passes", *TIMES, "line", "cancelled"]
-    assert to_table(messages).select(columns).equals(history.select(columns))
+    assert table_of(messages).select(columns).equals(history.select(columns))
     assert sum(message.type == "event" for message in messages) == sum(history.select(pl.col(TIMES[2:]).count()).row(0))

@@ -16,7 +16,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import dump_message, parse_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs import formats
-from knockon_stream.inputs.history import schema, to_messages, to_table, zone_of
+from knockon_stream.inputs.history import schema, to_messages, zone_of
 from knockon_stream.inputs.read import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
@@ -24,6 +24,7 @@ from tests.gtfs_feed import zipped
 from tests.local_server import local_server
 from tests.stream.inputs import archive_samples, samples, siri_samples
 from tests.stream.inputs.samples import damage, damaged, saved
+from tests.tabulating import table_of
 
 TABLE = "date,train,station,scheduled_departure,actual_departure\n2026-03-02,71,A,08:00,08:02\n2026-03-02,71,B,08:10,\n"
 RUN = {"service_date": "2026-03-02", "train_id": "71"}
@@ -92,11 +93,11 @@ def test_it_is_told_by_content_and_gives_the_run(name, tmp_path, options):
     placed = list(read_messages(path, replace(options, network="north")))
     assert all(place.startswith(str(path)) and message.network == "north" for place, message in placed)
     assert (
-        to_table(message for _, message in placed)
+        table_of(message for _, message in placed)
         .drop(pl.col(pl.Datetime("us", "*")))
         .equals(history.table.drop(pl.col(pl.Datetime("us", "*"))))
     )
-    assert samples.delays_s(to_table(message for _, message in placed)) == [120]
+    assert samples.delays_s(table_of(message for _, message in placed)) == [120]
 
 
 @every_format

@@ -119,6 +119,6 @@ def test_a_recorded_delivery_is_all_accounted_for(data):
     written, history = path.read_text(encoding="utf-8"), read_history(path)
     assert history.table.n_unique(["service_date", "train_id"]) == written.count("<EstimatedVehicleJourney>") == 144
     assert history.table.height == written.count("<RecordedCall>") + written.count("<EstimatedCall>") == 1961
-    assert sum(history.table.select(pl.col(TIMES[2:]).count()).row(0)) == written.count("<Actual") == 1676
-    assert (history.rejected, history.skipped) == ([], {})
+    assert sum(history.table.select(pl.col(TIMES[2:]).count()).row(0)) + 2 == written.count("<Actual") == 1676
+    assert ([each.code for each in history.rejected], history.skipped) == (2 * ["implausible_time"], {})
     assert Counter(message.type for _, message in read_messages(path))["event"] == 1676

@@ -3,12 +3,12 @@
 from knockon_stream.inputs.gtfs import Schedule
 from knockon_stream.inputs.gtfs.message import decode
 from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
-from knockon_stream.inputs.history import to_table
 from knockon_stream.inputs.reading import Skipped
 from knockon_stream.inputs.snapshots import Changes
 from tests.gtfs_feed import zipped
 from tests.stream.inputs import samples
 from tests.stream.inputs.samples import epoch, realtime, saved
+from tests.tabulating import table_of
 
 GTFS = samples.GTFS | {
     "agency.txt": "agency_id,agency_name,agency_url,agency_timezone\nM,Made-up Rail,https://example.org,Europe/Zurich\n",
@@ -70,7 +70,7 @@ class Listener:
 
     def history(self, train_id="101"):
         """What stands after all the messages: each stop served, with when it was due and its last actual time."""
-        rows = to_table(self.told).filter(train_id=train_id, cancelled=False).to_dicts()
+        rows = table_of(self.told).filter(train_id=train_id, cancelled=False).to_dicts()
         return [
             (
                 row["station"],
