@@ -24,7 +24,7 @@ def measure(data: Path | None) -> dict:
     seconds, fitted = {"every core": 0.0, "spare cores": 0.0}, set()
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
         try:
-            for name, limit in TURNS * [("every core", nullcontext), ("spare cores", on_spare_cores)]:
+            for name, limit in TURNS * [("every core", nullcontext), ("spare cores", lambda: on_spare_cores(1))]:
                 with limit():
                     began = time.monotonic()
                     fitted.add(trees.fit_median(examples, None).model_to_string())

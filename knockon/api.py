@@ -97,7 +97,7 @@ class Forecaster:
     """
 
     def __init__(self, models: Folder | None = None) -> None:
-        self._engines = Engines(_path(models), None)
+        self._engines = Engines(_path(models))
 
     def process(self, message: Mapping[str, Any] | str | bytes) -> dict[str, list[dict[str, Any]]]:
         """The `forecasts`, `delays`, `connections`, `recommendations` and `rejected` that one message leads to.
@@ -171,7 +171,7 @@ class Forecaster:
         return enquiries.Enquiry(self._engine(network))
 
     def _engine(self, network: str) -> Engine:
-        if (engine := self._engines.by_network.get(network)) is None:
+        if (engine := self._engines.networks.by_network.get(network)) is None:
             raise KnockonError(f"no message has named the network {network!r}")
         return engine
 

@@ -7,7 +7,13 @@ from knockon_schemas.messages import Message
 from knockon_stream.engine import AdviceSettings, Engine, EngineSettings, Outputs, TypedDelay
 from knockon_stream.engine.view import serial_of
 
-QUIET = EngineSettings(advice=AdviceSettings(kinds=frozenset()))
+
+def without_advice(settings: EngineSettings) -> EngineSettings:
+    """Advice changes no forecast, and takes time."""
+    return settings.model_copy(update={"advice": AdviceSettings(kinds=frozenset())})
+
+
+QUIET = without_advice(EngineSettings())
 
 
 def drive(engine: Engine, messages: Iterable[Message], doing: str, *listeners: Callable[[Outputs], None]) -> None:

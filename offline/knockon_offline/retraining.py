@@ -13,6 +13,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from knockon_offline import headways
+from knockon_offline.driving import without_advice
 from knockon_offline.evaluation import board_error
 from knockon_offline.history import History, read_history
 from knockon_offline.history.history import reports_by_day
@@ -57,7 +58,7 @@ def retrain(settings: Settings) -> Iterator[Verdict]:
     if not state.is_dir():
         raise KnockonError(f"{state}: no such folder. Give the --state folder of `knockon serve`.")
     try:
-        with FileLock(state / "retrain.lock", timeout=0), on_spare_cores():
+        with FileLock(state / "retrain.lock", timeout=0), on_spare_cores(left_for_service=1):
             for network in archived_networks(state):
                 try:
                     yield _retrain_network(state, ModelStore(models, network), settings)
@@ -86,7 +87,7 @@ def _retrain_network(state: Path, store: ModelStore, settings: Settings) -> Verd
         return Verdict(store.network, "waiting", "The archive has no reports of trains yet.")
     archive = read_history(list(folders.values()), ReadOptions(network=store.network))
     days = whole_days(archive.table, datetime.now(UTC).date())
-    verdict = _hold_trial(archive.on(days), store, settings.training_days)
+    verdict = _hold_trial(archive.on(days), store, settings)
     if len(days) > settings.keep_archive_days:
         oldest_kept = days[-settings.keep_archive_days]
         for folder in (folder for day, folder in folders.items() if day < oldest_kept):
@@ -98,8 +99,8 @@ def _retrain_network(state: Path, store: ModelStore, settings: Settings) -> Verd
     return verdict
 
 
-def _hold_trial(archive: History, store: ModelStore, training_days: int) -> Verdict:
-    network, version = store.network, store.current()
+def _hold_trial(archive: History, store: ModelStore, settings: Settings) -> Verdict:
+    network, version, training_days = store.network, store.current(), settings.training_days
     champion = load_models(store.path(version)) if version else None
     seen_until = champion.last_training_day if champion else None
     unseen = [day for day in archive.days if seen_until is None or day > seen_until]
@@ -113,7 +114,9 @@ def _hold_trial(archive: History, store: ModelStore, training_days: int) -> Verd
     earlier = everything.on([day for day in everything.days if day < trial_days[0]][-training_days:])
     log.info("%s: training a challenger on %d days", network, len(earlier.days))
     challenger, trial = models_from_files(fit(earlier), "challenger"), everything.on(trial_days)
-    challenger_s, champion_s = board_error(trial, challenger), board_error(trial, champion)
+    challenger_s, champion_s = (
+        board_error(trial, it, without_advice(settings.engine)) for it in (challenger, champion)
+    )
     score = (
         f"On {len(trial_days)} days that neither had seen ({trial_days[0]} to {trial_days[-1]}), the challenger's mean "
         f"error was {challenger_s:.1f} s, against {champion_s:.1f} s with {version or 'no models'}."

@@ -8,7 +8,7 @@ import polars as pl
 from knockon_stream.engine.times import MINUTE
 from knockon_stream.engine.view import LATE_TRAIN_S, NEAR_STEPS
 
-NOT_YET_LATE_S = 3 * MINUTE
+NOT_YET_LATE_SHARE = 0.6  # of the threshold: three minutes of the usual five
 BANDS = 10
 
 
@@ -25,13 +25,13 @@ class ChanceScores:
     reliability: list[dict[str, Any]]
 
 
-def score_lateness(board: pl.DataFrame) -> ChanceScores | None:
+def score_lateness(board: pl.DataFrame, threshold_s: int = LATE_TRAIN_S) -> ChanceScores | None:
     """Over the next 15 reports of trains that are not late yet, since a late train's chance is no news."""
-    readings = board.filter(pl.col("steps") <= NEAR_STEPS, pl.col("carried") < NOT_YET_LATE_S)
+    readings = board.filter(pl.col("steps") <= NEAR_STEPS, pl.col("carried") < NOT_YET_LATE_SHARE * threshold_s)
     return _score(
         readings,
         stated=pl.col("late_probability"),
-        happened=pl.col("actual") >= LATE_TRAIN_S,
+        happened=pl.col("actual") >= threshold_s,
         carried=pl.when("started").then(_minutes(pl.col("carried"), -2, 3)),
         to_go=_minutes(pl.col("carried_forward") - pl.col("earliest"), 0, 60) // 10,
         overdue=_minutes(-pl.col("earliest"), -5, 0),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from knockon_offline.driving import without_advice
 from knockon_offline.evaluation import summary
 from knockon_offline.evaluation.page import report
 from knockon_offline.evaluation.paper import Reproduction, reproduce
@@ -15,12 +16,14 @@ from knockon_offline.history import History, read_history, split_by_time
 from knockon_offline.history.history import ACTUAL_TIMES
 from knockon_offline.report import Table
 from knockon_offline.training import fit
+from knockon_offline.training.cores import on_spare_cores
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import RUN
 from knockon_stream.inputs.read import Inputs
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.reading import log_unused
 from knockon_stream.models import Models, current_models, models_from_files
+from knockon_stream.networks.environment import engine_settings
 
 log = logging.getLogger(__name__)
 
@@ -62,15 +65,18 @@ def evaluate(
 
     `paper` runs the experiment of Zhang et al. (2021). The forecasts are then scored only if there are `models`.
     """
+    settings = without_advice(engine_settings())
     history = read_history(inputs, options)
     log_unused(history.rejected, history.skipped)
     forecasts = reproduction = None
     if models:
-        forecasts = score_forecasts(history, _trained_before(history, models))
+        forecasts = score_forecasts(history, _trained_before(history, models), settings)
     elif not paper:
         earlier, later, since_s = _split_by_days(history) or _split_at_an_instant(history)
         log.info("Training on the input up to %s", earlier.table.select(pl.max_horizontal(ACTUAL_TIMES).max()).item())
-        forecasts = score_forecasts(later, models_from_files(fit(earlier), "not stored"), since_s=since_s)
+        with on_spare_cores():
+            trained = models_from_files(fit(earlier), "not stored")
+        forecasts = score_forecasts(later, trained, settings, since_s)
     if paper:
         if (split := _split_by_days(history)) is None:
             raise KnockonError("the input has less than two days of actual times, so it cannot be split by time")

@@ -57,6 +57,7 @@ class Forecasts:
     days: list[date]
     scores: Scores
     lateness: ChanceScores | None
+    late_threshold_s: int
     connections: ChanceScores | None
     connections_given: bool  # or else drawn from the timetable
     operator: OperatorScores | None
@@ -104,7 +105,8 @@ def score_forecasts(
         models,
         history.days,
         scores,
-        score_lateness(table),
+        score_lateness(table, settings.late_threshold_s),
+        settings.late_threshold_s,
         score_connections(board.connections()),
         connections_given,
         comparison.scores() if comparison else None,

@@ -81,7 +81,8 @@ def gain_interval(row: Row) -> str | None:
 
 
 def named_chances(forecasts: Forecasts) -> dict[str, ChanceScores]:
-    named = {"being five minutes late": forecasts.lateness, "making a connection": forecasts.connections}
+    late = "five minutes" if forecasts.late_threshold_s == 300 else f"{forecasts.late_threshold_s} seconds"
+    named = {f"being {late} late": forecasts.lateness, "making a connection": forecasts.connections}
     return {name: scores for name, scores in named.items() if scores}
 
 

@@ -45,7 +45,7 @@ class Tabulator(Listener):
         self._intake.finish(self._outputs)
         zone = max(self._zones, key=self._zones.__getitem__, default=default_zone)
         columns = schema(zone or zone_fitting(self._offsets.values()))
-        in_seconds = {**columns, **dict.fromkeys(TIMES, pl.Int64)}
+        in_seconds = pl.Schema({**columns, **dict.fromkeys(TIMES, pl.Int64())})
         table = pl.DataFrame((stop for run in self._runs.values() for stop in self._stops(run)), in_seconds)
         return canonical(table.with_columns(pl.col(TIMES) * 10**6).cast(columns))
 

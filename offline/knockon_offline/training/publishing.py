@@ -8,6 +8,7 @@ from typing import Any
 
 from knockon_offline.history import History, read_history
 from knockon_offline.history.history import BEST_CASE
+from knockon_offline.training.cores import on_spare_cores
 from knockon_offline.training.trainer import fit
 from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_stream.inputs.read import Inputs
@@ -38,11 +39,12 @@ class Trained:
 
 
 def train_on_inputs(inputs: Inputs, models: Path, options: ReadOptions) -> Trained:
-    history = replace(read_history(inputs, options), operator_table=None)  # it is large, and only for scoring
-    log_unused(history.rejected, history.skipped)
-    store = ModelStore(models, history.network)
-    store.folder.mkdir(parents=True, exist_ok=True)  # find out now, not after the work, if it cannot be written
-    folder = store.path(train(history, store))
+    with on_spare_cores():  # before the reading, which would count as somebody else's load
+        history = replace(read_history(inputs, options), operator_table=None)  # it is large, and only for scoring
+        log_unused(history.rejected, history.skipped)
+        store = ModelStore(models, history.network)
+        store.folder.mkdir(parents=True, exist_ok=True)  # find out now, not after the work, if it cannot be written
+        folder = store.path(train(history, store))
     return Trained(folder, json.loads((folder / CARD_FILE).read_bytes()))
 
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import lightgbm
 import numpy as np
 
-from knockon_offline.training.cores import is_busy
 from knockon_offline.training.examples import Examples
 from knockon_stream.engine.features import COLUMN_OF, FEATURE_NAMES, FEATURES, GROUP_OF
 from knockon_stream.engine.features.catalogue import ROW
@@ -100,8 +99,8 @@ def _parameters(rows: int) -> Parameters:
         "min_data_in_leaf": int(np.clip(rows / 7000, 40, 120)),
         "feature_fraction": 0.4,
         "max_bin": 255,
-        # On little data, or beside other work, threads mostly wait for each other.
-        "num_threads": 0 if rows > 300_000 and not is_busy() else 1,
+        # On little data, threads mostly wait for each other. 0 takes as many as `on_spare_cores` allows.
+        "num_threads": 0 if rows > 300_000 else 1,
         "deterministic": True,
         "force_col_wise": True,
         "seed": 0,

@@ -7,15 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import folder_name
 from knockon_schemas.messages import DEFAULT_NETWORK, InvalidMessage, Message, parse_message
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine import Engine
-from knockon_stream.engine.view import network_state
-from knockon_stream.guarded_engine import GuardedEngine
 from knockon_stream.models import Models
+from knockon_stream.networks.engines import NO_ROOM, NetworkEngines
 from knockon_stream.service.archive import ArchiveWriter
 from knockon_stream.service.batch import MOST_BATCH_SECONDS, Batch, Record
 from knockon_stream.service.library import ModelLibrary
@@ -48,13 +46,12 @@ class Partition:
         self.folder = PartitionFolder(state, name)
         self.archive = ArchiveWriter(state, name)
         self.outbox = Outbox(self.folder.path, webhooks, settings) if webhooks else None
-        self.station_checks: dict[str, StationCheck] = {}
         self.offset = 0
         self.committed = Checkpoint(0)
         self.requires_key = False  # whether a record's key must be its network
         self._state, self._library, self._settings, self._lock = state, library, settings, lock
         self._on_new_network = on_new_network
-        self._engines: dict[str, GuardedEngine] = {}
+        self._networks = NetworkEngines(settings.engine)
         self._swaps: list[Swap] = []
         self._swaps_to_repeat: deque[Swap] = deque()
         self._swaps_written = 0
@@ -62,7 +59,11 @@ class Partition:
     @property
     def engines(self) -> dict[str, Engine]:
         """By network, for reading."""
-        return {network: guarded.engine for network, guarded in self._engines.items()}
+        return self._networks.by_network
+
+    @property
+    def station_checks(self) -> dict[str, StationCheck]:
+        return self._networks.station_checks
 
     @property
     def recovering(self) -> bool:
@@ -128,7 +129,7 @@ class Partition:
         return batch
 
     def take_up_new_models(self) -> None:
-        for network in self._engines:
+        for network in self._networks.guarded:
             if models := self._library.load_if_changed(network, self._version(network)):
                 self._swap(Swap(self.offset, network, models.version), models)
                 log.info("%s: models %s take over at offset %d", network, models.version, self.offset)
@@ -152,10 +153,10 @@ class Partition:
         """Only for a partition with nothing uncommitted. Returns the size in bytes."""
         self.write_archive_and_outbox()
         self.archive.sync()
-        versions = {network: self._version(network) for network in self._engines}
+        versions = {network: self._version(network) for network in self._networks.guarded}
         manifest = Manifest(offset=self.offset, versions=versions, swaps=self._swaps, archive=self.archive.files())
         with self._lock:
-            engines = {network: guarded.snapshot() for network, guarded in self._engines.items()}
+            engines = {network: guarded.snapshot() for network, guarded in self._networks.guarded.items()}
         size_bytes = self.folder.write_snapshot(Snapshot(manifest, engines))
         if prune:
             self.folder.prune(self._settings.keep_snapshots, self._swaps_written)
@@ -176,7 +177,7 @@ class Partition:
         network = message.network
         if refusal := self._refusal(message, record.key):
             return batch.reject(_rejection(record, network, *refusal))
-        if network not in self._engines:
+        if network not in self._networks.guarded:
             self._on_new_network(network)
             models = self._library.load_if_changed(network, None)
             self._swap(Swap(record.offset, network, models.version if models else None), models)
@@ -184,9 +185,8 @@ class Partition:
         batch.messages[network, message.type] += 1
         if message.type != "clock":
             batch.last_heard[network] = record.arrived_at
-        self.station_checks[network].see(message)
         with self._lock:
-            outputs = self._engines[network].process(message, record.place)
+            outputs = self._networks.process(message, record.place)
         batch.add(network, outputs)
         for accepted in outputs.accepted:
             self.archive.add(accepted, record.offset)
@@ -198,15 +198,15 @@ class Partition:
     def _refusal(self, message: Message, key: bytes | None) -> tuple[RejectionCode, str] | None:
         if self.requires_key and key != message.network.encode():
             return "wrong_key", f"the topic has several partitions, so the key must be the network, {message.network!r}"
-        if message.network not in self._engines:
-            if len(self._engines) >= limits.MAX_NETWORKS:
-                return "limit", f"there are {limits.MAX_NETWORKS} networks already, which is the limit"
+        if message.network not in self._networks.guarded:
+            if self._networks.is_full:
+                return "limit", NO_ROOM
             if len(folder_name(message.network).encode()) > MAX_FILE_NAME_BYTES:
                 return "limit", "the network's name is too long to name a folder"
         return None
 
     def _version(self, network: str) -> str | None:
-        models = self._engines[network].engine.models
+        models = self._networks.guarded[network].engine.models
         return models.version if models else None
 
     def _repeat_swaps(self, offset: int) -> None:
@@ -215,36 +215,21 @@ class Partition:
             self._swap(swap, self._library.load_version(swap.network, swap.version))
 
     def _swap(self, swap: Swap, models: Models | None) -> None:
-        network, settings = swap.network, self._settings.engine
         with self._lock:
-            if network in self._engines:
-                self._engines[network].swap_models(models)
-                self.station_checks[network].use(models)
-            else:
-                self._engines[network] = GuardedEngine(Engine(network, models, settings), settings)
-                self.station_checks[network] = StationCheck(network, models)
+            self._networks.use_models(swap.network, models)
         self._swaps.append(swap)
 
     def _restore(self, snapshot: Snapshot) -> None:
-        manifest, settings = snapshot.manifest, self._settings.engine
-        engines, station_checks = {}, {}
+        manifest, networks = snapshot.manifest, NetworkEngines(self._settings.engine)
         for network, content in snapshot.engines.items():
             models = self._library.load_version(network, manifest.versions[network])
             try:
-                engine = Engine.restore(content, models, settings)
+                networks.restore(network, models, content)
             except KnockonError as error:
                 raise KnockonError(f"{self.folder.snapshot_path(manifest.offset)}: {error}") from error
-            engines[network] = GuardedEngine(engine, settings, content)
-            station_checks[network] = StationCheck(network, models, _stations(engine))
-            station_checks[network].judge()
-        self._engines, self.station_checks = engines, station_checks
+        self._networks = networks
         self.offset, self._swaps = manifest.offset, manifest.swaps
         self.archive = ArchiveWriter(self._state, self.name, manifest.archive)
-
-
-def _stations(engine: Engine) -> set[str]:
-    state = network_state(engine)
-    return set(state.by_station) if state else set()
 
 
 def _rejection(record: Record, network: str, code: RejectionCode, reason: str) -> Rejection:

@@ -6,12 +6,10 @@ import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, FilePath, SecretStr, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BeforeValidator, Field, FilePath, SecretStr
 
-from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import AdviceKind
-from knockon_stream.engine import EngineSettings
+from knockon_stream.networks.environment import EngineEnvironment
 
 DEFAULT_PORT = 8000
 
@@ -38,11 +36,7 @@ Secret = Annotated[SecretStr, Field(min_length=1), BeforeValidator(_stripped)]
 Names = Annotated[frozenset[str], BeforeValidator(_split)]
 
 
-class Settings(BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix="KNOCKON_", env_nested_delimiter="__", env_ignore_empty=True, enable_decoding=False, frozen=True
-    )
-
+class Settings(EngineEnvironment):
     kafka: str | None = None
     events: str | None = None
     feed: str | None = Field(None, repr=False)  # its query may hold an API key
@@ -87,16 +81,7 @@ class Settings(BaseSettings):
     tls_key_file: FilePath | None = None
     tls_key_password: SecretStr | None = None
 
-    engine: EngineSettings = Field(default_factory=EngineSettings)
-
 
 def load_settings(**flags: Any) -> Settings:
     """The settings from the environment, overridden by those flags that were given."""
-    given = {name: value for name, value in flags.items() if value is not None}
-    try:
-        return Settings(**given)
-    except ValidationError as error:
-        fault = error.errors()[0]  # not str(error): that quotes the value, which may be a secret
-        field = "__".join(part for part in fault["loc"] if isinstance(part, str))
-        source = f"--{field}" if field in given else f"KNOCKON_{field.upper()}"
-        raise KnockonError(f"{source}: {fault['msg']}") from None
+    return Settings.load(**flags)
