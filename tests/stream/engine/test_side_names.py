@@ -9,10 +9,13 @@ import pytest
 
 from knockon_stream.engine import Engine, Memory, Models, snapshot
 from knockon_stream.engine.graph.memory import ESTABLISHED_REPORTS
-from knockon_stream.engine.view import network_state, usual_running
+from knockon_stream.engine.view import usual_running
+from knockon_stream.engine.waits.candidates import CONNECTION
+from knockon_stream.engine.waits.chances import level_keys
+from knockon_stream.engine.waits.table import row_for
 from knockon_stream.models import current_models
 from knockon_stream.service.state import PartitionFolder
-from tests.stream.engine.railway import DAY, LINE, Recorder, by_time, changed, clock, journey, plan, published
+from tests.stream.engine.railway import DAY, LINE, Recorder, at, by_time, changed, clock, journey, plan, published
 
 # Between them they name Alder's east side in two ways, and in one order they make two sides of it.
 TRAINS = {
@@ -121,22 +124,18 @@ def test_a_learnt_wait_and_a_passing_place_are_found():
     def after_swap(*first_met):
         recorder = Recorder(*(plan(str(stations), "13:00", stations) for stations in first_met))
         recorder.engine.swap_models(models)
-        recorder.send(
-            *(each for each in junction(DAY, 12) if each.type == "plan" or each.time.hour * 60 + each.time.minute < 499)
-        )
-        departure = network_state(recorder.engine).by_key[DAY, "main"].records[4]
-        arrays, row = recorder.engine.graph.arrays, recorder.engine.graph.runs[DAY, "main"].nodes[4]
-        direction = arrays.directions["key"][arrays.nodes["direction"][row]]
-        return (
-            departure["awaited"] >= 0,
-            departure["time"],
-            recorder.engine.graph.memory.notes["passing_places"][str(direction)],
-        )
+        recorder.send(*(each for each in junction(DAY, 12) if each.type == "plan" or each.time < at("08:19")))
+        graph = recorder.engine.graph
+        arrays, rows = graph.arrays, (graph.runs[DAY, "main"].nodes[4], graph.runs[DAY, "feeder"].nodes[-1])
+        departure, arrival = (arrays.nodes[row] for row in rows)
+        keys = level_keys(arrays.slots, departure, arrival, CONNECTION)
+        waits = [arrays.waits["count"][row_for(arrays.waits, key)] for key in keys]
+        return *waits, graph.memory.notes["passing_places"][str(departure["direction_key"])]
 
     days = [junction(DAY - timedelta(days=back), 12) for back in range(5, 0, -1)]
     models = stored(Recorder(*(message for day in days for message in day)).engine)
-    assert after_swap()[0]
-    assert after_swap(LINE[::2], ("Gorse", "Cedar")) == after_swap()
+    assert all(after_swap())
+    assert after_swap(LINE[::2], ("Gorse", "Cedar"), LINE, ("Gorse", "Fir", "Cedar")) == after_swap()
 
 
 def non_stop(plans):
