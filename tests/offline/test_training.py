@@ -1,6 +1,6 @@
 import json
 import shutil
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -46,10 +46,13 @@ def test_serving_starts_warm_but_with_no_clock_or_run(trained):
 
 
 def test_forecasts_beat_the_carried_delay_with_models_and_without(trained):
-    history = simulate(3, start=UNSEEN_DAY).history
-    warm, cold = scores(history, trained), scores(history, None)
-    assert warm["error_s"] < cold["error_s"] < cold["carried_error_s"]
-    assert 0.72 < warm["coverage"] < 0.88
+    """Models save about 2% here, and one day's luck is as large. So five days are added up, each from a fresh start."""
+    days = [simulate(1, start=UNSEEN_DAY + timedelta(days=later)).history for later in range(5)]
+    warm, cold = (pl.DataFrame([scores(day, models) for day in days]) for models in (trained, None))
+    assert warm["error_s"].sum() < cold["error_s"].sum()
+    assert (warm["error_s"] < warm["carried_error_s"]).all()
+    assert (cold["error_s"] < cold["carried_error_s"]).all()
+    assert 0.72 < warm["coverage"].mean() < 0.88
 
 
 def test_online_learning_helps_after_a_lasting_slow_down(trained):
