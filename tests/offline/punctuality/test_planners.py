@@ -52,7 +52,7 @@ def test_the_train_that_truly_delayed_others_comes_first():
     true_s = passed_on.group_by("train_id").agg(pl.max("delay"))["delay"].sum()
     first = study(simulation.history).knock_on.row(0, named=True)
     assert first["train_id"] == culprit
-    assert 0.5 < first["passed_on_s"] / true_s < 1.3  # with no waits learnt yet, some holds are not blamed
+    assert 0.7 < first["passed_on_s"] / true_s < 1.3
     assert study(simulation.history, Selection.of(station="Port Ellery"), knock_on_days=1).knock_on.is_empty()
 
 

@@ -18,6 +18,14 @@ def last(*messages, **options):
     return delay.delay_type, delay.root and f"{delay.root.train_id} at {delay.root.station}"
 
 
+def test_a_leader_whose_late_arrival_was_missed_still_passes_on_its_root():
+    on_time = leaves(FIRST, 1), leaves(SECOND, 1)
+    assert last(FIRST, SECOND, *on_time, leaves(FIRST, 2, late=20), arrives(SECOND, 2, late=18)) == (
+        "horizontal",
+        "1A at Birch",
+    )
+
+
 def test_the_factors_of_a_small_example_worked_by_hand():
     """The table in docs/delay-types.md."""
     worked = [

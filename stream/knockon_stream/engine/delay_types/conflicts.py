@@ -61,8 +61,16 @@ def waited_for(arrays: Arrays, row: int, carried: float) -> tuple[int, int, floa
 
 
 @compiled
-def last_word(nodes: Records, row: int) -> int:
-    """An event if it was reported, or else its train's report before it. That may be NONE."""
+def telling_report(nodes: Records, row: int) -> int:
+    """The report that says how late an event is, or NONE.
+
+    If its own was missed, that is its train's next: the one before may be from when the train was still on time.
+    """
+    later = row
+    while later != NONE and nodes[later].passed and not nodes[later].reported:
+        later = nodes[later].next
+    if later != NONE and nodes[later].credible:
+        return later
     while row != NONE and not nodes[row].reported:
         row = nodes[row].previous
     return row

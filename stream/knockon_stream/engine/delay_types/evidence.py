@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.delay_types.conflicts import NOTICEABLE_S, last_word, train_ahead, waited_for
+from knockon_stream.engine.delay_types.conflicts import NOTICEABLE_S, telling_report, train_ahead, waited_for
 from knockon_stream.engine.graph.delay_propagation import carried_delay
 from knockon_stream.engine.records import LATE_S, NONE, Arrays, Records
 from knockon_stream.engine.waits.candidates import FOLLOWING
@@ -44,7 +44,7 @@ def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tup
         previous = NONE
     carried, earlier = carried_delay(nodes, row, previous), _last_late(nodes, types, previous)
     awaited, relation, evidence.wait_odds = waited_for(arrays, row, carried)
-    leader, close = last_word(nodes, awaited), True
+    leader, close = telling_report(nodes, awaited), True
     if leader == NONE or evidence.wait_odds < 1:
         (leader, close), relation = train_ahead(arrays, node, carried), FOLLOWING
 
