@@ -15,7 +15,7 @@ from knockon_offline.simulator import simulate
 from knockon_offline.training import train
 from knockon_schemas.messages import dump_message
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.store import ModelStore
+from knockon_stream.models.store import ModelStore
 from tests.broker import LocalBroker
 from tests.serving import Process
 

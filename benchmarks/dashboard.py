@@ -24,7 +24,7 @@ from knockon_offline.training import train
 from knockon_stream.engine import Engine
 from knockon_stream.engine.view import network_state
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.store import ModelStore
+from knockon_stream.models.store import ModelStore
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.events import Subscription

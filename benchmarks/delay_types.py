@@ -18,7 +18,7 @@ from knockon_stream.engine import Engine, Memory, TypedDelay
 from knockon_stream.engine.delay_types import DELAY_TYPES
 from knockon_stream.engine.view import LATE_S
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 
 SEED, TRAINING_DAYS, TEST_DAYS = 11, 7, 10  # the rule and the clusters were tuned on seed 0
 ORDINARY, DISRUPTED = Scenario(), Scenario(disturbance=2.5, missed_reports=0.15)

@@ -9,14 +9,14 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks._data import on_real_data
-from knockon_offline.board import Board, headline
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.driving.board import Board, headline
 from knockon_offline.history import History
 from knockon_offline.simulator import Scenario, SlowDown, simulate
 from knockon_offline.training import fit
 from knockon_stream.engine import Engine
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models import Models, models_from_files
+from knockon_stream.models.files import Models, models_from_files
 
 LATER = date(2026, 3, 16)
 VERY_LATE_S = 900

@@ -12,7 +12,7 @@ from time import process_time
 import polars as pl
 
 from knockon_stream.inputs.history import TIMES, write_history
-from knockon_stream.inputs.read import read_messages
+from knockon_stream.inputs.opening import read_messages
 
 
 def _read(path: Path) -> dict:

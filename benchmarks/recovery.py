@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks._live import Rig, ireland, rig, wait_for_messages
-from knockon_stream.store import ModelStore
+from knockon_stream.models.store import ModelStore
 from tests.serving import (
     Process,
     append,

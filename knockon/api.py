@@ -19,7 +19,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, EventKind, parse_message
 from knockon_stream.engine import Engine
 from knockon_stream.engine.view import enquiries, network_state, time_event_graph
-from knockon_stream.inputs.read import Inputs, read_messages
+from knockon_stream.inputs.opening import Inputs, read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 
 __all__ = ["Forecaster", "KnockonError", "evaluate", "punctuality", "replay", "train"]

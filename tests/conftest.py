@@ -27,7 +27,7 @@ def models(tmp_path_factory):
     from knockon_offline.history import History
     from knockon_offline.simulator import simulate
     from knockon_offline.training import train
-    from knockon_stream.store import ModelStore
+    from knockon_stream.models.store import ModelStore
 
     folder = tmp_path_factory.mktemp("models")
     train(History.of(simulate(4).history), ModelStore(folder, "default"))

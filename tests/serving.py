@@ -19,11 +19,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from knockon_schemas.messages import Event, Plan, Stop, dump_message, parse_message
 from knockon_stream.engine import Engine, EngineSettings
-from knockon_stream.models import load_models
+from knockon_stream.models.files import load_models
+from knockon_stream.models.store import ModelStore
 from knockon_stream.service import Service, load_settings
 from knockon_stream.service.file_runtime import run_file
 from knockon_stream.service.kafka.runtime import run_kafka
-from knockon_stream.store import ModelStore
 
 OUTPUTS = ("forecasts", "delays", "recommendations", "rejected")
 KNOCKON = [sys.executable, "-m", "knockon"]

@@ -39,7 +39,7 @@ def headways(
     from knockon_offline.report import print_table
     from knockon_schemas.headway_plans import HEADWAYS_FILE
     from knockon_stream.inputs.read_options import ReadOptions
-    from knockon_stream.store import ModelStore
+    from knockon_stream.models.store import ModelStore
 
     if models and fixed is not None:
         raise KnockonError("--fixed makes no plans to store; leave out either it or --models")

@@ -30,9 +30,9 @@ def policies(
     from knockon_offline.policies import page, read_settings, study, summary
     from knockon_offline.report import print_table, print_text
     from knockon_schemas.policy_results import POLICIES_FILE
+    from knockon_stream.inputs.parts import log_unused
     from knockon_stream.inputs.read_options import ReadOptions
-    from knockon_stream.inputs.reading import log_unused
-    from knockon_stream.store import ModelStore
+    from knockon_stream.models.store import ModelStore
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs)
     settings = read_settings(sections, costs, value_of_time, reading)

@@ -21,7 +21,7 @@ def replay(
 ) -> None:
     """Forecast a history as if it were happening live."""
     from knockon_offline.replay import replay
-    from knockon_stream.inputs.read import read_messages
+    from knockon_stream.inputs.opening import read_messages
     from knockon_stream.inputs.read_options import ReadOptions
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates, connections)

@@ -10,7 +10,7 @@ def retrain(state: options.State = None, models: options.Models = None) -> None:
     """Train on the service's archive, and promote the new models if they do better. Run it nightly."""
     if hasattr(os, "nice"):  # behind the service; first, because only later threads inherit it
         os.nice(max(NICENESS - os.nice(0), 0))
-    from knockon_offline import retraining
+    from knockon_offline.training import retraining
     from knockon_stream.service import load_settings
 
     outcomes = []

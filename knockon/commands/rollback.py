@@ -9,8 +9,8 @@ def rollback(
     network: Annotated[str, Option(metavar="NAME", envvar="KNOCKON_NETWORK", help="Whose models.")] = "default",
 ) -> None:
     """Go back to the models that were in use before. A running service follows within seconds."""
-    from knockon_stream.models import CARD_FILE
-    from knockon_stream.store import ModelStore
+    from knockon_stream.models.files import CARD_FILE
+    from knockon_stream.models.store import ModelStore
 
     store = ModelStore(models, network)
     abandoned = store.current()

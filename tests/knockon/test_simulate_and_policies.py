@@ -11,7 +11,7 @@ from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
 from knockon_stream.inputs.history import canonical
-from knockon_stream.store import ModelStore
+from knockon_stream.models.store import ModelStore
 
 
 def knockon(*arguments):

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import knockon
-from knockon_offline.board import Board
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.driving.board import Board
 from knockon_offline.evaluation import evaluate, evaluator, operator_estimates
 from knockon_offline.history import History, read_history, split_by_time, spool
 from knockon_offline.simulator import Scenario, simulate
@@ -20,8 +20,8 @@ from knockon_schemas.messages import Clock, Estimate, EstimatedEvent, known_at
 from knockon_stream.engine import Engine
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.inputs.history import to_messages, write_history, write_messages
-from knockon_stream.inputs.read import read_messages
-from knockon_stream.models import CARD_FILE
+from knockon_stream.inputs.opening import read_messages
+from knockon_stream.models.files import CARD_FILE
 from tests.offline.polling import polled
 from tests.stream.engine.railway import at, changed, journey, plan
 

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 import knockon
-from knockon_offline.engines import Engines
+from knockon_offline.replay.engines import Engines
 from knockon_offline.simulator import Scenario, simulate
-from knockon_stream import guarded_engine
 from knockon_stream.inputs.history import to_messages, write_history
+from knockon_stream.networks import guarded_engine
 from tests.faults import fail_on
 
 

@@ -8,8 +8,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import knockon
+from knockon_offline.driving.timetable_connections import sample_connections
 from knockon_offline.simulator import Scenario, simulate
-from knockon_offline.timetable_connections import sample_connections
 from knockon_schemas.history_table import FROM_STOP, TO_STOP
 from knockon_schemas.outputs import ConnectionChance
 from knockon_stream.inputs.history import write_history

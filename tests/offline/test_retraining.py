@@ -7,18 +7,18 @@ import polars as pl
 import pytest
 from threadpoolctl import threadpool_info
 
-from knockon_offline import retraining
 from knockon_offline.history import reports_in
 from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, operator_estimates, simulate
+from knockon_offline.training import retraining
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
 from knockon_schemas.messages import Clock, dump_message
 from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models import CARD_FILE, load_models
+from knockon_stream.models.files import CARD_FILE, load_models
+from knockon_stream.models.store import ModelStore
 from knockon_stream.service import load_settings
 from knockon_stream.service.archive import ArchiveWriter, archived_days
 from knockon_stream.service.run import serve
-from knockon_stream.store import ModelStore
 from tests.offline.headways.lines import study_of
 from tests.offline.headways.test_recount import counts
 from tests.offline.polling import polled

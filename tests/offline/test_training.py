@@ -5,16 +5,16 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from knockon_offline.board import Board, headline
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.driving.board import Board, headline
 from knockon_offline.history import History, split_by_time
 from knockon_offline.simulator import Scenario, SlowDown, simulate
 from knockon_offline.training import train
 from knockon_offline.training.trainer import fit
 from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import Engine
-from knockon_stream.models import CARD_FILE, FORMAT, current_models, models_from_files
-from knockon_stream.store import ModelStore
+from knockon_stream.models.files import CARD_FILE, FORMAT, current_models, models_from_files
+from knockon_stream.models.store import ModelStore
 
 UNSEEN_DAY = date(2026, 3, 9)
 

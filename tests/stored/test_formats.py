@@ -9,7 +9,7 @@ import pytest
 
 from knockon_offline.history import read_history
 from knockon_stream.engine import Engine
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 from knockon_stream.service.state import PartitionFolder
 from tests.serving import KNOCKON
 

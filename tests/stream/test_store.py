@@ -1,7 +1,7 @@
 import pytest
 
 from knockon_schemas.errors import KnockonError
-from knockon_stream.store import ModelStore, networks_in
+from knockon_stream.models.store import ModelStore, networks_in
 
 
 def test_a_version_keeps_the_files_that_it_does_not_replace(tmp_path):

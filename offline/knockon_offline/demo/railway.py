@@ -10,8 +10,8 @@ from knockon_offline.history import read_history, split_by_time
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import log_unused
 
 REPLAY_SEED = 7  # chosen for an eventful first morning
 TROUBLED = Scenario(disturbance=1.5)

@@ -13,7 +13,7 @@ from knockon_stream.engine import Engine
 from knockon_stream.engine.times import HOUR, MINUTE
 from knockon_stream.engine.view import network_state
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.views.trains import Story, headline

@@ -12,8 +12,8 @@ from knockon_offline.history import History
 from knockon_offline.training import train
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.models import current_models
-from knockon_stream.store import ModelStore
+from knockon_stream.models.files import current_models
+from knockon_stream.models.store import ModelStore
 
 log = logging.getLogger(__name__)
 

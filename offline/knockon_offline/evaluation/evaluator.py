@@ -19,10 +19,10 @@ from knockon_offline.training import fit
 from knockon_offline.training.cores import on_spare_cores
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import RUN
-from knockon_stream.inputs.read import Inputs
+from knockon_stream.inputs.opening import Inputs
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
-from knockon_stream.inputs.reading import log_unused
-from knockon_stream.models import Models, current_models, models_from_files
+from knockon_stream.models.files import Models, current_models, models_from_files
 from knockon_stream.networks.environment import engine_settings
 
 log = logging.getLogger(__name__)

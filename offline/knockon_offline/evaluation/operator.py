@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from knockon_offline.board import PLAUSIBLE_DELAY_S
+from knockon_offline.driving.board import PLAUSIBLE_DELAY_S
 from knockon_schemas.history_table import EVENT, RUN, STOP
 from knockon_stream.engine import Outputs, RunKey, Timetable
 from knockon_stream.engine.times import HOUR, MINUTE

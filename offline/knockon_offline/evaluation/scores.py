@@ -7,20 +7,20 @@ from typing import Any
 
 import polars as pl
 
-from knockon_offline.board import Board, errors, headline
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.driving.board import Board, errors, headline
+from knockon_offline.driving.timetable_connections import with_sampled_connections
 from knockon_offline.evaluation.chances import ChanceScores, score_connections, score_lateness
 from knockon_offline.evaluation.operator import OperatorComparison, OperatorScores
 from knockon_offline.evaluation.operator_estimates import shown_estimates
 from knockon_offline.history import History
 from knockon_offline.history.history import CONNECTIONS
-from knockon_offline.timetable_connections import with_sampled_connections
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 from knockon_stream.engine.view import HORIZONS, LATE_TRAIN_S, NEAR_STEPS
-from knockon_stream.inputs.reading import log_unused
-from knockon_stream.models import Models
+from knockon_stream.inputs.parts import log_unused
+from knockon_stream.models.files import Models
 
 Row = dict[str, Any]
 

@@ -10,12 +10,12 @@ import polars as pl
 
 from knockon_offline.headways.demand import DemandProfile
 from knockon_offline.headways.line import DIRECTIONS, Floats, Line
-from knockon_offline.row_checks import refuse
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import DayType, day_type_of
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.sources import Location
 from knockon_stream.inputs.tables import Column, read_table
+from knockon_stream.inputs.tables.wrong_rows import refuse
 
 log = logging.getLogger(__name__)
 

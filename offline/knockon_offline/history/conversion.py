@@ -10,9 +10,9 @@ from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.history import RUN, write_history, write_messages
 from knockon_stream.inputs.history.write import output_format
-from knockon_stream.inputs.read import Inputs, read_messages
+from knockon_stream.inputs.opening import Inputs, read_messages
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
-from knockon_stream.inputs.reading import log_unused
 
 log = logging.getLogger(__name__)
 

@@ -16,9 +16,9 @@ from knockon_stream.inputs.history import estimate_changes, played_back
 from knockon_stream.inputs.history.connections import CONNECTIONS_UNUSED
 from knockon_stream.inputs.history.estimates import ESTIMATES_UNUSED
 from knockon_stream.inputs.history.interleaving import Item
-from knockon_stream.inputs.read import Inputs, OpenInput, joined, nothing_usable, open_input
+from knockon_stream.inputs.opening import Inputs, OpenInput, joined, nothing_usable, open_input
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
-from knockon_stream.inputs.reading import log_unused
 
 
 def read_history(inputs: Inputs, options: ReadOptions = DEFAULTS, *, table_only: bool = False) -> History:

@@ -6,12 +6,12 @@ import re
 import polars as pl
 
 from knockon_offline.paths.corridor import DAY_SECONDS, EVERY_DAY, Corridor, corridors
-from knockon_offline.row_checks import refuse
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.gtfs import is_timetable, weekly_timetable
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.sources import Location
 from knockon_stream.inputs.tables import Column, read_table
+from knockon_stream.inputs.tables.wrong_rows import refuse
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,6 @@ from datetime import date
 
 import polars as pl
 
-from knockon_offline.progress import tracked
 from knockon_offline.punctuality.selection import Selection
 from knockon_schemas.history_table import RUN
 from knockon_stream.inputs.history import to_messages
@@ -70,6 +69,7 @@ def services_passing_on(history: pl.DataFrame, selection: Selection, days: list[
 def _passed_on(history: pl.DataFrame) -> Iterator[tuple]:
     # The engine is slow to load, and the other figures do without it.
     from knockon_offline.driving import QUIET
+    from knockon_offline.driving.progress import tracked
     from knockon_offline.history import reports_in
     from knockon_stream.engine import Engine
 

@@ -11,9 +11,9 @@ from knockon_offline.punctuality import arrivals, knock_on, timings
 from knockon_offline.punctuality.selection import Selection
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import RUN, canonical
-from knockon_stream.inputs.read import Inputs
+from knockon_stream.inputs.opening import Inputs
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
-from knockon_stream.inputs.reading import log_unused
 
 BREAKDOWNS = {"line": "line", "station": "station", "train": "train_id", "hour": "hour", "day": "service_date"}
 LAST_MINUTE_COUNTED = 30

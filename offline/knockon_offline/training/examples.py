@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_offline.board import PLAUSIBLE_DELAY_S
-from knockon_offline.driving import numbered_reports
+from knockon_offline.driving.board import PLAUSIBLE_DELAY_S
+from knockon_offline.driving.driver import numbered_reports
 from knockon_stream.engine import Engine, Outputs, TypedDelay
 from knockon_stream.engine.features import COLUMN_OF, FEATURES
 from knockon_stream.engine.times import HOUR, MINUTE

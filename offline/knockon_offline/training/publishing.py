@@ -11,11 +11,11 @@ from knockon_offline.history.history import BEST_CASE
 from knockon_offline.training.cores import on_spare_cores
 from knockon_offline.training.trainer import fit
 from knockon_schemas.policy_results import POLICIES_FILE
-from knockon_stream.inputs.read import Inputs
+from knockon_stream.inputs.opening import Inputs
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import log_unused
-from knockon_stream.models import CARD_FILE, HISTORY_FILE
-from knockon_stream.store import ModelStore
+from knockon_stream.models.files import CARD_FILE, HISTORY_FILE
+from knockon_stream.models.store import ModelStore
 
 
 @dataclass(frozen=True)

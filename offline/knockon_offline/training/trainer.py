@@ -4,20 +4,20 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from knockon_offline.board import Board, headline
 from knockon_offline.driving import QUIET, drive
+from knockon_offline.driving.board import Board, headline
+from knockon_offline.driving.timetable_connections import with_sampled_connections
 from knockon_offline.history import History, reports_in, split_by_time
-from knockon_offline.timetable_connections import with_sampled_connections
 from knockon_offline.training.clustering import cluster_history
 from knockon_offline.training.connection_layer import fit_connection_weights
 from knockon_offline.training.examples import Examples, ExampleSampler
 from knockon_offline.training.trees import fit_operator, fit_trees
 from knockon_schemas.errors import KnockonError
-from knockon_stream import models as stored
 from knockon_stream.engine import Engine, Memory, snapshot
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
-from knockon_stream.models import Models
+from knockon_stream.models import files as stored
+from knockon_stream.models.files import Models
 
 log = logging.getLogger(__name__)
 

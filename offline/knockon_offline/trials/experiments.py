@@ -14,7 +14,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.engine import AdviceSettings, Engine, EngineSettings
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 
 log = logging.getLogger(__name__)
 

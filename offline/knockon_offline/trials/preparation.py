@@ -14,7 +14,7 @@ from knockon_offline.simulator.metro import SHORTEST_HEADWAY_MINUTES, SPEED_KMH
 from knockon_offline.training.trainer import fit
 from knockon_schemas.headway_plans import HeadwayPlans, HeadwaySettings
 from knockon_stream.inputs.tables import write_csv
-from knockon_stream.models import Models, models_from_files
+from knockon_stream.models.files import Models, models_from_files
 
 TRAINING_DAYS = 4
 DEMAND_DAYS = 28

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from knockon_schemas.messages import Cancellation, Clock, Estimate, EstimatedEvent, Event, EventKind, Plan
 from knockon_schemas.outputs import Rejection
-from knockon_stream.inputs.reading import Placed, Skipped
+from knockon_stream.inputs.parts import Placed, Skipped
 
 EventKey = tuple[int, EventKind]
 

@@ -4,9 +4,9 @@ from knockon_schemas import limits
 from knockon_schemas.messages import Message
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 from knockon_stream.engine.view import network_state
-from knockon_stream.guarded_engine import GuardedEngine
-from knockon_stream.models import Models
-from knockon_stream.station_check import StationCheck
+from knockon_stream.models.files import Models
+from knockon_stream.networks.guarded_engine import GuardedEngine
+from knockon_stream.networks.station_check import StationCheck
 
 NO_ROOM = f"there are {limits.MAX_NETWORKS} networks already, which is the limit"
 

@@ -9,9 +9,9 @@ from typing import Any
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Event, Plan, Stop
 from knockon_stream.engine import AdviceSettings, Engine, EngineSettings
-from knockon_stream.models import CARD_FILE, Models, current_models, load_models
+from knockon_stream.models.files import CARD_FILE, Models, current_models, load_models
+from knockon_stream.models.store import ModelStore, networks_in
 from knockon_stream.service.health import Health
-from knockon_stream.store import ModelStore, networks_in
 
 log = logging.getLogger(__name__)
 

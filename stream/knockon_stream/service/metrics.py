@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from knockon_schemas.outputs import AdviceKind, RejectionCode
 from knockon_stream.engine import EngineStats
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 from knockon_stream.service.batch import Batch
 from knockon_stream.service.health import Health, Problem
 

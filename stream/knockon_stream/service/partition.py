@@ -12,15 +12,15 @@ from knockon_schemas.files import folder_name
 from knockon_schemas.messages import DEFAULT_NETWORK, InvalidMessage, Message, parse_message
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine import Engine
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 from knockon_stream.networks.engines import NO_ROOM, NetworkEngines
+from knockon_stream.networks.station_check import StationCheck
 from knockon_stream.service.archive import ArchiveWriter
 from knockon_stream.service.batch import MOST_BATCH_SECONDS, Batch, Record
 from knockon_stream.service.library import ModelLibrary
 from knockon_stream.service.settings import Settings
 from knockon_stream.service.state import DAMAGE, Checkpoint, Manifest, PartitionFolder, Snapshot, Swap
 from knockon_stream.service.webhooks import Outbox, Sender
-from knockon_stream.station_check import StationCheck
 
 log = logging.getLogger(__name__)
 

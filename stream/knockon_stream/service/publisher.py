@@ -15,10 +15,10 @@ from kafka import errors
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Message, dump_message, known_at
 from knockon_schemas.outputs import Rejection
-from knockon_stream.guarded_engine import events_in
-from knockon_stream.inputs.read import read_messages
+from knockon_stream.inputs.opening import read_messages
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import log_unused
+from knockon_stream.networks.guarded_engine import events_in
 from knockon_stream.service.health import Health
 from knockon_stream.service.http import listening, monitoring_app
 from knockon_stream.service.kafka.broker import REFUSALS, Broker, Producer, in_parts

@@ -7,9 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 from knockon.cli import app
+from knockon_offline.driving.timetable_connections import sample_connections
 from knockon_offline.evaluation import evaluate
 from knockon_offline.simulator import Scenario, operator_estimates, simulate
-from knockon_offline.timetable_connections import sample_connections
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.offline.browser import chromium, opened

@@ -4,7 +4,7 @@ import pytest
 
 from knockon_offline.driving import QUIET, drive
 from knockon_offline.evaluation.operator import OperatorComparison, gain_interval
-from knockon_offline.replay_files import forecasts_table
+from knockon_offline.replay.parquet_files import forecasts_table
 from knockon_offline.simulator import Scenario, operator_estimates, simulate
 from knockon_schemas.history_table import EVENT, STOP
 from knockon_stream.engine import Engine

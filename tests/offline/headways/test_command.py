@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from knockon.cli import app
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE, SCENARIOS, HeadwayPlans, HeadwaySettings
-from knockon_stream.store import ModelStore
+from knockon_stream.models.store import ModelStore
 from tests.offline.browser import opened
 
 

@@ -9,7 +9,7 @@ from knockon_offline.simulator import Scenario
 from knockon_offline.training.clustering import PROTOTYPES_PER_CLUSTER, cluster_delays
 from knockon_stream.engine import snapshot
 from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, EVIDENCE
-from knockon_stream.models import CARD_FILE, PROTOTYPES_FILE, models_from_files
+from knockon_stream.models.files import CARD_FILE, PROTOTYPES_FILE, models_from_files
 
 KINDS = {  # a typical delay, previous delay and leader's delay
     "primary": (200, 0, 0),

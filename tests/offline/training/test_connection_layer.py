@@ -5,14 +5,14 @@ import polars as pl
 import pytest
 from scipy.special import expit
 
-from knockon_offline.board import Board
+from knockon_offline.driving.board import Board
+from knockon_offline.driving.timetable_connections import sample_connections
 from knockon_offline.simulator import Scenario, simulate
-from knockon_offline.timetable_connections import sample_connections
 from knockon_offline.training.connection_layer import fit_connection_weights
 from knockon_schemas.history_table import FROM_STOP, RUN, STOP, TO_STOP
 from knockon_stream.engine import Engine
 from knockon_stream.engine.connections import FIRST_WEIGHTS, INPUTS
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 
 FIRST = np.array(list(FIRST_WEIGHTS.values()))
 

@@ -12,7 +12,7 @@ from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Ev
 from knockon_schemas.outputs import ConnectionChance, Delay, Forecast
 from knockon_stream.engine import Engine
 from knockon_stream.engine.records import NONE
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 from tests.stream.engine.railway import DAY, LINE, Recorder, at, by_time, changed, journey, plan, published, watch
 
 PLANS = [

@@ -6,7 +6,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from knockon_stream.engine.delay_types import CLUSTER_FEATURES, Prototypes, compressed
 from knockon_stream.engine.delay_types.neighbours import nearest_cluster
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 from tests.stream.engine.railway import LINE, Recorder, arrives, by_time, cancel, changed, clock, journey, leaves, plan
 
 FIRST, SECOND, THIRD = plan("1A", "08:00"), plan("2B", "08:04"), plan("3C", "08:08")

@@ -4,7 +4,7 @@ import pytest
 
 from knockon_stream.engine.features import FEATURE_NAMES
 from knockon_stream.engine.forecasting import Forest
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 
 NAMES = ["plain", "gappy", "category", "whole"]
 COLUMNS = {name: column for column, name in enumerate(NAMES)}

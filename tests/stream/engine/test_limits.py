@@ -8,7 +8,7 @@ import pytest
 from knockon_schemas import limits
 from knockon_schemas.messages import Demand
 from knockon_stream.engine.intake.clock import MAX_SUSPECTS
-from knockon_stream.inputs.reading import log_unused
+from knockon_stream.inputs.parts import log_unused
 from tests.stream.engine.railway import DAY, Recorder, arrives, at, cancel, changed, clock, journey, leaves, plan
 
 TRAIN = plan()

@@ -13,7 +13,7 @@ from knockon_stream.engine.view import usual_running
 from knockon_stream.engine.waits.candidates import CONNECTION
 from knockon_stream.engine.waits.chances import level_keys
 from knockon_stream.engine.waits.table import row_for
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 from knockon_stream.service.state import PartitionFolder
 from tests.stream.engine.railway import DAY, LINE, Recorder, at, by_time, changed, clock, journey, plan, published
 

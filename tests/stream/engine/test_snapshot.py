@@ -7,7 +7,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import Engine, snapshot
 from knockon_stream.engine.advice import lifecycle
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 from tests.stream.engine.railway import Recorder, clock, estimate, journey, plan, published
 
 

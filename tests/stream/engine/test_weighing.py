@@ -8,7 +8,7 @@ from knockon_offline.simulator import Scenario, simulate
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 from tests.stream.engine.railway import Recorder, clock, leaves, plan
 
 

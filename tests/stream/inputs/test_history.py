@@ -13,9 +13,9 @@ from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Cancellation, Clock, Event, Plan, Stop, dump_message, parse_message
 from knockon_stream.inputs.history import canonical, playback, to_messages, write_history
-from knockon_stream.inputs.read import read_messages
+from knockon_stream.inputs.opening import read_messages
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import log_unused
 from tests.stream.inputs.samples import CLEAN, at, delays_s, history_of, saved
 from tests.tabulating import table_of
 

@@ -14,11 +14,11 @@ from knockon_offline.history import read_history
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Event, dump_message, parse_message
+from knockon_stream.models.store import ModelStore
 from knockon_stream.service import Service, batch, load_settings, run_messages, sources
 from knockon_stream.service.file_runtime import run_file
 from knockon_stream.service.run import serve
 from knockon_stream.service.state import needed_versions
-from knockon_stream.store import ModelStore
 from tests.faults import fail_on
 from tests.serving import (
     Process,

@@ -7,7 +7,7 @@ import json
 
 from kafka import TopicPartition
 
-from knockon_stream.store import ModelStore
+from knockon_stream.models.store import ModelStore
 from tests.serving import expected_outputs, first_difference, in_network, pieces, swap_offset
 
 ONE_IN_EACH_PARTITION = ("norwich", "coast", "north", "default")

@@ -7,7 +7,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from knockon_stream.store import ModelStore
+from knockon_stream.models.store import ModelStore
 from tests.offline.browser import chromium, dashboard
 from tests.stream.engine.advice.situations import PLANNED, losses_at_birch, slow_stretch, until
 from tests.stream.engine.railway import arrives, changed, leaves, plan

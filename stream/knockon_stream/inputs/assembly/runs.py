@@ -10,8 +10,8 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import FLAGS, RUN, TIMES, WHERE, completed, schema
 from knockon_schemas.zones import zone_fitting
 from knockon_stream.inputs.assembly import local_times, reused_numbers, stop_order
+from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.tables import Grid
 from knockon_stream.inputs.tables.times import STAMP, in_years
 

@@ -7,8 +7,8 @@ from knockon_schemas import limits
 from knockon_schemas.zones import instant
 from knockon_stream.inputs.feeds.reader import STALE_AFTER_S, path_ends_with, with_parameter
 from knockon_stream.inputs.formats import digitraffic
+from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Skipped
 from knockon_stream.inputs.snapshots import RunState, Snapshot
 
 _WHOLE_ANSWER_EVERY_S = 600

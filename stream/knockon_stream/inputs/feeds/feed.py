@@ -14,8 +14,8 @@ from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs import http
 from knockon_stream.inputs.feeds import kinds
 from knockon_stream.inputs.feeds.reader import STALE_AFTER_S, FeedReader, Instalment
+from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
-from knockon_stream.inputs.reading import Skipped
 from knockon_stream.inputs.snapshots import Changes, Snapshot
 
 log = logging.getLogger(__name__)

@@ -14,8 +14,8 @@ from knockon_stream.inputs.formats import (
     rijden_de_treinen,
     siri,
 )
+from knockon_stream.inputs.parts import Part
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part
 from knockon_stream.inputs.sources import Source
 
 

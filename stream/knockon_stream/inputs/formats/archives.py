@@ -9,8 +9,8 @@ from knockon_schemas.history_table import RUN
 from knockon_schemas.limits import MAX_NAME_LENGTH
 from knockon_stream.inputs.assembly import Assembly
 from knockon_stream.inputs.formats import history_table
+from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import Column, grid_pieces, text, typed
 from knockon_stream.inputs.tables.columns import plain

@@ -8,8 +8,8 @@ import polars as pl
 
 from knockon_stream.inputs.assembly import Assembly
 from knockon_stream.inputs.formats.archives import with_lines
+from knockon_stream.inputs.parts import Part
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import Column, load_grids, text, typed
 

@@ -17,8 +17,8 @@ from knockon_schemas.messages import EventKind, Plan, Stop, Time, describe
 from knockon_schemas.outputs import Rejection
 from knockon_schemas.zones import instant
 from knockon_stream.inputs.json_documents import decoded
+from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.run_states import still_ahead, table_of
 from knockon_stream.inputs.snapshots import EventKey, RunState
 from knockon_stream.inputs.sources import Source

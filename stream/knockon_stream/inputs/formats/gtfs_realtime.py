@@ -13,8 +13,8 @@ from knockon_stream.inputs.gtfs.files import FILES
 from knockon_stream.inputs.gtfs.message import decode, is_message
 from knockon_stream.inputs.gtfs.rules.stuck_header import Stamps
 from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
+from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.inputs.sources import Source
 

@@ -11,8 +11,8 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.zones import zone_name
 from knockon_stream.inputs.assembly import Assembly
 from knockon_stream.inputs.formats import history_headers as headers
+from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part, Skipped
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import Column, Grid, OtherTable, load_grids, typed
 from knockon_stream.inputs.tables.columns import Matcher, plain

@@ -6,8 +6,8 @@ from datetime import date
 import polars as pl
 
 from knockon_stream.inputs.formats.archives import Archive, by_number
+from knockon_stream.inputs.parts import Part
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import Column
 

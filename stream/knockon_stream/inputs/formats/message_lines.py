@@ -7,8 +7,8 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, InvalidMessage, parse_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.history.merging import merged_by_time, start_of
+from knockon_stream.inputs.parts import Part, Placed, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part, Placed, Skipped
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import text
 

@@ -6,8 +6,8 @@ import polars as pl
 
 from knockon_schemas import limits
 from knockon_stream.inputs.formats.archives import Archive, by_number, with_lines
+from knockon_stream.inputs.parts import Part
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part
 from knockon_stream.inputs.sources import Source
 from knockon_stream.inputs.tables import Column
 

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
+from knockon_stream.inputs.parts import Part
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.reading import Part
 from knockon_stream.inputs.siri import Delivery, Follower, is_delivery
 from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.inputs.sources import Source

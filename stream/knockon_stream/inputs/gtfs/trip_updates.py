@@ -19,7 +19,7 @@ from knockon_stream.inputs.gtfs.first_plan import first_plan
 from knockon_stream.inputs.gtfs.record import Known, TripRecord
 from knockon_stream.inputs.gtfs.schedule import Schedule
 from knockon_stream.inputs.gtfs.update import UNKNOWN_TRIPS, TripKey, Unmatched, Update
-from knockon_stream.inputs.reading import Skipped
+from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.snapshots import RunState, Snapshot
 
 _FORGOTTEN_AFTER_S = 6 * 3600

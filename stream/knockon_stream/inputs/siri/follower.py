@@ -11,7 +11,7 @@ from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import describe
 from knockon_schemas.outputs import Rejection
-from knockon_stream.inputs.reading import Skipped
+from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.siri import elements
 from knockon_stream.inputs.siri.documents import Delivery
 from knockon_stream.inputs.siri.journey import Journey

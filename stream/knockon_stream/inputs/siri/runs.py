@@ -4,7 +4,7 @@ from datetime import date, datetime
 from itertools import pairwise
 
 from knockon_schemas.messages import EventKind, Plan, Stop
-from knockon_stream.inputs.reading import Skipped
+from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.run_states import still_ahead
 from knockon_stream.inputs.siri.journey import Call, Journey, Timing
 from knockon_stream.inputs.snapshots import EventKey, RunState

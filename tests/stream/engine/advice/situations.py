@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from knockon_schemas import headway_plans, policy_results
 from knockon_schemas.messages import Clock, Demand
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 from tests.stream.engine.railway import DAY, LINE, Recorder, at, clock, estimate, journey, plan
 
 HOURS = list(range(6, 14))

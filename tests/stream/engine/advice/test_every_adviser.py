@@ -13,7 +13,7 @@ from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine, EngineSettings
 from knockon_stream.engine.advice import ADVISERS
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models import current_models
+from knockon_stream.models.files import current_models
 from tests.stream.engine.advice.situations import PLANNED, SITUATIONS, advised, frequent_service, until
 from tests.stream.engine.railway import Recorder, clock, published
 

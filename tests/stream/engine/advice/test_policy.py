@@ -1,7 +1,7 @@
 import pytest
 
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults, PolicySettings
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 from tests.stream.engine.advice.situations import PLANNED, advised, losses_at_birch, morning, raised
 from tests.stream.engine.railway import Recorder, clock, plan
 

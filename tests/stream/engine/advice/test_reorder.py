@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from knockon_stream.engine import Engine
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 from tests.stream.engine.advice.situations import FAST, SLOW, advised, booked_overtake, morning, raised
 from tests.stream.engine.railway import DAY, Recorder, by_time, changed, clock, journey, plan
 

@@ -17,7 +17,7 @@ from knockon_schemas.messages import dump_message, parse_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs import formats
 from knockon_stream.inputs.history import schema, to_messages, zone_of
-from knockon_stream.inputs.read import read_messages
+from knockon_stream.inputs.opening import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
 from tests.gtfs_feed import zipped

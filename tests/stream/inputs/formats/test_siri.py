@@ -7,7 +7,7 @@ import pytest
 from knockon_offline.history import read_history
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.history import TIMES
-from knockon_stream.inputs.read import read_messages
+from knockon_stream.inputs.opening import read_messages
 from tests.local_server import local_server
 from tests.stream.inputs.samples import at, delays_s, history_of, saved
 from tests.stream.inputs.siri_samples import call, delivery, journey, recorded

@@ -8,7 +8,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import estimates_schema
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.history import estimate_changes, interleaving, playback, to_messages, write_history
-from knockon_stream.inputs.read import read_messages
+from knockon_stream.inputs.opening import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 
 HISTORY = """\

@@ -12,13 +12,13 @@ import polars as pl
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import STOP, WHERE, canonical, completed, zone_of
 from knockon_schemas.outputs import Rejection
-from knockon_stream.inputs.companions import read_connections, read_estimates
+from knockon_stream.inputs.estimates_and_connections import read_connections, read_estimates
 from knockon_stream.inputs.formats import Format, detect
 from knockon_stream.inputs.history import estimate_changes, located_messages
 from knockon_stream.inputs.history.interleaving import Item, interleaved
 from knockon_stream.inputs.history.merging import merged_by_time
+from knockon_stream.inputs.parts import Part, Placed, Skipped, log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
-from knockon_stream.inputs.reading import Part, Placed, Skipped, log_unused
 from knockon_stream.inputs.sources import Location, Source, opened
 
 Inputs = Location | Sequence[Location]

@@ -28,11 +28,11 @@ from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_stream.inputs.history import canonical, zone_of
 from knockon_stream.inputs.history.merging import merged_by_time, start_of
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.models import CARD_FILE, HISTORY_FILE, load_models, models_from_files
+from knockon_stream.models.files import CARD_FILE, HISTORY_FILE, load_models, models_from_files
+from knockon_stream.models.store import ModelStore
 from knockon_stream.service.archive import archived_days, archived_networks
 from knockon_stream.service.settings import Settings
 from knockon_stream.service.state import needed_versions
-from knockon_stream.store import ModelStore
 
 log = logging.getLogger(__name__)
 

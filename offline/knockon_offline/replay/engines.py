@@ -7,10 +7,10 @@ from pathlib import Path
 from knockon_schemas.messages import Message, Plan, dump_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.engine import EngineSettings, Outputs
-from knockon_stream.models import Models, current_models
+from knockon_stream.models.files import Models, current_models
+from knockon_stream.models.store import networks_in
 from knockon_stream.networks.engines import NO_ROOM, NetworkEngines
 from knockon_stream.networks.environment import engine_settings
-from knockon_stream.store import networks_in
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from knockon_offline.progress import tracked
+from knockon_offline.driving.progress import tracked
 from knockon_schemas.messages import Message
 from knockon_stream.engine import AdviceSettings, Engine, EngineSettings, Outputs, TypedDelay
 from knockon_stream.engine.view import serial_of

@@ -7,14 +7,14 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from knockon_offline.engines import Engines
-from knockon_offline.progress import tracked
-from knockon_offline.replay_files import ParquetSink, connections_table, delays_table, forecasts_table
+from knockon_offline.driving.progress import tracked
+from knockon_offline.replay.engines import Engines
+from knockon_offline.replay.parquet_files import ParquetSink, connections_table, delays_table, forecasts_table
 from knockon_schemas.files import atomic
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Recommendation, Rejection
 from knockon_stream.engine import EngineSettings, Outputs
-from knockon_stream.inputs.reading import log_unused
+from knockon_stream.inputs.parts import log_unused
 
 
 @dataclass(frozen=True)

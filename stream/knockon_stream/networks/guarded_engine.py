@@ -5,7 +5,7 @@ import logging
 from knockon_schemas.messages import Message, dump_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.engine import Engine, EngineSettings, Outputs
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 
 log = logging.getLogger(__name__)
 

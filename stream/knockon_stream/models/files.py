@@ -20,7 +20,7 @@ from knockon_stream.engine import Memory, Models, migrations, snapshot
 from knockon_stream.engine.delay_types import Prototypes
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
-from knockon_stream.store import ModelStore, networks_in
+from knockon_stream.models.store import ModelStore, networks_in
 
 FORMAT = 2
 CARD_FILE = "card.json"

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 
 from knockon_schemas.messages import Message
-from knockon_stream.models import Models
+from knockon_stream.models.files import Models
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from knockon_offline.driving import numbered_reports
+from knockon_offline.driving.driver import numbered_reports
 from knockon_stream.engine import Engine, Outputs, TypedDelay
 from knockon_stream.engine.times import HOUR, MINUTE
 from knockon_stream.engine.view import NEAR_STEPS, read_board, read_connections

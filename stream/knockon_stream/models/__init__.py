@@ -1,0 +1,1 @@
+"""Trained models on disk: the `files` of one version, and the `store` that holds a network's versions."""
