@@ -13,12 +13,12 @@ from knockon_offline.driving import QUIET, drive
 from knockon_offline.history import History
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
 from knockon_offline.simulator.railway import Rules
-from knockon_offline.training.clustering import Clustering, EvidenceLog, cluster_delays, cluster_history
+from knockon_offline.training.clustering import Clustering, EvidenceLog, Typing, cluster_delays, cluster_history
 from knockon_stream.engine import Engine, Memory, TypedDelay
 from knockon_stream.engine.delay_types import DELAY_TYPES
 from knockon_stream.engine.view import LATE_S
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.models.files import Models
+from knockon_stream.models.files import Models, cluster_types
 
 SEED, TRAINING_DAYS, TEST_DAYS = 11, 7, 10  # the rule and the clusters were tuned on seed 0
 ORDINARY, DISRUPTED = Scenario(), Scenario(disturbance=2.5, missed_reports=0.15)
@@ -44,7 +44,9 @@ def compare(scenario: Scenario, seed: int, training_days: int = TRAINING_DAYS, t
     drive(engine, History.of(simulate(training_days, seed, scenario).history).messages(), "Learning")
     clustering = cluster_delays(evidence.evidence())
     test = simulate(test_days, seed, scenario, FIRST_DAY + timedelta(days=training_days))
-    answers = {"plain rule": _by_plain_rule(test.causes), **typed(test.history, clustering, engine.learnt())}
+    answers = {"plain rule": _by_plain_rule(test.causes)}
+    for typing in ("rule", "clusters") if clustering.prototypes else ("rule",):
+        answers[typing] = typed(test.history, clustering, engine.learnt(), typing)
     return {"clustering": clustering.summary, **{name: _score(test.causes, said) for name, said in answers.items()}}
 
 
@@ -58,25 +60,24 @@ def against_reasons(test: Path, reasons: Path, clustering: Clustering, memory: M
     sys.path.append(str(test.parents[2]))  # the independent scorer lies beside the data folder
     score, history = importlib.import_module("score_causes").score, pl.read_parquet(test)
     as_published = {"said": "delay_type", "said_holder": "held_by_train_id"}
-    said = typed(history, clustering, memory)["rule"].rename(as_published)
+    said = typed(history, clustering, memory, "rule").rename(as_published)
     return {"clustering": clustering.summary, "rule": score(history, pl.read_parquet(reasons), said)}
 
 
-def typed(history: pl.DataFrame, clustering: Clustering, memory: Memory) -> dict[str, pl.DataFrame]:
-    """The answers of the rule and, if there are any, of the clusters, which give a type and blame nobody."""
-    engine = Engine(models=Models("typing", prototypes=clustering.prototypes, memory=memory), settings=SETTINGS)
+def typed(history: pl.DataFrame, clustering: Clustering, memory: Memory, typing: Typing) -> pl.DataFrame:
+    """What the engine says of each late report, with models of that typing."""
+    types = cluster_types(clustering.summary | {"method": typing}, clustering.prototypes)
+    models = Models("typing", prototypes=clustering.prototypes, memory=memory, cluster_types=types)
+    engine = Engine(models=models, settings=SETTINGS)
     delays = (delay for message in to_messages(history) for delay in engine.process(message).delays)
     late = {_event(delay): delay for delay in delays if delay.blame}
-    by_rule = [
-        (*event, delay.delay_type, *delay.root[1:3], holder and holder.train_id, way)
-        for event, delay in late.items()
-        for _, holder, way in [delay.blame]
-    ]
-    if not clustering.prototypes:
-        return {"rule": _answers(by_rule)}
-    names = clustering.summary["cluster_types"]
-    by_clusters = [(*event, names[delay.delay_cluster], None, None, None, None) for event, delay in late.items()]
-    return {"rule": _answers(by_rule), "clusters": _answers(by_clusters)}
+    return _answers(
+        [
+            (*event, delay.delay_type, *delay.root[1:3], holder and holder.train_id, way)
+            for event, delay in late.items()
+            for _, holder, way in [delay.blame]
+        ]
+    )
 
 
 def _event(delay: TypedDelay) -> tuple:
@@ -149,7 +150,5 @@ def _score(causes: pl.DataFrame, answers: pl.DataFrame) -> dict:
         kind: [late.filter(truth == kind, said == answer).height for answer in DELAY_TYPES[1:]]
         for kind in DELAY_TYPES[1:]
     }
-    if late["said_train"].is_null().all():
-        return {"late_events": late.height, **{name: round(figures[name].item(), 3) for name in ("type", "mean_f1")}}
     rounded = {name: value and round(value, 3) for name, value in figures.row(0, named=True).items()}
     return {"late_events": late.height, **rounded, "holders_found_by_way": dict(ways.rows()), "confusion": confusion}

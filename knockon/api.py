@@ -14,7 +14,7 @@ from knockon_offline.punctuality import punctuality as study_punctuality
 from knockon_offline.punctuality.selection import Names, Selection
 from knockon_offline.replay import Engines, Replayed
 from knockon_offline.replay import replay as replay_messages
-from knockon_offline.training import Trained, train_on_inputs
+from knockon_offline.training import Trained, Typing, train_on_inputs
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, EventKind, parse_message
 from knockon_stream.engine import Engine
@@ -28,9 +28,9 @@ Folder = str | PathLike[str]
 Day = date | str | None
 
 
-def train(inputs: Inputs, *, models: Folder, **reading: str) -> Trained:
+def train(inputs: Inputs, *, models: Folder, typing: Typing = "rule", **reading: str) -> Trained:
     """Train on a history and add a version to the models folder. The result has its `folder` and model `card`."""
-    return train_on_inputs(inputs, Path(models), ReadOptions(**reading))
+    return train_on_inputs(inputs, Path(models), ReadOptions(**reading), typing)
 
 
 def replay(inputs: Inputs, *, out: Folder, models: Folder | None = None, **reading: str) -> Replayed:

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -9,6 +9,9 @@ from knockon import options
 def train(
     inputs: options.Inputs,
     models: Annotated[Path, Option(metavar="DIR", help="The models folder to add a version to.")],
+    typing: Annotated[
+        Literal["rule", "clusters"], Option(help="What gives a delay its type: our rule, or the paper's clusters.")
+    ] = "rule",
     network: options.Network = "default",
     timezone: options.Timezone = None,
     columns: options.Columns = None,
@@ -21,6 +24,5 @@ def train(
     from knockon_offline.training import train_on_inputs
     from knockon_stream.inputs.read_options import ReadOptions
 
-    print(
-        train_on_inputs(inputs, models, ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates))
-    )
+    reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates)
+    print(train_on_inputs(inputs, models, reading, typing))

@@ -98,10 +98,10 @@ def test_each_step_gets_its_own_days_as_they_came(folders, monkeypatch):
     came = polled(to_messages(history, estimates=operator_estimates(history, "carrying", 0)))
     archive(folders["state"], [*came, Clock(time=came[-1].time + timedelta(minutes=1))])
     errors_s = iter([1, 2])
-    monkeypatch.setattr(retraining, "fit", given.append)
+    monkeypatch.setattr(retraining, "fit", lambda history, typing: given.append(history))
     monkeypatch.setattr(retraining, "models_from_files", lambda *_: None)
     monkeypatch.setattr(retraining, "board_error", lambda history, *_: given.append(history) or next(errors_s))
-    monkeypatch.setattr(retraining, "train", lambda history, store: given.append(history))
+    monkeypatch.setattr(retraining, "train", lambda history, store, typing: given.append(history))
     assert retrain(folders).outcome == "promoted"
     assert [len(part.days) for part in given] == [1, 2, 2, 3]
     assert list(given[-1].messages()) == came

@@ -187,7 +187,7 @@ def _delay_types(page: Page, prototypes: Prototypes | None, clustering: dict[str
     page.paragraph(
         f"DBSCAN, with radius {clustering['radius']} and minimum size {clustering['minimum_size']}, found "
         f"{clustering['clusters']} clusters in a sample of the training delays, which the rule names: {named}. Live "
-        f"delays join one by KNN, with k = {prototypes.k}. {clustering['decides']} The two agree on "
+        f"delays join one by KNN, with k = {prototypes.k}. {clustering['decides']} Rule and clusters agree on "
         f"{clustering['purity']:.1%} of the training delays. "
         f"Each point is a delay of the sample, in minutes; the few beyond {_LONGEST_DRAWN_MINUTES} are off the charts."
     )

@@ -6,7 +6,7 @@ They are found and chosen from measurements alone. The rule only names them afte
 import logging
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -44,7 +44,12 @@ WEIGHTS = {
     "wait_balance": 3.0,
     "carried_balance": 2.0,
 }
-DECIDES = "The rule decides delay_type, the factors and the blame. The clusters give only delay_cluster."
+
+Typing = Literal["rule", "clusters"]
+DECIDES = {
+    "rule": "The rule decides delay_type, the factors and the blame. The clusters give only delay_cluster.",
+    "clusters": "The name of its cluster decides a delay's delay_type, and the factors and the blame follow from that.",
+}
 
 
 class EvidenceLog:
@@ -82,24 +87,25 @@ class _Trial(NamedTuple):
     labels: NDArray[np.int64]
 
 
-def cluster_history(history: History) -> Clustering:
+def cluster_history(history: History, typing: Typing = "rule") -> Clustering:
     """From the last days of a history."""
     engine = Engine(history.network, None, QUIET)
     evidence = EvidenceLog(engine)
     first_day = history.table["service_date"].sort().tail(HISTORY_ROWS).min()
     drive(engine, history.where(pl.col("service_date") >= pl.lit(first_day, pl.Date)).messages(), "Typing delays")
-    clustering = cluster_delays(evidence.evidence())
+    clustering = cluster_delays(evidence.evidence(), typing)
     if not clustering.prototypes:
         log.info("Delays will have a type but no cluster: %s", clustering.summary["reason"])
     return clustering
 
 
-def cluster_delays(evidence: Records) -> Clustering:
+def cluster_delays(evidence: Records, typing: Typing = "rule") -> Clustering:
     """The summary is the model card's. Each cluster is named for the type that the rule gives most of its delays."""
     evidence = evidence[:: len(evidence) // MOST_NAMING + 1]
     features = np.column_stack([evidence[name] for name in CLUSTER_FEATURES])
     prototypes, found = find_clusters(features, WEIGHTS)
-    summary = {"method": "rule", "decides": DECIDES, **found}
+    method = typing if prototypes else "rule"
+    summary = {"method": method, "decides": DECIDES[method], **found}
     if prototypes:
         clusters, by_rule = clusters_of(features, prototypes), evidence["rule_type"].astype(int)
         names = commonest(by_rule, clusters, prototypes)

@@ -8,8 +8,10 @@ from typing import Any
 
 from knockon_offline.history import History, read_history
 from knockon_offline.history.history import BEST_CASE
+from knockon_offline.training.clustering import DECIDES, Typing
 from knockon_offline.training.cores import on_spare_cores
 from knockon_offline.training.trainer import fit
+from knockon_schemas.errors import KnockonError
 from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_stream.inputs.opening import Inputs
 from knockon_stream.inputs.parts import log_unused
@@ -29,6 +31,8 @@ class Trained:
         card, check = self.card, self.card["validation"]
         span = f"{card['first_training_day']} to {card['last_training_day']}"
         summary = f"{self.folder}: {card['trees']} trees from {card['reports']:,} reports, {span}"
+        if card["typing"] != card["delay_types"]["method"]:
+            summary += f"\nNo clusters were found, so the rule types the delays: {card['delay_types']['reason']}."
         if not check["readings"]:
             return summary
         return (
@@ -38,21 +42,23 @@ class Trained:
         ) + ("" if card["has_reporting_times"] else f"\n{BEST_CASE}")
 
 
-def train_on_inputs(inputs: Inputs, models: Path, options: ReadOptions) -> Trained:
+def train_on_inputs(inputs: Inputs, models: Path, options: ReadOptions, typing: Typing = "rule") -> Trained:
+    if typing not in DECIDES:
+        raise KnockonError(f"typing must be {' or '.join(DECIDES)}, not {typing!r}")
     with on_spare_cores():  # before the reading, which would count as somebody else's load
         history = replace(read_history(inputs, options), operator_table=None)  # it is large, and only for scoring
         log_unused(history.rejected, history.skipped)
         store = ModelStore(models, history.network)
         store.folder.mkdir(parents=True, exist_ok=True)  # find out now, not after the work, if it cannot be written
-        folder = store.path(train(history, store))
+        folder = store.path(train(history, store, typing))
     return Trained(folder, json.loads((folder / CARD_FILE).read_bytes()))
 
 
-def train(history: History, store: ModelStore) -> str:
+def train(history: History, store: ModelStore, typing: Typing = "rule") -> str:
     """Fit, publish and promote a version. It keeps its history, so that retraining can add to it."""
     from knockon_offline.policies import policy_file  # slow to import, and `fit` alone does not need it
 
-    files = fit(history)
+    files = fit(history, typing)
     history.table.write_parquet(kept := io.BytesIO())
     files[HISTORY_FILE] = kept.getvalue()
     if policies := policy_file(history.table, store.read(POLICIES_FILE)):

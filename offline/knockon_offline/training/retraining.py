@@ -18,7 +18,7 @@ from knockon_offline.evaluation import board_error
 from knockon_offline.history import History, read_history
 from knockon_offline.history.history import reports_by_day
 from knockon_offline.policies import policy_file
-from knockon_offline.training import fit, train
+from knockon_offline.training import Typing, fit, train
 from knockon_offline.training.cores import on_spare_cores
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE
@@ -109,11 +109,12 @@ def _hold_trial(archive: History, store: ModelStore, settings: Settings) -> Verd
         need = f"A trial needs {MIN_TRIAL_DAYS + 1}: one to learn from and {MIN_TRIAL_DAYS} to compare on."
         return Verdict(network, "waiting", f"Whole days in the archive{since}: {len(unseen)}. {need}")
 
+    typing: Typing = champion.card.get("typing", "rule") if champion else "rule"
     trial_days = unseen[-min(max(len(unseen) // 3, MIN_TRIAL_DAYS), MAX_TRIAL_DAYS) :]
     everything = _with_earlier_history(archive, store)
     earlier = everything.on([day for day in everything.days if day < trial_days[0]][-training_days:])
     log.info("%s: training a challenger on %d days", network, len(earlier.days))
-    challenger, trial = models_from_files(fit(earlier), "challenger"), everything.on(trial_days)
+    challenger, trial = models_from_files(fit(earlier, typing), "challenger"), everything.on(trial_days)
     challenger_s, champion_s = (
         board_error(trial, it, without_advice(settings.engine)) for it in (challenger, champion)
     )
@@ -125,7 +126,7 @@ def _hold_trial(archive: History, store: ModelStore, settings: Settings) -> Verd
     if not challenger_s < champion_s:
         _refresh_policies(everything.table, store)
         return Verdict(network, "kept", score)
-    promoted = train(everything, store)
+    promoted = train(everything, store, typing)
     return Verdict(network, "promoted", f"{score} It was refitted on all {len(everything.days)} days as {promoted}.")
 
 

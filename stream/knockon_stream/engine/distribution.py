@@ -1,10 +1,17 @@
-"""The whole distribution behind a forecast: a learnt shape, stretched by the two halves of its interval.
+"""The whole distribution behind a forecast, from which come its percentiles and the chance of any time.
 
-A shape is the share of outcomes up to each of `SHAPE_KNOTS`, where 0 is the forecast, and -1 and 1 are the ends of the
-interval. There is one for each horizon, lateness and width, since a narrow interval has the longer tail. Whatever the
-shape says, `lower`, `predicted` and `upper` are the 10th, 50th and 90th percentiles.
+The trees give only three points: `lower`, `predicted` and `upper`, the 10th, 50th and 90th percentiles. We fill in the
+rest with a shape that is learnt from outcomes. It is the share of them up to each of `SHAPE_KNOTS`, on a scale where 0
+is the forecast, and -1 and 1 are the ends of its interval. There is a shape for each horizon, lateness and width, since
+a narrow interval has the longer tail. Whatever the shape says, the three points stand.
 
-The functions take a `forecast`, which is a FORECAST record or an issued event, and a delay in seconds.
+A `forecast` is a FORECAST record or an issued event. This one is of a delay of 120 s, from 90 to 180 s:
+
+>>> from knockon_stream.engine.records import FORECAST, NETWORK
+>>> network, forecast = np.zeros(1, NETWORK)[0], np.zeros(1, FORECAST)[0]
+>>> forecast["middle"], forecast["middle_below"], forecast["middle_above"] = 120, 30, 60
+>>> [round(share_up_to(network, forecast, delay_s), 2) for delay_s in (90.0, 120.0, 180.0, 240.0)]
+[0.1, 0.5, 0.9, 0.96]
 """
 
 from typing import Any
@@ -16,28 +23,11 @@ from knockon_stream.engine.records import SHAPE_KNOTS, SHAPE_WIDTH_ENDS_S, THE_S
 from knockon_stream.engine.times import MINUTE
 
 FIRST_SHAPE = (
-    0.0,
-    0.006,
-    0.03,
-    0.06,
-    0.1,
-    0.19,
-    0.32,
-    0.5,
-    0.7,
-    0.81,
-    0.9,
-    0.935,
-    0.96,
-    0.977,
-    0.987,
-    0.993,
-    0.997,
-    1.0,
-)
+    0.0, 0.006, 0.03, 0.06, 0.1, 0.19, 0.32, 0.5, 0.7, 0.81, 0.9, 0.935, 0.96, 0.977, 0.987, 0.993, 0.997, 1.0,
+)  # fmt: skip
 PRIOR_OUTCOMES, REMEMBERED_OUTCOMES = 40, 6000
 LOWER_SHARE, MIDDLE_SHARE, UPPER_SHARE = 0.1, 0.5, 0.9
-WHOLE_MINUTES_FROM = 0.95  # of recent reports
+WHOLE_MINUTES_FROM = 0.95  # a feed is taken to round its times once this share of recent ones are whole minutes
 
 
 @compiled
@@ -45,7 +35,7 @@ def shape_class(horizon: int, late: int, above_s: float) -> int:
     width = 0
     for end_s in SHAPE_WIDTH_ENDS_S:
         width += above_s >= end_s
-    if horizon == THE_START and late:  # too few to divide
+    if horizon == THE_START and late:  # these are too rare to learn a shape for each width
         width = 0
     return (horizon * 2 + late) * (len(SHAPE_WIDTH_ENDS_S) + 1) + width
 
@@ -64,7 +54,7 @@ def grid_offset_s(network: Any, scheduled: int) -> int:
 
 @compiled
 def chance_from(network: Any, forecast: Any, scheduled: int, time: float) -> float:
-    """That the event will be reported at `time` or later."""
+    """The chance that the event is reported at `time` or later, allowing for a feed that rounds its times."""
     step_s, offset_s = resolution_s(network), grid_offset_s(network, scheduled)
     reported = np.ceil((time - offset_s) / step_s) * step_s + offset_s
     chance = 1 - share_up_to(network, forecast, reported - step_s / 2 - scheduled)
@@ -79,7 +69,7 @@ def chance_from(network: Any, forecast: Any, scheduled: int, time: float) -> flo
 
 @compiled
 def share_up_to(network: Any, forecast: Any, delay: float) -> float:
-    """By the shape alone."""
+    """The chance of at most this delay by the shape alone, with no rounding."""
     distance = standardised(delay, forecast.middle, forecast.middle_below, forecast.middle_above)
     knot = 1
     while knot < len(SHAPE_KNOTS) - 1 and distance > SHAPE_KNOTS[knot]:
@@ -121,7 +111,7 @@ def standardised(delay: float, middle: float, below_s: float, above_s: float) ->
 
 @compiled
 def learn_shape(network: Any, shape_class: int, distance: float, weight: float) -> None:
-    """From an outcome that was `distance` half-intervals from its forecast."""
+    """Move a shape towards one outcome. `distance` is its `standardised` delay."""
     seen = network.shape_outcomes[shape_class] = min(network.shape_outcomes[shape_class] + weight, REMEMBERED_OUTCOMES)
     for knot in range(1, len(SHAPE_KNOTS) - 1):
         error = (distance <= SHAPE_KNOTS[knot]) - _share(network, shape_class, knot)

@@ -235,7 +235,7 @@ class Engine(Listener):
     def _use(self, models: Models | None) -> None:
         self.models = models
         self.model_version = models.version if models else "none"
-        self.typer = Typer(self.graph, models.prototypes if models else None)
+        self.typer = Typer(self.graph, models.prototypes, models.cluster_types) if models else Typer(self.graph)
         operator_forest = models.operator_forest if models else None
         self.forecaster.use(models.forest if models else None, operator_forest)
         self.learner.start_afresh(operator_forest is not None, models.card.get("weighing", []) if models else [])

@@ -23,6 +23,7 @@ class Models:
     planning: Mapping[str, bytes] = field(default_factory=dict)
     operator_forest: Forest | None = None  # if its history had estimates
     connection_weights: Mapping[str, float] = field(default_factory=dict)
+    cluster_types: tuple[int, ...] = ()  # the delay type of each cluster, or none if the rule types delays
 
     @property
     def trained_at(self) -> datetime | None:

@@ -1,4 +1,17 @@
-"""Record arrays that grow, and whose rows are reused."""
+"""Record arrays that grow, and whose rows are reused.
+
+Compiled loops cannot follow Python objects, so runs, events and what is learnt are rows of arrays, and point at each
+other by row number. A pool hands out the rows. What is not used for a while is forgotten, which bounds the memory:
+
+>>> pool = KeyedPool(np.zeros(0, [("key", "i8"), ("day", "i4")]))
+>>> pool.find([key_of("Alder"), key_of("Birch")], day=1).tolist()
+[0, 1]
+>>> pool.find([key_of("Birch")], day=9).tolist()
+[1]
+>>> pool.forget_before(day=5)
+>>> pool.find([key_of("Cedar")], day=9).tolist()
+[0]
+"""
 
 import hashlib
 import heapq

@@ -12,12 +12,13 @@ import json
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
 from knockon_stream.engine import Memory, Models, migrations, snapshot
-from knockon_stream.engine.delay_types import Prototypes
+from knockon_stream.engine.delay_types import DELAY_TYPES, Prototypes
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
 from knockon_stream.models.store import ModelStore, networks_in
@@ -53,6 +54,13 @@ def load_models(folder: Path) -> Models:
         raise KnockonError(f"{folder}: {error}") from error
 
 
+def cluster_types(clustering: Mapping[str, Any], prototypes: Prototypes | None) -> tuple[int, ...]:
+    """The delay type of each cluster, or none if the rule types delays. `clustering` is the card's `delay_types`."""
+    if not prototypes or clustering["method"] != "clusters":
+        return ()
+    return tuple(DELAY_TYPES.index(clustering["cluster_types"][each]) for each in range(prototypes.clusters.max() + 1))
+
+
 def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
     planning = {name: files[name] for name in _PLANNING if name in files}
     for name, content in planning.items():
@@ -72,12 +80,14 @@ def models_from_files(files: Mapping[str, bytes], version: str) -> Models:
         labelled = snapshot.unpack(files[name]).state if card["delay_types"]["k"] else None
         # Those of 1.0.0 have `types`. They only echo the rule, whose verdicts were among their features.
         prototypes = None if labelled is None or "types" in labelled else Prototypes(**labelled)
+        name = CARD_FILE
+        types = cluster_types(card["delay_types"], prototypes)
         name = ", ".join(TREE_FILES)
         trees = [files[file].decode() for file in TREE_FILES]
         forest = Forest.from_texts(trees, COLUMN_OF)
         name = OPERATOR_FILE
         operator = Forest.from_texts([files[name].decode()], COLUMN_OF) if card.get("operator_trees") else None
-        return Models(version, card, forest, trees[0], prototypes, memory, planning, operator, weights)
+        return Models(version, card, forest, trees[0], prototypes, memory, planning, operator, weights, types)
     except KnockonError as error:
         raise KnockonError(f"{name}: {error}") from error
     except (ValueError, KeyError, IndexError, TypeError) as error:

@@ -43,7 +43,7 @@ def test_four_planted_kinds_are_found_and_named_however_rare_some_are():
 
 @pytest.mark.parametrize("count", [0, 50])
 def test_too_few_delays_have_no_clusters(count):
-    prototypes, summary = cluster_delays(evidence_of({"vertical": count}))
+    prototypes, summary = cluster_delays(evidence_of({"vertical": count}), "clusters")
     assert (prototypes, summary["method"]) == (None, "rule")
     assert f"only {count} distinct delays" in summary["reason"]
 
@@ -66,7 +66,7 @@ def test_models_whose_prototypes_echo_the_rule_open_with_no_clusters():
     files[CARD_FILE] = json.dumps(json.loads(files[CARD_FILE]) | {"delay_types": {"method": "clusters", "k": 1}})
     models = models_from_files(files, "v0002")
     assert models.forest
-    assert models.prototypes is None
+    assert (models.prototypes, models.cluster_types) == (None, ())
 
 
 def test_types_roots_and_holders_are_near_the_simulated_truth():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 
-from knockon_stream.engine.delay_types import CLUSTER_FEATURES, Prototypes, compressed
+from knockon_stream.engine.delay_types import CLUSTER_FEATURES, DELAY_TYPES, Prototypes, compressed
 from knockon_stream.engine.delay_types.neighbours import nearest_cluster
 from knockon_stream.models.files import Models
 from tests.stream.engine.railway import LINE, Recorder, arrives, by_time, cancel, changed, clock, journey, leaves, plan
@@ -124,6 +124,36 @@ def test_the_prototypes_give_a_late_report_its_cluster_and_leave_its_type_to_the
         delays = Recorder(*reports, models=models).delays
         assert [delay.delay_type for delay in delays] == ["primary", "vertical", "none"]
         assert [json.loads(delay.to_json())["delay_cluster"] for delay in delays] == clusters
+
+
+def always(kind):
+    """Models whose only cluster has this type."""
+    scale = np.ones(len(CLUSTER_FEATURES), np.float32)
+    prototypes = Prototypes(scale[None], np.zeros(1, np.int8), scale, 1)
+    return Models("test", prototypes=prototypes, cluster_types=(DELAY_TYPES.index(kind),))
+
+
+@pytest.mark.parametrize(
+    ("kind", "factors", "root", "holder"),
+    [
+        ("primary", (1, 1), "2B at Birch", None),
+        ("vertical", (5 / (4 + 5), 1), "2B at Alder", None),
+        ("horizontal", (1, 5 / (7 + 5)), "1A at Birch", "1A"),
+        ("both", (5 / (4 + 5), 5 / (7 + 5)), "1A at Alder", "1A"),
+    ],
+)
+def test_the_factors_and_the_blame_follow_the_type_of_the_cluster(kind, factors, root, holder):
+    reports = leaves(FIRST, 1, late=6), leaves(SECOND, 1, late=4), arrives(FIRST, 2, late=7), arrives(SECOND, 2, late=5)
+    delay = Recorder(clock("07:30"), FIRST, SECOND, *reports, models=always(kind)).delays[-1]
+    assert (delay.vertical_factor, delay.horizontal_factor) == pytest.approx(factors, abs=1e-4)
+    assert (delay.delay_type, f"{delay.root.train_id} at {delay.root.station}") == (kind, root)
+    assert json.loads(delay.to_json())["held_by_train_id"] == holder
+
+
+def test_a_horizontal_cluster_blames_no_train_that_was_far_ahead():
+    later = plan("2B", "08:30")
+    reports = FIRST, later, leaves(FIRST, 1, late=2), leaves(later, 1, late=3)
+    assert last(*reports, models=always("horizontal")) == ("horizontal", "2B at Alder")
 
 
 def test_the_leaders_flag_says_only_that_it_was_late():

@@ -1,6 +1,7 @@
 """Who boards a train and who stays on it, from counts that say only where people entered.
 
-A station is taken to draw passengers in proportion to those who enter there.
+Nobody counts where passengers go. We assume that they share themselves among the line's other stations in proportion
+to how many enter at each. So of those who enter at the middle of three equally busy stations, half go each way.
 """
 
 from math import exp
@@ -21,7 +22,7 @@ GUESSED_RATE = 1 / MINUTE
 
 
 class Flow(NamedTuple):
-    """In passengers for each second of headway."""
+    """Passengers for each second since the train ahead. `counted` is False if every rate is a guess."""
 
     boarding: NDArray[np.float64]  # by position in the timetable
     staying_aboard: float
@@ -33,7 +34,7 @@ class Boarding:
         self._stations: dict[str, tuple[int, float | None]] = {}  # the last count's time, and entries a second
 
     def count(self, count: Demand) -> None:
-        """A first count only starts the watch, since nothing says what time it covers."""
+        """A count covers the time since the station's last, so its first count gives no rate."""
         time = seconds(count.time)
         last, rate = self._stations.get(count.station, (0, None))
         if time <= last or (not last and len(self._stations) >= MOST_STATIONS):

@@ -1,7 +1,9 @@
 """Switch to the stored headway plan for the demand that is really there.
 
-Demand's level is how many standard deviations the recent counts lie above the mean, which is how the scenarios are
-numbered. Each day starts on the mean's plan, and advice is assumed to be taken.
+`knockon headways` makes a plan for mean demand, and one for each busier scenario: one standard deviation above the
+mean, two, and so on. We compare the recent counts with what the scenarios expect. If the mean expects 1,000 and the
+next scenario 1,200, then a count of 1,400 is at level 2. When the level is far enough from that of the running plan, we
+advise the nearest plan. Each day starts on the plan for the mean, and advice is assumed to be taken.
 """
 
 from collections.abc import Container, Iterable, Mapping
@@ -130,7 +132,7 @@ class HeadwayPlanAdviser(Adviser):
         return expected
 
     def _level(self, plans: DayPlans) -> float | None:
-        """None while too little has been counted to speak for the line."""
+        """Standard deviations above mean demand, or None while too little of the line has been counted to say."""
         if not self._tallies:
             return None
         starts, ends, *figures = zip(*self._tallies, strict=True)

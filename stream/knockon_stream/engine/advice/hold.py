@@ -1,8 +1,9 @@
 """On a frequent service, hold a train that is running away from the one behind.
 
-Passengers come at random, so those who board at a stop wait rate * headway² / 2 in all. With a headway `ahead` of a
-train and a gap `behind` it, holding it for x saves rate * x * (behind - ahead - x) at each stop still to come, and
-costs everyone on board x. The best x is where the two balance.
+Passengers come at random, so more of them fall into a long gap than a short one, and even gaps mean the least waiting.
+Those who board at a stop wait rate * headway² / 2 in all. With a headway `ahead` of a train and a gap `behind` it,
+holding it for x saves rate * x * (behind - ahead - x) at each stop still to come, and costs everyone on board x.
+So an empty train with two minutes ahead and six behind is best held for two minutes, and a full one for less.
 """
 
 from collections.abc import Container, Iterator
@@ -29,7 +30,7 @@ DECIDED_WITHIN_S = 2 * MINUTE  # of the least notice; any earlier and a better f
 
 
 class Gaps(NamedTuple):
-    """Around one departure. `uneven_s` is, by position, how much longer the gap behind is than the one ahead."""
+    """The gaps around a departure. `uneven_s` is, at each of the run's events, the gap behind less the one ahead."""
 
     leaves: int
     ahead_s: int
@@ -77,7 +78,7 @@ class HoldAdviser(Adviser):
         self._boarding.restore(state)
 
     def _is_one_service(self, row: int) -> bool:
-        """Without counts, only this suggests that passengers take whichever of the three trains comes first."""
+        """Whether the trains ahead and behind call at the same stations, so that passengers take whichever comes."""
         nodes = self.graph.arrays.nodes
         trains = map(self.graph.locate, (row, nodes["leader"][row], nodes["follower"][row]))
         own, ahead, behind = (run.timetable.stations[position:] for run, position in trains)
@@ -131,7 +132,7 @@ class HoldAdviser(Adviser):
 
 @compiled
 def _uneven_s(nodes: Records, node: Any) -> int:
-    """Unevenness that the timetable intends is left alone."""
+    """How much longer the gap behind will be than the one ahead, beyond what the timetable intends."""
     leader, follower = nodes[node.leader], nodes[node.follower]
     expected_s = follower.expected + leader.expected - 2 * node.expected
     return expected_s - max(follower.scheduled + leader.scheduled - 2 * node.scheduled, 0)
@@ -169,7 +170,7 @@ def _running_away(runs: Records, nodes: Records, earliest: int, frequent_s: floa
 
 @compiled
 def _gaps(nodes: Records, row: int, events: int) -> Gaps:
-    """The unevenness is NaN wherever these three trains do not call in turn, and throughout if they seldom do."""
+    """`uneven_s` is NaN where the train does not call between the same two others, or everywhere if it seldom does."""
     first, uneven_s = nodes[row], np.full(events, np.nan)
     leader, follower, stops = nodes[first.leader], nodes[first.follower], 0
     while row != NONE:

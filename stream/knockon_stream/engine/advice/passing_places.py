@@ -1,4 +1,9 @@
-"""Where one train can pass another: wherever the timetable plans it, or the reports keep showing it."""
+"""Where one train can pass another.
+
+No feed describes the tracks. But if a train comes into a station after another and leaves before it, there must be a
+loop or a second platform. We count such sightings, in the timetable and in the reports, for each direction of each
+station. Once there are enough, `reorder` may advise passing there.
+"""
 
 from typing import Any
 

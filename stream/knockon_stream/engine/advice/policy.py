@@ -1,7 +1,8 @@
-"""Name a stored policy on a day when delays keep arising where it pays.
+"""Remind the planners of a stored policy on a day when the delays that it would prevent keep happening.
 
-As in the policy study, a leg is a dwell and the run to the next station. It counts if it loses a minute and ends in
-one of the clusters of delay that repay the policy at that place.
+`knockon policies` finds the places where a policy would pay, and the sizes of delay (its clusters) that make it pay.
+As in that study, a leg is a dwell and the run to the next station. We count the legs at each such place that lose a
+minute and end with a delay of that size. When a day has had well over the usual number, we name the policy.
 """
 
 from collections.abc import Container, Iterable, Mapping

@@ -1,7 +1,9 @@
 """Where trains can pass, change the order of two if that saves delay.
 
-Left alone, the first to be ready goes first, except that a train waits for one that is planned to overtake it. Each
-order is costed by running the second train a headway behind the first for as long as they share the line.
+A late stopping train that leaves just ahead of an express holds it up all the way, though waiting would cost it only a
+few minutes. To see which order is better, we run the second train a headway behind the first for as long as they share
+the line, and sum the delay that this adds at its stops. Without advice the first to be ready is taken to go first,
+unless it is planned to wait there for the other to overtake.
 """
 
 from collections.abc import Container, Iterator
@@ -62,7 +64,7 @@ class ReorderAdviser(Adviser):
         return saving_s > -limits.least_saving_minutes * MINUTE
 
     def restate(self, advice: Recommendation, now: int) -> Proposal | None:
-        """Unless the other train is now ready first, for which the advice would have been worded otherwise."""
+        """The same advice with fresh times, or None if it no longer saves delay or the other train is ready first."""
         first, second = self._departures_of(advice)
         if NONE in (first, second):
             return None
@@ -129,7 +131,7 @@ class ReorderAdviser(Adviser):
 def _swaps(
     runs: Records, nodes: Records, directions: Records, sightings: Sightings, by: float, longest_wait_s: float
 ) -> list[tuple[int, int]]:
-    """Pairs of departures that could go in this order, but left alone would not. One of each is ready `by` then."""
+    """The changes of order that are possible, as the departures to go first and second. One is ready by `by`."""
     found = []
     for run in runs:
         row = nodes[run.reached].next if run.open and run.status == RUNNING and run.reached != NONE else NONE

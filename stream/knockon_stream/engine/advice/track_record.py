@@ -1,4 +1,14 @@
-"""How late-start warnings have turned out. Where they come true less often than they said, it takes more to warn."""
+"""How our warnings of late starts have turned out.
+
+Each warning states a chance. If warnings come true less often than they stated, the adviser needs a chance that is
+higher by the `shortfall` before it warns again. A few misses move it little, and old ones fade. Here 28 warnings each
+stated 75%, but only 17 came true, and not 21:
+
+>>> record = TrackRecord()
+>>> record.restore([[], 28, 28 * 0.75 - 17])
+>>> record.shortfall
+0.1
+"""
 
 from datetime import date
 from typing import Any

@@ -14,7 +14,7 @@ def alighting(plan: Timetable, stop_sequence: int) -> int:
 
 
 def boarding(plan: Timetable, stop_sequence: int) -> int:
-    """As `alighting`, the other way round."""
+    """The position of a stop's departure or, if it has none, its arrival. NONE at the last stop."""
     found = plan.positions(stop_sequence, "departure") or plan.positions(stop_sequence, "arrival")
     return found[0] if found and stop_sequence != plan.stop_sequences[-1] and not plan.passes(found[0]) else NONE
 

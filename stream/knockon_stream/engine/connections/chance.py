@@ -1,7 +1,21 @@
 """The chance that a departure leaves at least the transfer time after an arrival.
 
-Over the times at which the first train may come, it adds up the chance that the second is still there, and the chance
-that it is not due to be but waits. A logistic layer, fitted in training, then weighs those two by the situation.
+We go through the times at which the first train may come. For each we take the chance that the second is still there
+anyway, and the chance that it would have left but waits. Two late trains are seldom independent, so a logistic
+regression, fitted in training, turns those two sums and a few facts about the situation into the final chance.
+
+Here a train is due five minutes before its connection, and the change takes two. It is on time, and then four minutes
+late, give or take a minute:
+
+>>> from knockon_stream.engine.connections.outlook import _around
+>>> from knockon_stream.engine.records import NETWORK, WAITS
+>>> waits, network, leaves = np.zeros(1, WAITS), np.zeros(1, NETWORK)[0], _around(1300, 0.0, 30.0, 60.0, 0)
+>>> for delay_s in (0.0, 240.0):
+...     comes = _around(1000, delay_s, 60.0, 60.0, 0)
+...     still_there, _ = _integrate(waits, network, comes, leaves, (0, 0, 0, 0), NONE, 1300.0, 120, 0)
+...     print(round(still_there, 1))
+1.0
+0.2
 """
 
 from typing import Any
@@ -18,14 +32,14 @@ from knockon_stream.engine.waits.chances import chance_of_waiting, clearance, le
 
 Vector = NDArray[np.float64]
 
-# The layer's inputs, with the weights that stand until training has fitted a railway's own.
+# The regression's inputs, with the weights that are used until training has fitted a railway's own.
 FIRST_WEIGHTS = {
     "constant": 0.1,
     "independent": 0.42,  # the log-odds if the two trains ignore each other
     "waiting": 0.62,  # the same, if the second waits as it has been seen to
-    "clearance": 0.35,  # how long after such an arrival it has left when it waited, beyond the transfer time
+    "clearance": 0.35,  # how much longer than the transfer time it usually stays on, when it does wait
     "same_way_in": 0.25,  # it comes in behind the first, and so shares its delays
-    "both_uncertain": 0.1,
+    "both_uncertain": 0.1,  # how wide the narrower of the two forecasts is
     "independent_if_not_started": -0.05,
 }
 INPUTS = tuple(FIRST_WEIGHTS)
@@ -49,7 +63,7 @@ def connection_chance(
     now: int,
     inputs: Vector,
 ) -> float:
-    """`rows` are the nodes of the arrival and the departure. `inputs` is filled: with zeros, if it is not used."""
+    """`rows` are the arrival and the departure. The regression's `inputs` are filled in, or zeroed if it is not run."""
     inputs[:] = 0.0
     if rows[0] == NONE or rows[1] == NONE:
         return 0.0
@@ -60,9 +74,9 @@ def connection_chance(
         return 1.0 if departure.actual - arrival.actual >= transfer_s else 0.0
     comes, leaves = outlook_of(slots, arrival, forecasts[rows[0]]), outlook_of(slots, departure, forecasts[rows[1]])
     if departure.reported:
-        return _unsettled(1 - chance_from(network, comes, comes.scheduled, departure.actual - transfer_s + 1.0))
+        return _short_of_certain(1 - chance_from(network, comes, comes.scheduled, departure.actual - transfer_s + 1.0))
     if arrival.reported:
-        return _unsettled(chance_from(network, leaves, leaves.scheduled, arrival.actual + transfer_s + 0.0))
+        return _short_of_certain(chance_from(network, leaves, leaves.scheduled, arrival.actual + transfer_s + 0.0))
     relation = NONE if departure.passed else relation_of(runs, nodes, departure, rows[0])
     keys = level_keys(slots, departure, arrival, relation)
     ready = departure.scheduled + (0.0 if departure.kind == ORIGIN else forecasts[rows[1]].projected)
@@ -79,7 +93,7 @@ def connection_chance(
     total = 0.0
     for index in range(len(weights)):
         total += weights[index] * inputs[index]
-    return _unsettled(_logistic(total))
+    return _short_of_certain(_logistic(total))
 
 
 @compiled
@@ -123,7 +137,7 @@ def _integrate(
 
 @compiled
 def _log_odds(chance: float) -> float:
-    return np.log(_unsettled(chance) / (1 - _unsettled(chance)))
+    return np.log(_short_of_certain(chance) / (1 - _short_of_certain(chance)))
 
 
 @compiled
@@ -132,5 +146,5 @@ def _logistic(log_odds: float) -> float:
 
 
 @compiled
-def _unsettled(chance: float) -> float:
+def _short_of_certain(chance: float) -> float:
     return min(max(chance, SUREST), 1 - SUREST)

@@ -1,4 +1,8 @@
-"""A distribution for any event that has not been reported, even one that has no forecast."""
+"""A distribution for any event that has not been reported, even one that has no forecast.
+
+If its train has already gone by, we put a narrow one around its expected time. If its run is too far off to be forecast
+yet, we put a wide one around the delay that this service usually has there.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,8 @@
-"""The connections that are watched, from their message until one of their two runs is forgotten."""
+"""The connections that a `connection` message has asked us to watch.
+
+A chance is first issued an hour before the arrival is due, and again whenever it has moved by more than two points or
+has become certain. The watch ends when either of its runs is forgotten.
+"""
 
 from collections.abc import Mapping
 from datetime import date
@@ -30,7 +34,7 @@ WATCH = np.dtype(
         ("arrival", "i4"),  # a node, or NONE while a new plan has no such stop
         ("departure", "i4"),
         ("transfer_s", "i4"),
-        ("issued", "f8"),  # the chance that stands, or NONE
+        ("issued", "f8"),  # the chance that was last issued, or NONE
     ],
     align=True,
 )
@@ -46,7 +50,7 @@ class WatchedConnection(NamedTuple):
 
 
 class Watchlist:
-    """`weights` are the learnt layer's, for every connection, watched or not."""
+    """It also holds the `weights` of the regression in `chance`, which serve unwatched connections too."""
 
     def __init__(self, network: str, graph: Graph) -> None:
         self._network, self._graph = network, graph

@@ -1,4 +1,9 @@
-"""Which other train, if any, was in the way of a reported event. No feed says; it is inferred from the gaps."""
+"""Which other train, if any, was in the way of a reported event.
+
+No feed says that a train was held, so we infer it from the gaps. A train that loses four minutes, and leaves a minute
+after a late train comes in, probably waited for it. `waited_for` weighs that against the chance of losing the time
+alone. If no wait is likely, `train_ahead` looks for a train that it was following closely.
+"""
 
 from typing import Any
 
@@ -21,7 +26,7 @@ LEAST_SPREAD_S, ESTIMATE_SPREAD_S = 20, 60
 LEAST_CHANCE_OF_MISSED_REPORT = 0.15
 # A train loses time by itself at this share of its events, and the chance of each loss falls with its square.
 OWN_LOSS_SHARE, TYPICAL_OWN_LOSS_S = 0.16, 45.0
-CLEARLY_LATE_S = 360  # a train less late than this is often there by chance, unless waiting for it is the rule
+CLEARLY_LATE_S = 360  # another train less late than this is blamed less readily, unless trains always wait for it
 
 
 @compiled
@@ -36,25 +41,25 @@ def waited_for(arrays: Arrays, row: int, carried: float) -> tuple[int, int, floa
     best = NONE, NONE, 0.0
     if lost_s < NOTICEABLE_S:
         return best
-    alone = OWN_LOSS_SHARE * TYPICAL_OWN_LOSS_S / (lost_s + TYPICAL_OWN_LOSS_S) ** 2
+    if_alone = OWN_LOSS_SHARE * TYPICAL_OWN_LOSS_S / (lost_s + TYPICAL_OWN_LOSS_S) ** 2
     for other_row in candidates(runs, nodes, row, ready, True):
         other, relation = nodes[other_row], relation_of(runs, nodes, node, other_row)
-        its_delay = other.expected - other.scheduled
+        other_delay = other.expected - other.scheduled
         came, error_s = other.expected, 0 if other.reported else ESTIMATE_SPREAD_S
         gap_s = node.actual - came
-        if runs[other.run].reached == NONE or its_delay < LATE_S or not -error_s <= gap_s <= LONGEST_CLEARANCE_S:
+        if runs[other.run].reached == NONE or other_delay < LATE_S or not -error_s <= gap_s <= LONGEST_CLEARANCE_S:
             continue
         keys = level_keys(arrays.slots, node, other, relation)
         usual_s, spread_s = clearance(arrays.waits, keys, relation)
         spread_s = max(spread_s, LEAST_SPREAD_S) + error_s
-        timing = np.exp(-max(gap_s - usual_s, 0.0) / spread_s) / (usual_s + spread_s)
+        if_waited = np.exp(-max(gap_s - usual_s, 0.0) / spread_s) / (usual_s + spread_s)
         chance = chance_of_waiting(arrays.waits, keys, relation, came - ready)
-        odds = chance * timing / alone
+        odds = chance * if_waited / if_alone
         # A train passes on no more delay than it has, unless the two were not planned to meet here.
-        odds *= min((its_delay + NOTICEABLE_S) / (lost_s if relation == MOVED_CROSSING else node.delay), 1.0) ** 3
+        odds *= min((other_delay + NOTICEABLE_S) / (lost_s if relation == MOVED_CROSSING else node.delay), 1.0) ** 3
         if not other.passed:
             odds *= max(1 - arrays.forecasts[other_row].report_rate, LEAST_CHANCE_OF_MISSED_REPORT)
-        odds *= min(its_delay / CLEARLY_LATE_S, 1.0) ** (3 * (1 - chance))
+        odds *= min(other_delay / CLEARLY_LATE_S, 1.0) ** (3 * (1 - chance))
         if odds > best[2]:
             best = other_row, relation, odds
     return best
@@ -78,7 +83,7 @@ def telling_report(nodes: Records, row: int) -> int:
 
 @compiled
 def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
-    """The event that this one really came after on its own track, and whether that was near enough to have held it."""
+    """The last event of another train on the same track, and whether that train was close enough to hold this one."""
     nodes, time = arrays.nodes, node.actual
     ahead = _last_before(nodes, node, node.run, time - LEAST_GAP_S)
     if node.kind == ARRIVAL:  # the platform must be clear too, and a train that passes has no arrival
@@ -87,13 +92,13 @@ def train_ahead(arrays: Arrays, node: Any, carried: float) -> tuple[int, bool]:
             ahead = left
     if ahead == NONE:
         return NONE, False
-    # A punctual train is in the way only of one that has lost its own path.
+    # Two punctual trains are not in each other's way, however close they are planned.
     return ahead, max(nodes[ahead].delay, carried) >= LATE_S and time - nodes[ahead].actual <= HEADWAY_S
 
 
 @compiled
 def _last_before(nodes: Records, booked: Any, own_run: int, time: int) -> int:
-    """Of the other trains booked around an event in its direction, the last that was there by some time."""
+    """Of the other trains planned just before and after `booked` in its direction, the last reported by `time`."""
     last = NONE
     for backwards in (True, False):
         row = booked.leader if backwards else booked.follower

@@ -1,4 +1,16 @@
-"""The evidence on one delay, the rule that judges it, and its propagation factors."""
+"""The type of a delay, the evidence for it, and its propagation factors, after Zhang et al. (2021).
+
+A delay is vertical if the train brought it along, horizontal if another train passed it on, and otherwise primary.
+Delays so linked form chains, and a factor is a delay's share of its chain so far: near 1 where the trouble starts, and
+smaller as it spreads. Here a train leaves six minutes late, and makes the next one four minutes late:
+
+>>> from knockon_stream.engine.records import DELAY_TYPE
+>>> types = np.zeros(2, DELAY_TYPE)
+>>> _set_factors(types, types[0], 360.0, earlier=NONE, leader=NONE)
+>>> _set_factors(types, types[1], 240.0, earlier=NONE, leader=0)
+>>> types["horizontal_factor"]
+array([1. , 0.4], dtype=float32)
+"""
 
 from typing import Any
 
@@ -6,6 +18,7 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.delay_types.conflicts import NOTICEABLE_S, telling_report, train_ahead, waited_for
+from knockon_stream.engine.delay_types.neighbours import Floats, Labels, compressed, nearest_cluster
 from knockon_stream.engine.graph.delay_propagation import carried_delay
 from knockon_stream.engine.records import LATE_S, NONE, Arrays, Records
 from knockon_stream.engine.waits.candidates import FOLLOWING
@@ -25,22 +38,33 @@ PAPER_FEATURES = (
     "running_deviation",
     "interval_deviation",
 )
-# Two more, from 0 to 1: waiting against losing time alone, and the delay carried against that lost.
+# We add two, each from 0 to 1. The first is high if the train probably waited, the second if it carried its delay in.
 CLUSTER_FEATURES = (*PAPER_FEATURES, "wait_balance", "carried_balance")
-BALANCE_POWER = 4  # it thins out the middle, since DBSCAN can part two kinds only where few delays lie between them
+BALANCE_POWER = 4  # it pushes a balance towards 0 or 1, since DBSCAN needs a gap to tell two kinds apart
 EVIDENCE = np.dtype([(name, "f4") for name in (*CLUSTER_FEATURES, "wait_odds", "rule_type")])
 
 
 @compiled
-def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tuple[int, int, int]:
+def type_delay(
+    arrays: Arrays,
+    row: int,
+    previous: int,
+    scratch: Records,
+    columns: Floats,
+    clusters: Labels,
+    scale: Floats,
+    k: int,
+    cluster_types: Labels,
+) -> tuple[int, float, float, int, int, int, int]:
     """Set a late node's type and factors, and fill `scratch[0]` with the evidence.
 
-    Returns the report of the train that held it up, their relation, and the report that most of its delay came from.
-    Either report may be NONE.
+    The type is that of its cluster if `cluster_types` has any, and otherwise the rule's. Returns the type, the two
+    factors, the cluster, the report of the train that held it up, their relation, and the report that most of its delay
+    came from. The cluster and either report may be NONE.
     """
     nodes, types, evidence = arrays.nodes, arrays.delay_types, scratch[0]
     node = nodes[row]
-    if previous != NONE and not (nodes[previous].credible or node.credible):  # a report can bear out the last
+    if previous != NONE and not (nodes[previous].credible or node.credible):  # wild, and not borne out
         previous = NONE
     carried, earlier = carried_delay(nodes, row, previous), _last_late(nodes, types, previous)
     awaited, relation, evidence.wait_odds = waited_for(arrays, row, carried)
@@ -66,12 +90,21 @@ def type_delay(arrays: Arrays, row: int, previous: int, scratch: Records) -> tup
     evidence.carried_balance = _balance(carried, max(lost, 0.0))
     evidence.rule_type = kind
 
-    types[row].delay_type = kind
+    cluster = NONE
+    if k:
+        cluster = nearest_cluster(compressed(scratch.view(np.float32)[: len(scale)]) * scale, columns, clusters, k)
+        if len(cluster_types):
+            kind = cluster_types[cluster]
+
+    typed = types[row]
+    typed.delay_type = kind
     earlier = earlier if kind in (VERTICAL, BOTH) else NONE
-    leader = leader if kind in (HORIZONTAL, BOTH) else NONE
-    _set_factors(types, types[row], node.delay, earlier, leader)
+    leader = leader if kind in (HORIZONTAL, BOTH) and close else NONE
+    _set_factors(types, typed, node.delay, earlier, leader)
     passed_on = leader != NONE and types[leader].delay_type != ON_TIME
-    return leader, relation, leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
+    source = leader if passed_on and not (earlier != NONE and mostly_carried) else earlier
+    factors = round(np.float64(typed.vertical_factor), 4), round(np.float64(typed.horizontal_factor), 4)
+    return kind, factors[0], factors[1], cluster, leader, relation, source
 
 
 @compiled

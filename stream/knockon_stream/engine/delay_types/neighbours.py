@@ -1,4 +1,12 @@
-"""Finding a delay's cluster by its nearest neighbours among those that DBSCAN has labelled."""
+"""Finding a live delay's cluster (KNN).
+
+DBSCAN clusters past delays, but cannot place a new one. So training keeps a few delays of each cluster, the prototypes,
+and the `k` that are nearest to a new delay vote. Here there is one feature, and two clusters of two prototypes:
+
+>>> columns, clusters = np.float32([[0, 1, 8, 9]]), np.int8([0, 0, 1, 1])
+>>> nearest_cluster(np.float32([6]), columns, clusters, k=3)
+1
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +16,14 @@ from numpy.typing import NDArray
 from knockon_stream.compiling import compiled, compiled_with
 
 Floats = NDArray[np.float32]
+Labels = NDArray[np.int8]
 
 
 class Prototypes(NamedTuple):
     """Labelled delays. `points` has a row for each: its features, `compressed` and multiplied by `scale`."""
 
     points: Floats
-    clusters: NDArray[np.int8]
+    clusters: Labels
     scale: Floats
     k: int
 
@@ -31,7 +40,7 @@ def compressed(features: Floats) -> Floats:
 
 
 @compiled_with(fastmath=True)
-def nearest_cluster(point: Floats, columns: Floats, clusters: NDArray[np.int8], k: int) -> int:
+def nearest_cluster(point: Floats, columns: Floats, clusters: Labels, k: int) -> int:
     """`columns` are the prototypes' points transposed, so that the distances are taken several at a time."""
     distances = np.zeros(len(clusters), np.float32)
     for feature in range(len(point)):

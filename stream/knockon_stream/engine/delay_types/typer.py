@@ -1,26 +1,29 @@
 """Types each report, and keeps track of whose delay it is."""
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Sequence
 
-from knockon_stream.compiling import compiled
+import numpy as np
+
 from knockon_stream.engine.accounts import Blame, Run
 from knockon_stream.engine.delay_types.evidence import DELAY_TYPES, EVIDENCE, type_delay
-from knockon_stream.engine.delay_types.neighbours import Floats, Prototypes, compressed, nearest_cluster
+from knockon_stream.engine.delay_types.neighbours import Prototypes
 from knockon_stream.engine.graph import Graph
-from knockon_stream.engine.records import LATE_S, NONE, Records
+from knockon_stream.engine.records import LATE_S, NONE
 from knockon_stream.engine.waits.candidates import WAYS
 
 _NO_PROTOTYPES = Prototypes(np.zeros((0, 0), np.float32), np.zeros(0, np.int8), np.zeros(0, np.float32), 0)
 
 
 class Typer:
-    """The rule gives the type, and the prototypes the cluster. `evidence[0]` is that of the latest late report."""
+    """The prototypes give a delay its cluster. Its type is that cluster's in `cluster_types`, or else the rule's.
 
-    def __init__(self, graph: Graph, prototypes: Prototypes | None) -> None:
+    `evidence[0]` is the evidence on the latest late report.
+    """
+
+    def __init__(self, graph: Graph, prototypes: Prototypes | None = None, cluster_types: Sequence[int] = ()) -> None:
         self._graph = graph
         points, clusters, scale, k = prototypes or _NO_PROTOTYPES
-        self._neighbours = np.ascontiguousarray(points.T), clusters, scale, k
+        self._neighbours = np.ascontiguousarray(points.T), clusters, scale, k, np.array(cluster_types, np.int8)
         self.evidence = np.zeros(1, EVIDENCE)
 
     def type(self, run: Run, position: int, previous_row: int) -> tuple[str, float, float, Blame | None, int | None]:
@@ -30,8 +33,9 @@ class Typer:
             if run.blames.pop(position, None):  # corrected to on time
                 graph.arrays.delay_types[run.nodes[position]] = 0
             return "none", 0.0, 0.0, None, None
-        row = int(run.nodes[position])
-        held_by, relation, source = type_delay(graph.arrays, row, previous_row, self.evidence)
+        kind, vertical, horizontal, cluster, held_by, relation, source = type_delay(
+            graph.arrays, run.nodes.item(position), previous_row, self.evidence, *self._neighbours
+        )
         inherited = None
         if source != NONE:
             source_run, source_position = graph.locate(source)
@@ -41,16 +45,4 @@ class Typer:
             Run.spot(*graph.locate(held_by)) if held_by != NONE else None,
             WAYS[relation] if held_by != NONE else None,
         )
-        kind, vertical, horizontal, cluster = _findings(graph.arrays.delay_types, row, self.evidence, *self._neighbours)
         return DELAY_TYPES[kind], vertical, horizontal, blame, None if cluster == NONE else cluster
-
-
-@compiled
-def _findings(
-    types: Records, row: int, evidence: Records, columns: Floats, clusters: NDArray[np.int8], scale: Floats, k: int
-) -> tuple[int, float, float, int]:
-    typed, cluster = types[row], NONE
-    if k:
-        cluster = nearest_cluster(compressed(evidence.view(np.float32)[: len(scale)]) * scale, columns, clusters, k)
-    vertical, horizontal = round(np.float64(typed.vertical_factor), 4), round(np.float64(typed.horizontal_factor), 4)
-    return typed.delay_type, vertical, horizontal, cluster

@@ -1,4 +1,21 @@
-"""The judgement: where successive trains have lost unusual time. It sees only passages, and none of the graph."""
+"""Finding disruptions: places where one train after another loses unusual time.
+
+One train losing time says nothing about the place, and nor does the queue behind it. Two trains that each lose time for
+themselves do. So we keep the recent losses at each station and stretch of line, and call them a disruption once enough
+are unexplained. It ends when a train gets through unhindered. This module sees only passages, and none of the graph.
+
+>>> places, stretch = TroubledPlaces(), ("Alder", "Birch")
+>>> def passage(train_id, entered, lost_s):
+...     return Passage((date(2026, 3, 2), train_id), {stretch: "Alder"}, entered, entered + 300 + lost_s, lost_s)
+>>> places.note_loss(passage("1A", entered=1000, lost_s=240))
+>>> places.review(now=1600)
+>>> places.disruptions
+[]
+>>> places.note_loss(passage("2B", entered=3000, lost_s=300))
+>>> places.review(now=3600)
+>>> [(each.place, each.expected_loss_s) for each in places.disruptions]
+[(('Alder', 'Birch'), 270)]
+"""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -65,13 +82,13 @@ class Trouble:
 
     @property
     def standing(self) -> list[Loss]:
-        """The losses that no train has followed unhindered, in the order of entry."""
+        """The losses since a train last got through unhindered from the same side, in the order of entry."""
         losses = (loss for loss in self.losses.values() if loss.entered > self.cleared.get(loss.came_from, 0))
         return sorted(losses, key=lambda loss: loss.entered)
 
     @property
     def expected_loss_s(self) -> int:
-        """For the next train, if it lasts."""
+        """What the next train will lose here if the trouble lasts."""
         latest = (self.standing or list(self.losses.values()))[-LATEST_LOSSES:]
         return round(median(loss.lost_s for loss in latest))
 
@@ -102,7 +119,7 @@ class Trouble:
 
 
 class TroubledPlaces:
-    """`disruptions` are the troubles that have been found to be so, the oldest first, and `ended` the last day's."""
+    """`disruptions` are the troubles that count as one, oldest first. `ended` are those that ended in the last day."""
 
     def __init__(self) -> None:
         self.troubles: dict[Place, Trouble] = {}
@@ -128,9 +145,12 @@ class TroubledPlaces:
                 self._changed.add(place)
 
     def note_overdue(self, overdue: list[Passage]) -> None:
-        """All that are so now. One that seemed so before may only have missed its reports."""
-        were, self._overdue = self._overdue, {(place, each.run) for each in overdue for place in each.came_from}
-        for place, run in were - self._overdue:
+        """Every train that is overdue now. One that no longer is may only have missed a report, so its loss goes."""
+        overdue_before, self._overdue = (
+            self._overdue,
+            {(place, each.run) for each in overdue for place in each.came_from},
+        )
+        for place, run in overdue_before - self._overdue:
             if (trouble := self.troubles.get(place)) and run in trouble.losses and trouble.losses[run].overdue:
                 del trouble.losses[run]
                 self._changed.add(place)
@@ -148,9 +168,9 @@ class TroubledPlaces:
         changed, self._changed = [self.troubles[place] for place in sorted(self._changed)], set()
         if over := [trouble for trouble in changed if _is_over(trouble, now)]:
             self._forget(over)
-        suspects = [each for each in changed if len(each.losses) > 1 and not each.found_at]
+        unconfirmed = [each for each in changed if len(each.losses) > 1 and not each.found_at]
         # A passage may cover several places. The one that most trains share is the likeliest, and then a stretch.
-        for trouble in sorted(suspects, key=lambda each: (-len(each.standing), each.place[0] == each.place[1])):
+        for trouble in sorted(unconfirmed, key=lambda each: (-len(each.standing), each.place[0] == each.place[1])):
             if trouble.place in self.troubles and trouble.is_disruption() and not self._is_explained(trouble):
                 trouble.losses = {run: loss for run, loss in trouble.losses.items() if loss in trouble.standing}
                 trouble.found_at = now
@@ -181,12 +201,14 @@ class TroubledPlaces:
         return places
 
     def _is_explained(self, trouble: Trouble) -> bool:
-        return any(_are_one(trouble, disruption) for disruption in self.disruptions)
+        return any(_share_a_cause(trouble, disruption) for disruption in self.disruptions)
 
     def _forget(self, over: list[Trouble]) -> None:
         """The queues beside a disruption end with it."""
         ended = [trouble for trouble in over if trouble.found_at]
-        beside = [each for end in ended for each in self.troubles.values() if not each.found_at and _are_one(each, end)]
+        beside = [
+            each for end in ended for each in self.troubles.values() if not each.found_at and _share_a_cause(each, end)
+        ]
         for trouble in (*over, *beside):
             self.troubles.pop(trouble.place, None)
         self.ended += [each for each in ended if sum(not loss.overdue for loss in each.losses.values()) > 1]
@@ -199,7 +221,7 @@ class TroubledPlaces:
 
 
 def _queued(loss: Loss, earlier: list[Loss]) -> bool:
-    """Whether another train explains it. A restriction costs each the same, which a queue seldom does."""
+    """Whether the train only queued behind another. If both lost the same, a speed restriction is likelier."""
     ahead = [each for each in earlier if each.came_from == loss.came_from and loss.entered < each.time + HEADWAY_S]
     if not ahead:
         return loss.followed
@@ -215,8 +237,8 @@ def _is_stale(trouble: Trouble, now: int) -> bool:
     return now - trouble.last_seen > FORGOTTEN_AFTER_S
 
 
-def _are_one(trouble: Trouble, other: Trouble) -> bool:
-    """They touch, or one passage is counted at both."""
+def _share_a_cause(trouble: Trouble, other: Trouble) -> bool:
+    """Whether two troubles have one cause: their places touch, or one train's passage is counted at both."""
     if not set(trouble.place).isdisjoint(other.place):
         return True
     shared = trouble.losses.keys() & other.losses.keys()

@@ -1,9 +1,17 @@
 """LightGBM's trees, walked many times faster than by its own `predict`, with the same result.
 
-Every split becomes one comparison, "go right if the column is above the threshold", so the walk has no branches. To
-that end a row is first widened: a feature gets a column in which a missing value is lowest, another in which it is
-highest, and one for each set of categories. A leaf leads back to itself, so eight trees can be walked in step, and the
-processor has work to do while it waits for a node.
+A processor is slow at branches that it cannot guess, and a tree is full of them. So every split becomes one comparison,
+"go right if the column is above the threshold", whose result is added to the position. To allow that, a row is first
+widened: a feature gets a column in which a missing value is lowest, another in which it is highest, and one for each
+set of categories. A leaf leads back to itself, so eight trees can be walked in step, and the processor has work to do
+while it waits for a node.
+
+This tree splits once, at a delay of 60 s, and sends a missing delay to the left:
+
+>>> tree = "Tree=0 split_feature=0 threshold=60 decision_type=10 left_child=-1 right_child=-2".split()
+>>> text = "\\n".join(["feature_names=delay", *tree, "leaf_value=5 30", "end of trees"])
+>>> Forest.from_texts([text], {"delay": 0}).predict(np.float32([[0], [90], [np.nan]])).tolist()
+[[5.0], [30.0], [5.0]]
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,17 +23,17 @@ from numpy.typing import NDArray
 from knockon_stream.compiling import compiled, compiled_with
 from knockon_stream.engine.records import Records
 
-ABREAST = 8
+TREES_AT_ONCE = 8
 ROWS_AT_ONCE = 64
 MAX_CATEGORIES = 32
 
 _CATEGORICAL, _DEFAULT_LEFT, _MISSING_IS_NAN = 1, 2, 8
 
-# `left_categories` is a set of bits, or 0 for a number.
+# `left_categories` has a bit for each category that goes left. It is 0 if the feature is a number.
 _COLUMN = np.dtype([("feature", "i8"), ("left_categories", "i8"), ("if_missing", "f8")])
 # Eight bytes, to spare the cache. A leaf keeps its value in `threshold`, and looks at a column that is never above it.
 _NODE = np.dtype([("threshold", "f4"), ("column", "u2"), ("to_left", "u2")], align=True)
-_GROUP = np.dtype([("model", "i8"), ("depth", "i8"), ("roots", "u4", (ABREAST,))], align=True)
+_GROUP = np.dtype([("model", "i8"), ("depth", "i8"), ("roots", "u4", (TREES_AT_ONCE,))], align=True)
 
 _Tree = dict[str, list[Any]]
 _Column = tuple[int, int, float]
@@ -45,13 +53,15 @@ class Forest(NamedTuple):
 
         Raises ValueError, KeyError or IndexError if one is damaged.
         """
-        columns: dict[_Column, int] = {(-1, 0, 0.0): 0}  # the leaves'
+        columns: dict[_Column, int] = {(-1, 0, 0.0): 0}  # the column that leaves look at, which is always lowest
         nodes: list[_Node] = [(0.0, 0, 0)]  # a tree that adds nothing, to fill up a group
         groups = []
         for model, text in enumerate(texts):
             trees = sorted((_flatten(tree, columns, nodes) for tree in _trees(text, column_of)), reverse=True)
-            for first in range(0, max(len(trees), 1), ABREAST):
-                depths, roots = zip(*(trees[first : first + ABREAST] + [(0, 0)] * ABREAST)[:ABREAST], strict=True)
+            for first in range(0, max(len(trees), 1), TREES_AT_ONCE):
+                depths, roots = zip(
+                    *(trees[first : first + TREES_AT_ONCE] + [(0, 0)] * TREES_AT_ONCE)[:TREES_AT_ONCE], strict=True
+                )
                 groups.append((model, depths[0], roots))
         return cls(np.array(list(columns), _COLUMN), np.array(nodes, _NODE), np.array(groups, _GROUP))
 

@@ -1,7 +1,15 @@
-"""How trains usually run from one event to the next.
+"""How a delay usually changes from one event to the next. We call that the gain: it is positive if time is lost.
 
-The gain has three layers: what the timetable implies (a dwell absorbs delay, and nobody leaves early), what trains of
-that lateness do on that link, and what this slot does beyond that.
+It has three parts. The timetable gives the first: a long dwell absorbs delay, and nobody leaves early. The second is
+what trains of that lateness have done on that link, and the third what this service does beyond that. Before anything
+has been learnt, a train that is five minutes late into a three-minute stop leaves three minutes late:
+
+>>> import numpy as np
+>>> from knockon_stream.engine.records import NODE, SLOT, TIMING
+>>> nodes, timing, slot = np.zeros(2, NODE), np.zeros(1, TIMING)[0], np.zeros(1, SLOT)[0]
+>>> nodes["kind"], nodes["scheduled"] = [ARRIVAL, DEPARTURE], [0, 180]
+>>> usual_delay(nodes[1], nodes[0], timing, slot, 300.0)
+180.0
 """
 
 from typing import Any
@@ -26,7 +34,7 @@ def clip(value: float, limit: float) -> float:
 
 @compiled
 def knot_below(delay: float) -> tuple[int, float]:
-    """The lateness knot at or below a delay, and how far the delay is towards the next."""
+    """The index of the last of `LATENESS_KNOTS_S` below a delay, and its share of the way from there to the next."""
     knot = 0
     while knot < len(LATENESS_KNOTS_S) - 2 and delay > LATENESS_KNOTS_S[knot + 1]:
         knot += 1

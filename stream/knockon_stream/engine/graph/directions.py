@@ -1,7 +1,12 @@
 """Directions: a station's arrivals from one side, or its departures to one side.
 
 No feed says which way a train is going, so sides are worked out from the plans. Two trains use the same side of a
-station if the stations just beyond it overlap, which puts a fast train in the same queue as the stopper it follows.
+station if the stations just beyond it overlap. That puts a fast train, which runs straight to Cedar, in the same queue
+as the stopping train that it follows:
+
+>>> known = {}
+>>> _side(known, ["Birch", "Cedar"]), _side(known, ["Cedar"]), _side(known, ["Willow"])
+('Birch', 'Birch', 'Willow')
 """
 
 from itertools import groupby

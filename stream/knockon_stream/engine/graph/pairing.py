@@ -1,4 +1,9 @@
-"""Which arrival's set most likely forms a run. Without blocks it is a guess, which `waits` learns how far to trust."""
+"""Pairing each run with its inbound working: the arrival whose set of coaches will form it.
+
+A run cannot start until its set is in, so a late arrival is the best warning of a late start. If the plans have blocks,
+they say which arrival it is. Otherwise we guess the latest one that comes in from the side that the run leaves by, with
+time to turn round. `waits` learns how far to trust the guess, and a pair that has proved wrong is not made again.
+"""
 
 import numpy as np
 
@@ -12,7 +17,7 @@ from knockon_stream.engine.waits.chances import is_refuted
 
 
 def pair_with_inbound(graph: Graph, run: Run) -> None:
-    """With the block's previous run, or else the latest free arrival (its own line's first) not yet refuted."""
+    """Find the arrival that forms a run. An arrival forms only one, and one of the run's own line is preferred."""
     nodes, runs, origin, plan = graph.arrays.nodes, graph.arrays.runs, run.nodes.item(0), run.timetable
     if plan.kinds[0] != ORIGIN or nodes["cancelled"][origin] or runs["inbound"][run.row] != NONE:
         return
@@ -28,7 +33,7 @@ def pair_with_inbound(graph: Graph, run: Run) -> None:
 
 
 def pair_with_outbound(graph: Graph, run: Run) -> None:
-    """Offer a run to those already near their start: it has just been reinstated, replanned or planned late."""
+    """A run has just been planned or reinstated, so the runs about to start look again for their inbound working."""
     plan, nodes, runs = run.timetable, graph.arrays.nodes, graph.arrays.runs
     others = {other.row for other in graph.blocks.get(plan.block_id or "", [])}
     if plan.kinds[-1] == TERMINUS:

@@ -1,6 +1,16 @@
 """The order of the planned events at each station, and with it who leads and follows whom.
 
-Both are linked lists in the nodes themselves. `entry_nodes` holds any one event of each station, to search from.
+Each event is in two linked lists, both in planned order. `earlier` and `later` link all the events at its station, and
+`leader` and `follower` only those in its direction. `entry_nodes` holds any one event of each station, to search from.
+Here the middle one of three trains goes the other way:
+
+>>> import numpy as np
+>>> from knockon_stream.engine.records import NODE
+>>> nodes = np.zeros(3, NODE)
+>>> nodes["scheduled"], nodes["direction"] = [100, 200, 300], [0, 1, 0]
+>>> enqueue(nodes, np.int32([NONE]), np.int32([2, 0, 1]))
+>>> nodes["earlier"].tolist(), nodes["leader"].tolist()
+([-1, 0, 1], [-1, -1, 0])
 """
 
 from typing import Any
@@ -31,7 +41,7 @@ def enqueue(nodes: Records, entry_nodes: Rows, rows: Rows) -> None:
 
 @compiled
 def dequeue(nodes: Records, entry_nodes: Rows, rows: Rows) -> None:
-    """Close the queues over these events."""
+    """Take these events out of both lists. A cancelled one is already out."""
     for row in rows:
         node = nodes[row]
         if node.cancelled:

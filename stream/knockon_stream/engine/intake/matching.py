@@ -1,4 +1,9 @@
-"""Which planned event a report is about, and whether its time fits the rest of the run."""
+"""Which planned event a report is about, and whether its time fits the rest of the run.
+
+A report may name only a station, and a train on a loop calls there twice. We then take the call whose planned time the
+report gives, or else the one that best fits the delay that the train already has. A time is hard to believe if it runs
+well backwards against the train's other reports, or is very early with no other report to bear it out.
+"""
 
 from knockon_schemas import limits
 from knockon_schemas.messages import Event

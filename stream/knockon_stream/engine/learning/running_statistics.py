@@ -1,7 +1,16 @@
 """What each report teaches about how trains usually run.
 
 Each figure is a running mean: over all the reports at first, and then over about the last so many, which the constants
-ending in `_SPAN` give. Errors are clipped, so that the means stay near the medians.
+ending in `_SPAN` give. Errors are clipped, so that the means stay near the medians and one incident does not become the
+usual. A surprise is the time that a train lost since its last report, beyond what we expected it to. A slot is one
+service at one station, day after day. Here a slot's event is reported on three days out of four:
+
+>>> from knockon_stream.engine.records import DIRECTION, SLOT
+>>> direction, slot = np.zeros(1, DIRECTION)[0], np.zeros(1, SLOT)[0]
+>>> for reported in (True, False, True, True):
+...     learn_reporting(direction, slot, reported)
+>>> round(float(slot["report_rate"]), 2)
+0.75
 """
 
 from typing import Any
@@ -27,9 +36,10 @@ DIRECTION_SPAN, EARLY_RUNNING_SPAN, LINK_SPAN, TIMING_SPAN = 100, 200, 50, 100
 SLOT_SPAN, SLOT_DELAY_SPAN, SLOT_GAIN_SPAN = 20, 16, 25
 SLOT_DELAY_PRIOR, SLOT_GAIN_PRIOR = 0.5, 5
 RECENT_DELAY_RATE, RECENT_LOSS_RATE, LASTING_LOSS_RATE = 0.3, 0.35, 0.08
-# If a link's lasting loss is this much of its mean error, trains all err one way: it has changed, and is learnt afresh.
+# If trains keep erring the same way on a link, by this share of its mean error, the link has changed, as under a new
+# speed restriction. It is then learnt over a short span, so that the past is soon forgotten.
 CHANGED_SHARE, LEAST_CHANGE_S, CHANGED_SPAN = 1.0, 25, 4
-BORROWED_WEIGHT = 0.15  # until a lateness has been seen on a link, it learns this much from the others
+BORROWED_WEIGHT = 0.15  # until trains of some lateness have used a link, the other trains count this much for them
 FASTEST_SHARE, FIRST_FASTEST_STEP_S, LEAST_FASTEST_STEP_S = 0.1, 60, 3
 
 
@@ -118,7 +128,7 @@ def learn_link(link: Any, node: Any, last: Any, whole_surprise: float) -> None:
             link.usual_s = link.fastest_s = max(took_s, 1)
         link.usual_s += clip(took_s - link.usual_s, LARGEST_SURPRISE_S) / span
         step_s = max(FIRST_FASTEST_STEP_S / link.count, LEAST_FASTEST_STEP_S)
-        link.fastest_s += (FASTEST_SHARE - (took_s <= link.fastest_s)) * step_s  # tracks that quantile
+        link.fastest_s += (FASTEST_SHARE - (took_s <= link.fastest_s)) * step_s  # settles where that share is faster
 
 
 @compiled

@@ -1,4 +1,9 @@
-"""Whether trains wait for the late ones that they might, and how soon they then follow."""
+"""Learning whether trains wait for late ones, and how soon they then follow.
+
+A train is put to the test whenever it is ready to go and one of its candidates has not yet come. If it goes after the
+other has come, we count that it waited, and note the gap between them: the clearance. If it goes first, we count that
+it left. Each outcome is counted at all four levels of `waits.chances`, and older outcomes fade.
+"""
 
 from typing import Any
 
@@ -10,10 +15,11 @@ from knockon_stream.engine.waits.candidates import LONGEST_CLEARANCE_S, OTHER_SE
 from knockon_stream.engine.waits.chances import clearance, length_class, level_keys
 from knockon_stream.engine.waits.table import row_for
 
-# A train is put to the test if the other comes this long after it is ready. No set turns round in a minute.
+# It is a test only if the other comes at least this long after the train is ready. A set needs time to turn round, so
+# for a turnaround it is one even if the set comes in just before.
 TESTED_FROM_S, TURNAROUND_TESTED_FROM_S = 30, -MINUTE
 ESTIMATE_ERROR_S = MINUTE
-LEVEL_SPANS = (500.0, 100.0, 50.0, 10.0)  # in trials
+LEVEL_SPANS = (500.0, 100.0, 50.0, 10.0)  # about how many outcomes each level remembers
 LARGEST_CLEARANCE_ERROR_S = 120
 
 

@@ -1,4 +1,8 @@
-"""What a departure that is still to come may wait for."""
+"""What an event that is still to come will probably wait for, and until when.
+
+A departure that waits leaves a clearance after the awaited arrival: the time to turn a set round, clear a single line
+or change trains. If the timetable plans a shorter gap between the two than we have seen, we take the timetable's.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,8 +12,8 @@ from knockon_stream.engine.times import MINUTE
 from knockon_stream.engine.waits.candidates import FOLLOWING, candidates, relation_of
 from knockon_stream.engine.waits.chances import BELIEVED, ONE_TRACK_FROM, chance_of_waiting, clearance, level_keys
 
-WORTH_TELLING = 0.25  # the chance from which news of an arrival has the departure forecast again
-TELLS_WITHIN_S = 5 * MINUTE
+REFORECAST_FROM_CHANCE = 0.25  # of waiting for an arrival whose time has changed
+REFORECAST_WITHIN_S = 5 * MINUTE
 
 
 class Wait(NamedTuple):
@@ -35,7 +39,7 @@ def wait_for(
 
 @compiled
 def believed_wait(arrays: Arrays, row: int) -> Wait:
-    """Of the arrivals that a departure probably waits for if it must, the one that lets it go last. It may be NONE."""
+    """The probable wait that ends last. Its `arrival` is NONE if the departure is not likely to wait for any."""
     runs, nodes, node = arrays.runs, arrays.nodes, arrays.nodes[row]
     ready = node.scheduled + (0.0 if node.kind == ORIGIN else arrays.forecasts[row].projected)
     last = Wait(NONE, NONE, 0.0, 0.0)
@@ -49,7 +53,7 @@ def believed_wait(arrays: Arrays, row: int) -> Wait:
 
 @compiled
 def believed_leader(arrays: Arrays, row: int) -> Wait:
-    """Of the late trains that will be just ahead at an event, the last that it probably cannot pass. It may be NONE."""
+    """As `believed_wait`, for the late trains just ahead in the same direction that it probably cannot pass."""
     runs, nodes, node = arrays.runs, arrays.nodes, arrays.nodes[row]
     last, ready = Wait(NONE, NONE, 0.0, 0.0), node.scheduled + float(arrays.forecasts[row].projected)
     for other in candidates(runs, nodes, row, ready, True):
@@ -62,12 +66,12 @@ def believed_leader(arrays: Arrays, row: int) -> Wait:
 
 @compiled
 def tell_those_waiting(runs: Records, nodes: Records, slots: Records, waits: Records, row: int, latest: int) -> None:
-    """Have the departures forecast again that may wait for an arrival, which is or was expected as late as `latest`."""
+    """An arrival has moved, to or from `latest`. Mark each run that may wait for it as needing a new forecast."""
     later = nodes[row].later
-    while later != NONE and nodes[later].scheduled <= latest + TELLS_WITHIN_S:
+    while later != NONE and nodes[later].scheduled <= latest + REFORECAST_WITHIN_S:
         node, run = nodes[later], runs[nodes[later].run]
         later = node.later
         if node.kind in (DEPARTURE, ORIGIN) and not node.passed and not run.stale and node.run != nodes[row].run:
             relation = relation_of(runs, nodes, node, row)
             keys = level_keys(slots, node, nodes[row], relation)
-            run.stale = run.open and chance_of_waiting(waits, keys, relation, 0.0) >= WORTH_TELLING
+            run.stale = run.open and chance_of_waiting(waits, keys, relation, 0.0) >= REFORECAST_FROM_CHANCE

@@ -1,4 +1,14 @@
-"""The other trains' events that an event might have to wait for, and how each is related to it."""
+"""The other trains' events that an event might have to wait for, and how each is related to it.
+
+The relation comes from the plans alone:
+
+- SAME_BLOCK: the arrival that the plans say forms this run. INBOUND: the one that we guess does.
+- OTHER_SET: another train that ends here, and so might form it instead.
+- CROSSING: a train coming in from the side that this one leaves by, as on a single line.
+- MOVED_CROSSING: the same, but planned to come in after this one has left. They meet only because this one is late.
+- CONNECTION: a train coming in from another side.
+- FOLLOWING: a train planned ahead in the same direction.
+"""
 
 from typing import Any
 
@@ -20,7 +30,7 @@ SAME_BLOCK, INBOUND, OTHER_SET, CROSSING, MOVED_CROSSING, CONNECTION, FOLLOWING 
 WAYS: tuple[HeldBy, ...] = ("turnaround", "turnaround", "turnaround", "crossing", "crossing", "connection", "following")
 
 SHORTEST_TURNAROUND_S, LONGEST_TURNAROUND_S = 3 * MINUTE, 2 * HOUR
-PLANNED_WITHIN_S = 50 * MINUTE  # before an event that is not a start
+PLANNED_WITHIN_S = 50 * MINUTE  # how far back in the station's timetable to look, except from a run's start
 MOVED_CROSSING_WITHIN_S = 10 * MINUTE
 LONGEST_CLEARANCE_S = 15 * MINUTE  # from the other event to the end of a wait for it
 MOST_CANDIDATES = 12
@@ -28,13 +38,16 @@ MOST_CANDIDATES = 12
 
 @compiled
 def candidates(runs: Records, nodes: Records, row: int, ready: float, following: bool) -> list[int]:
-    """An inbound working, and late events that come after `ready` or just before. Trains ahead only if `following`."""
+    """The run's inbound working, and the late events at the station that are not long over by `ready`.
+
+    `ready` is when this train could go if it waited for nobody. Departures are included only if `following`.
+    """
     node = nodes[row]
     inbound = runs[node.run].inbound if node.kind == ORIGIN else NONE
     found = [inbound for _ in range(inbound != NONE and _is_believable(runs, nodes[inbound]))]
     since = node.scheduled - (LONGEST_TURNAROUND_S if node.kind == ORIGIN else PLANNED_WITHIN_S)
-    is_out_of_path = ready - node.scheduled >= LATE_S
-    until = min(ready + MOVED_CROSSING_WITHIN_S, node.scheduled + HOUR) if is_out_of_path else node.scheduled + MINUTE
+    is_late = ready - node.scheduled >= LATE_S
+    until = min(ready + MOVED_CROSSING_WITHIN_S, node.scheduled + HOUR) if is_late else node.scheduled + MINUTE
     while nodes[row].later != NONE and nodes[nodes[row].later].scheduled <= until:
         row = nodes[row].later
     while row != NONE and nodes[row].scheduled >= since and len(found) < MOST_CANDIDATES:

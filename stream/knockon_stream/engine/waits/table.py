@@ -12,7 +12,7 @@ LEAST_ROWS = 1024
 
 
 def hashed(rows: Records) -> Records:
-    """A table of these rows with room for as many again, and more. Of rows with one key, the last stands."""
+    """A table of these rows that is at most a quarter full. If several rows have one key, the last is kept."""
     rows = rows[rows["key"] != 0]
     table = np.zeros(max(LEAST_ROWS, 1 << (4 * len(rows)).bit_length()), rows.dtype)
     _insert(table, rows)
