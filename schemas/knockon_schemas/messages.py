@@ -105,6 +105,9 @@ class Plan(_Model):
         None, description="It has other stops than the GTFS trip `trip_id`, copies it at another time, or is like none."
     )
     passengers: bool = Field(True, description="False for freight and empty trains, which no passenger board shows.")
+    timetabled: bool = Field(
+        False, description="It comes from the timetable alone. The feed may never speak of the run."
+    )
     stops: list[Stop] = Field(min_length=1, max_length=limits.MAX_STOPS_PER_RUN)
 
     @model_validator(mode="after")

@@ -27,12 +27,16 @@ class RunState:
 
 @dataclass
 class Snapshot:
-    """One answer of a feed, and the `time` at which it held, if that is known."""
+    """One answer of a feed, and the `time` at which it held, if that is known.
+
+    `timetabled` are runs that the feed has not spoken of, and that are known from its timetable alone.
+    """
 
     place: str
     time: datetime | None = None
     runs: list[RunState] = field(default_factory=list)
     unused: list[Rejection | Skipped] = field(default_factory=list)
+    timetabled: list[RunState] = field(default_factory=list)
 
 
 class Changes:
@@ -41,33 +45,45 @@ class Changes:
     def __init__(self, network: str) -> None:
         self._network = network
         self._told: dict[tuple[date, str], tuple[RunState, datetime | None]] = {}
-        self._clock: datetime | None = None
+        self.clock: datetime | None = None
 
     def messages(self, snapshot: Snapshot) -> list[Placed]:
-        """New plans, new or corrected events in order of time, changed cancellations and estimates, and the clock."""
+        """New plans, new or corrected events in order of time, changed cancellations and estimates, and the clock.
+
+        The clock ends every answer that has news, even if the feed's time has not moved.
+        """
         plans, cancellations, estimates = [], [], []
         events: list[tuple[datetime, Placed]] = []
         now = snapshot.time
-        for run in snapshot.runs:
+        for run in (*snapshot.runs, *snapshot.timetabled):
             key = run.plan.service_date, run.plan.train_id
             told, _ = self._told.get(key, (None, None))
             self._told[key] = run, now
-            if replanned := told is None or told.plan != run.plan:
+            if replanned := told is None or not _is_same_plan(told.plan, run.plan):
                 plans.append(Placed(run.place, run.plan))
             events += [(event.time, Placed(run.place, event)) for event in _events(run, told, now)]
             if replanned or (told and (told.cancelled, told.deleted) != (run.cancelled, run.deleted)):
                 cancellations += [Placed(run.place, message) for message in _cancellations(run, told, now)]
             if now is not None and (estimate := _estimate(run, None if replanned else told, now)):
                 estimates.append(Placed(run.place, estimate))
-        clock = []
-        if now is not None and now != self._clock:
-            self._clock = now
-            clock.append(Placed(snapshot.place, Clock(network=self._network, time=now)))
+        events.sort(key=lambda entry: entry[0])
+        news = [*plans, *(placed for _, placed in events), *cancellations, *estimates]
+        has_moved = now is not None and now != self.clock
+        if now is not None and has_moved:
+            self.clock = now
             self._told = {
                 key: (run, at or now) for key, (run, at) in self._told.items() if now - (at or now) < _REMEMBERED
             }
-        events.sort(key=lambda entry: entry[0])
-        return [*plans, *(placed for _, placed in events), *cancellations, *estimates, *clock]
+        if self.clock is not None and (news or has_moved):
+            news.append(Placed(snapshot.place, Clock(network=self._network, time=self.clock, ends_poll=True)))
+        return news
+
+
+def _is_same_plan(told: Plan, plan: Plan) -> bool:
+    """That the feed now speaks of a timetabled run is no reason to send its plan again."""
+    if told.timetabled != plan.timetabled:
+        told = told.model_copy(update={"timetabled": plan.timetabled})
+    return told is plan or told == plan
 
 
 def _about(plan: Plan) -> dict:

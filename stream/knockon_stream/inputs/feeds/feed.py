@@ -100,7 +100,8 @@ class Feed:
         body = http.document(self._reader.url(self._now()) if self._reader else self._url, self._key, _ANSWER_WITHIN_S)
         reader = self._reader or kinds.of_answer(self.name, body).reader(self._url, self._options, self._now())
         snapshot = reader.snapshot(self.name, body, self._now())
-        if not snapshot.runs and not reader.runs:
+        starts_the_clock = snapshot.timetabled and self._changes.clock is None
+        if not (snapshot.runs or reader.runs or starts_the_clock):
             snapshot.time = None
         news: list[tuple[str, Message] | Rejection] = [
             *self._newly_rejected(snapshot),

@@ -59,6 +59,7 @@ FILES = {
         Column("trip_id"),
         *(Column(end, "clock") for end in ("start_time", "end_time")),
         Column("headway_secs", "integer"),
+        *_optional("exact_times", kind="integer"),
     ],
     "transfers.txt": [
         *(Column(end, may_be_empty=True) for end in ("from_stop_id", "to_stop_id")),

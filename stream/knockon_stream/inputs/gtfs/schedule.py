@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from knockon_schemas import limits
 from knockon_schemas.messages import Plan, Stop
 from knockon_schemas.zones import day_start_s, instant
 from knockon_stream.inputs.gtfs.files import WEEKDAYS, Tables, read_tables
@@ -48,6 +49,16 @@ class Trip(NamedTuple):
         return day_start_s(day, ZoneInfo(self.zone))
 
 
+class Start(NamedTuple):
+    """One run of a trip. `start_s` counts from the start of the service day, and the other times from 1970."""
+
+    trip: Trip
+    service_date: date
+    start_s: int
+    starts_at_s: int
+    ends_at_s: int
+
+
 class StopTime(NamedTuple):
     stop_sequence: int
     stop_id: str
@@ -70,6 +81,7 @@ class Schedule:
         self._calendar, self._exceptions = tables["calendar"], tables["calendar_dates"]
         self.services_on = lru_cache(32)(self._services_on)
         self.names_on = lru_cache(8)(self._names_on)
+        self.starts_on = lru_cache(limits.MAX_RUN_DAYS + 4)(self._starts_on)
         self.stop_times = lru_cache(_TRIPS_AT_HAND)(self._stop_times)
 
     @cached_property
@@ -79,6 +91,13 @@ class Schedule:
         for trip in self.trips.values():
             trips.setdefault(None if trip.is_frequent else trip.start_s % DAY_S, []).append(trip)
         return trips
+
+    @cached_property
+    def longest_days(self) -> int:
+        """How many midnights after the start of its service day a train may still be running."""
+        ends_s = [trip.end_s for trip in self.trips.values() if trip.is_rail]
+        ends_s += (self.frequencies["end_time"] + DAY_S).to_list()
+        return min(max(ends_s, default=0) // DAY_S, limits.MAX_RUN_DAYS)
 
     @cached_property
     def route_stations(self) -> dict[str, frozenset[str]]:
@@ -148,6 +167,20 @@ class Schedule:
 
     def _names_on(self, day: date) -> Counter[str | None]:
         return _names(trip for trip in self.trips.values() if self.runs(trip, day))
+
+    def _starts_on(self, day: date) -> list[Start]:
+        """The day's trains in order. Of those that go by frequency, only exact times say when each will start."""
+        exact_s: dict[str, set[int]] = {}
+        exact = self.frequencies.filter(exact_times=1).select("trip_id", "start_time", "end_time", "headway_secs")
+        for trip_id, first_s, end_s, headway_s in exact.iter_rows():
+            exact_s.setdefault(trip_id, set()).update(range(first_s, end_s, headway_s))
+        services, starts = self.services_on(day), []
+        for trip in self.trips.values():
+            if trip.is_rail and trip.service_id in services:
+                for start_s in exact_s.get(trip.trip_id, ()) if trip.is_frequent else [trip.start_s]:
+                    at_s = trip.day_start_s(day) + start_s
+                    starts.append(Start(trip, day, start_s, at_s, at_s + trip.end_s - trip.start_s))
+        return sorted(starts, key=lambda start: start.starts_at_s)
 
     def _stop_times(self, trip: Trip) -> list[StopTime]:
         calls = self.calls.slice(trip.first_call, trip.calls)

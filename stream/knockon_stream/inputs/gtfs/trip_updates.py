@@ -18,6 +18,7 @@ from knockon_stream.inputs.gtfs import rules
 from knockon_stream.inputs.gtfs.first_plan import first_plan
 from knockon_stream.inputs.gtfs.record import Known, TripRecord
 from knockon_stream.inputs.gtfs.schedule import Schedule
+from knockon_stream.inputs.gtfs.timetabled import Timetabled
 from knockon_stream.inputs.gtfs.update import UNKNOWN_TRIPS, TripKey, Unmatched, Update
 from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.snapshots import RunState, Snapshot
@@ -34,11 +35,13 @@ class TripUpdates:
         self.unknown_share = 0.0
         self._schedule, self._network = schedule, network
         self._records: dict[TripKey, TripRecord] = {}
+        self._timetabled = Timetabled(schedule, network)
         self._empty_since_s: int | None = None
 
     def use(self, schedule: Schedule) -> None:
         """Go on with a new timetable."""
         self._schedule = schedule
+        self._timetabled.use(schedule)
         records = (rules.NEW_TIMETABLE(record, schedule) for record in self._records.values())
         self._records = {record.key: record for record in records if record}
 
@@ -67,6 +70,8 @@ class TripUpdates:
                 self._records[record.key] = record
                 snapshot.runs.append(_state(name, record))
         self._records = {k: r for k, r in self._records.items() if now_s - r.update.now_s <= _FORGOTTEN_AFTER_S}
+        if self.unknown_share < 1:  # otherwise the timetable is not this feed's, and its trains are not these
+            self._timetabled.add_to(snapshot, now_s, self._records)
         return snapshot
 
     def _identify(self, message: FeedMessage, now_s: int, snapshot: Snapshot) -> dict[TripKey, list[Heard]]:

@@ -48,7 +48,7 @@ def test_a_cached_whole_answer_does_not_undo_newer_news(server):
     assert poll(feed, server, finnish(finnish_train(version=8, cancelled=True))) == ["cancellation", "clock"]
     assert poll(feed, server, running, after_s=600) == []
     assert (queries(server)[-1], feed.skipped) == ("", {"older versions of a train": 1})
-    [lifted] = heard(feed, server, finnish(finnish_train(version=9)))
+    lifted, _ = heard(feed, server, finnish(finnish_train(version=9)))
     assert (lifted.type, lifted.cancelled) == ("cancellation", False)
 
 

@@ -78,7 +78,7 @@ def test_the_first_answer_gives_the_plan_what_has_happened_and_the_time(answer, 
     [event] = of_type("event", messages)
     assert (event.event, event.time, event.reported_at) == ("departure", at("08:02"), at("08:04"))
     assert (messages[0].type, messages[0].stops[0].departure) == ("plan", at("08:00"))
-    assert (messages[-1].type, messages[-1].time) == ("clock", at("08:04"))
+    assert (messages[-1].type, messages[-1].time, messages[-1].ends_poll) == ("clock", at("08:04"), True)
     assert {message.network for message in messages} == {"north"}
     assert (feed.health.status, feed.health.runs, feed.seconds_until_next_poll) == ("ok", 1, 30)
 
@@ -92,6 +92,13 @@ def test_only_what_has_changed_is_passed_on(answer, new_feed, server):
         (at("08:04"), "arrival", at("08:12")),
         (at("08:06"), "arrival", at("08:15")),
     ]
+
+
+def test_news_ends_in_a_clock_though_the_time_has_not_moved(answer, new_feed, server):
+    feed = new_feed()
+    poll(feed, server, answer("08:04"))
+    estimate, clock = heard(feed, server, answer("08:04", expected="08:15"), after_s=0)
+    assert (estimate.type, clock.time, clock.ends_poll) == ("estimate", at("08:04"), True)
 
 
 def test_a_cancellation_outlasts_an_older_answer_and_is_lifted_by_a_newer(answer, new_feed, server):

@@ -13,8 +13,9 @@ from tests.tabulating import table_of
 def test_gtfs_realtime_that_is_empty_frozen_old_or_from_the_future_moves_nothing(server, tmp_path):
     feed = feed_from(server, gtfs=gtfs_zip(tmp_path))
     punctual = update({"stop_sequence": 10, "departure": {"delay": 0}})
+    assert poll(feed, server, realtime(epoch("07:02"))) == ["plan", "plan", "clock"]  # the timetable's
     assert (poll(feed, server, realtime(epoch("07:03"))), feed.health.status) == ([], "empty")
-    assert poll(feed, server, realtime(epoch("07:04"), punctual)) == ["plan", "estimate", "clock"]
+    assert poll(feed, server, realtime(epoch("07:04"), punctual)) == ["estimate", "clock"]
     assert poll(feed, server, realtime(epoch("07:03"), update(schedule_relationship="CANCELED"))) == []
     assert (poll(feed, server, realtime(epoch("09:00"), punctual)), feed.health.status) == ([], "failing")
     assert (poll(feed, server, realtime(epoch("07:04"), punctual), after_s=7200), feed.health.status) == ([], "stale")

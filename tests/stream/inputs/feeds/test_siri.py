@@ -64,7 +64,8 @@ def test_more_data_is_fetched_as_soon_as_the_server_allows(path, wait_s, server)
     feed = feed_from(server, path)
     poll(feed, server, delivery("08:04", journey(), MoreData=True))
     assert feed.seconds_until_next_poll == wait_s
-    assert poll(feed, server, delivery("08:04", journey(ref="72"), MoreData=False)) == ["plan", "event", "estimate"]
+    rest = delivery("08:04", journey(ref="72"), MoreData=False)
+    assert poll(feed, server, rest) == ["plan", "event", "estimate", "clock"]
     assert (feed.seconds_until_next_poll, feed.health.runs) == (30, 2)
     assert requestors(server)[1] is not None
 

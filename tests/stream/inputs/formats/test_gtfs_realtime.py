@@ -5,6 +5,7 @@ from google.protobuf import json_format
 from knockon_offline.history import read_history
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.gtfs.message import decode
+from knockon_stream.inputs.opening import read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.stream.inputs.gtfs.listener import leaves
 from tests.stream.inputs.samples import delays_s, epoch, gtfs_zip, history_of, realtime, saved, update
@@ -32,8 +33,10 @@ def test_a_message_saved_as_json_is_told_by_its_content(tmp_path):
 @pytest.mark.parametrize(("agency", "runs", "unknown"), [("caltrain", 19, 0), ("bart", 73, 18), ("sncb", 453, 0)])
 def test_recorded_messages(data, agency, runs, unknown):
     message = data / f"native/gtfs-rt/{agency}.pb"
-    history = read_history(message, ReadOptions(gtfs=str(message.with_suffix(".zip"))))
-    assert (history.table["train_id"].n_unique(), history.rejected) == (runs, [])
+    options = ReadOptions(gtfs=str(message.with_suffix(".zip")))
+    history = read_history(message, options)
+    plans = [said for _, said in read_messages(message, options) if said.type == "plan"]
+    assert (len({plan.train_id for plan in plans if not plan.timetabled}), history.rejected) == (runs, [])
     assert history.skipped["updates of trips that are not in the timetable"] == unknown
     now_s = decode(agency, message.read_bytes()).header.timestamp
     assert history.table.filter(pl.any_horizontal(pl.col("^actual_.*$").dt.epoch("s") > now_s)).is_empty()

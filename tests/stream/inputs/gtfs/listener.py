@@ -34,11 +34,15 @@ def schedule_of(folder, **changed):
 
 
 class Listener:
-    """After each message, `plans`, `events`, `cancellations` and `estimates` hold what was new in it."""
+    """After each message, `plans`, `events`, `cancellations` and `estimates` hold what was new in it.
+
+    The plans that come from the timetable alone are in `timetabled`. `plans` has those of the runs that the feed spoke
+    of, where they are new or it had not spoken of the run before.
+    """
 
     def __init__(self, schedule):
         self.updates, self._changes = TripUpdates(schedule, "default"), Changes("default")
-        self.told = []
+        self.told, self._unheard = [], {}
 
     def hear(self, now, *updates):
         """The new events of one message, as (stop_sequence, event, clock time)."""
@@ -53,6 +57,11 @@ class Listener:
             [message for message in messages if message.type == kind]
             for kind in ("plan", "event", "cancellation", "estimate")
         )
+        self.timetabled = [plan for plan in self.plans if plan.timetabled]
+        sent = {(plan.service_date, plan.train_id): plan for plan in self.plans}
+        self._unheard |= sent
+        names = [(run.plan.service_date, run.plan.train_id) for run in snapshot.runs]
+        self.plans = [self._unheard.pop(name) for name in names if name in self._unheard]
         return [(event.stop_sequence, event.event, f"{event.time:%T}") for event in self.events]
 
     @property
