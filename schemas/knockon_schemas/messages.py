@@ -46,7 +46,7 @@ def _as_in_tables(name: object) -> object:
     """Spell a name as the table reader does, so that live messages meet the stations that training knew."""
     if isinstance(name, str) and not (name.isascii() and name.isprintable()):
         spaced = unicodedata.normalize("NFC", name).replace("\xa0", " ").replace("\u202f", " ")
-        return re.sub(f"(?<! ){LINE_BREAK}", " ", spaced)
+        return spaced if spaced.isprintable() else re.sub(f"(?<! ){LINE_BREAK}", " ", spaced)
     return name
 
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
+from functools import lru_cache
+from itertools import compress
+from operator import ne
 
 from knockon_schemas.messages import Cancellation, Clock, Estimate, EstimatedEvent, Event, EventKind, Plan
 from knockon_schemas.outputs import Rejection
@@ -11,6 +14,7 @@ from knockon_stream.inputs.parts import Placed, Skipped
 EventKey = tuple[int, EventKind]
 
 _REMEMBERED = timedelta(hours=12)
+_SWEPT_EVERY = timedelta(minutes=30)
 
 
 @dataclass(frozen=True)
@@ -39,13 +43,18 @@ class Snapshot:
     timetabled: list[RunState] = field(default_factory=list)
 
 
+# A run as it was last told, the stations of its stops, and when the feed last spoke of it.
+_Told = tuple[RunState, dict[int, str], datetime | None]
+
+
 class Changes:
     """Remembers what has been told of each run, until the feed has long stopped mentioning it."""
 
     def __init__(self, network: str) -> None:
         self._network = network
-        self._told: dict[tuple[date, str], tuple[RunState, datetime | None]] = {}
+        self._told: dict[tuple[date, str], _Told] = {}
         self.clock: datetime | None = None
+        self._swept: datetime | None = None
 
     def messages(self, snapshot: Snapshot) -> list[Placed]:
         """New plans, new or corrected events in order of time, changed cancellations and estimates, and the clock.
@@ -57,26 +66,36 @@ class Changes:
         now = snapshot.time
         for run in (*snapshot.runs, *snapshot.timetabled):
             key = run.plan.service_date, run.plan.train_id
-            told, _ = self._told.get(key, (None, None))
-            self._told[key] = run, now
+            told, stations, _ = self._told.get(key, (None, {}, None))
             if replanned := told is None or not _is_same_plan(told.plan, run.plan):
                 plans.append(Placed(run.place, run.plan))
-            events += [(event.time, Placed(run.place, event)) for event in _events(run, told, now)]
+                stations = {stop.stop_sequence: stop.station for stop in run.plan.stops}
+            self._told[key] = run, stations, now
+            if run is told:
+                continue
+            events += [(event.time, Placed(run.place, event)) for event in _events(run, told, stations, now)]
             if replanned or (told and (told.cancelled, told.deleted) != (run.cancelled, run.deleted)):
                 cancellations += [Placed(run.place, message) for message in _cancellations(run, told, now)]
-            if now is not None and (estimate := _estimate(run, None if replanned else told, now)):
+            if now is not None and (estimate := _estimate(run, None if replanned else told, stations, now)):
                 estimates.append(Placed(run.place, estimate))
         events.sort(key=lambda entry: entry[0])
         news = [*plans, *(placed for _, placed in events), *cancellations, *estimates]
         has_moved = now is not None and now != self.clock
         if now is not None and has_moved:
             self.clock = now
-            self._told = {
-                key: (run, at or now) for key, (run, at) in self._told.items() if now - (at or now) < _REMEMBERED
-            }
+            self._forget(now)
         if self.clock is not None and (news or has_moved):
             news.append(Placed(snapshot.place, Clock(network=self._network, time=self.clock, ends_poll=True)))
         return news
+
+    def _forget(self, now: datetime) -> None:
+        if self._swept is None or abs(now - self._swept) >= _SWEPT_EVERY:
+            self._swept = now
+            self._told = {
+                key: (run, stations, at or now)
+                for key, (run, stations, at) in self._told.items()
+                if now - (at or now) < _REMEMBERED
+            }
 
 
 def _is_same_plan(told: Plan, plan: Plan) -> bool:
@@ -90,13 +109,21 @@ def _about(plan: Plan) -> dict:
     return {"network": plan.network, "service_date": plan.service_date, "train_id": plan.train_id}
 
 
-def _events(run: RunState, told: RunState | None, now: datetime | None) -> Iterator[Event]:
-    stations = {stop.stop_sequence: stop.station for stop in run.plan.stops}
-    for (number, event), time in sorted(run.actual.items()):
-        if number in stations and (told is None or told.actual.get((number, event)) != time):
+def _changed(times: dict[EventKey, datetime], told: dict[EventKey, datetime]) -> list[tuple[EventKey, datetime]]:
+    if times is told:
+        return []
+    return sorted(compress(times.items(), map(ne, times.values(), map(told.get, times))))
+
+
+def _events(run: RunState, told: RunState | None, stations: dict[int, str], now: datetime | None) -> Iterator[Event]:
+    if not (new := _changed(run.actual, told.actual if told else {})):
+        return
+    about = _about(run.plan)
+    for (number, event), time in new:
+        if number in stations:
             known = now if now is not None and now > time else None
             yield Event(
-                **_about(run.plan),
+                **about,
                 stop_sequence=number,
                 station=stations[number],
                 event=event,
@@ -105,16 +132,21 @@ def _events(run: RunState, told: RunState | None, now: datetime | None) -> Itera
             )
 
 
-def _estimate(run: RunState, told: RunState | None, now: datetime) -> Estimate | None:
-    planned = {stop.stop_sequence for stop in run.plan.stops} - run.cancelled
+def _estimate(run: RunState, told: RunState | None, stations: dict[int, str], now: datetime) -> Estimate | None:
+    if not (new := _changed(run.estimated, told.estimated if told else {})):
+        return None
     events = [
-        EstimatedEvent(stop_sequence=number, event=event, predicted=time)
-        for (number, event), time in sorted(run.estimated.items())
-        if number in planned
-        and (number, event) not in run.actual
-        and (told is None or told.estimated.get((number, event)) != time)
+        _estimated_event(key, time, time.tzinfo)
+        for key, time in new
+        if key[0] in stations and key[0] not in run.cancelled and key not in run.actual
     ]
     return Estimate(**_about(run.plan), time=now, events=events) if events else None
+
+
+@lru_cache(2**15)
+def _estimated_event(key: EventKey, time: datetime, offset: tzinfo | None) -> EstimatedEvent:
+    """Times are often to the minute, so they come again. Equal times may be written with another `offset`."""
+    return EstimatedEvent(stop_sequence=key[0], event=key[1], predicted=time)
 
 
 def _cancellations(run: RunState, told: RunState | None, now: datetime | None) -> Iterator[Cancellation]:

@@ -29,9 +29,9 @@ def follower(name: str, options: ReadOptions) -> TripUpdates:
     return TripUpdates(Schedule(options.gtfs), options.network)
 
 
-def stamps_of(name: str, message: FeedMessage) -> Stamps:
+def stamps_of(name: str, message: FeedMessage, with_times: bool = True) -> Stamps:
     try:
-        return Stamps.of(message)
+        return Stamps.of(message, with_times)
     except ValueError as error:
         raise KnockonError(f"{name}: in the header, {error}") from None
 
@@ -50,7 +50,7 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     stamped: dict[Source, Stamps] = {}
     for source in saved:
         try:
-            stamps = stamps_of(source.name, decode(source.name, source.document()))
+            stamps = stamps_of(source.name, decode(source.name, source.document()), with_times=False)
             if not (stamps.header_s or stamps.updates_s):
                 raise KnockonError(f"{source.name}: the message has no timestamp, so nothing in it is known to be past")
             stamped[source] = stamps
@@ -69,6 +69,12 @@ def _doubts(stamped: dict[Source, Stamps], times_s: dict[Source, int]) -> Iterat
     """Actual times are lost where a message is later than it is known to be, so say so."""
     if ahead := sum(stamps.is_header_behind and times_s[s] == stamps.header_s for s, stamps in stamped.items()):
         yield Skipped("timestamps of updates that are well ahead of their header's, in this many messages", ahead)
-    contents_at = Counter(time_s for time_s, _ in {(times_s[s], stamps.content) for s, stamps in stamped.items()})
+    messages_at = Counter(times_s.values())
+    contents = {
+        (time_s, Stamps.of(decode(source.name, source.document())).content)
+        for source, time_s in times_s.items()
+        if messages_at[time_s] > 1
+    }
+    contents_at = Counter(time_s for time_s, _ in contents)
     if repeated := contents_at.total() - len(contents_at):
         yield Skipped("timestamps that stand still while the messages change", repeated)

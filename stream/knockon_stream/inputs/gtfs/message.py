@@ -4,10 +4,10 @@ import json
 import re
 from functools import cache
 
-from google.protobuf import json_format
+from google.protobuf import descriptor_pb2, json_format, message_factory
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
-from google.protobuf.message import DecodeError
-from google.transit.gtfs_realtime_pb2 import FeedMessage
+from google.protobuf.message import DecodeError, Message
+from google.transit.gtfs_realtime_pb2 import FeedMessage, TripUpdate
 
 from knockon_schemas.errors import KnockonError
 
@@ -33,6 +33,23 @@ def decode(name: str, body: bytes) -> FeedMessage:
     if not message.HasField("header"):
         raise KnockonError(f"{name}: not a GTFS Realtime message, or a damaged one")
     return message
+
+
+def written_calls(update: TripUpdate) -> list[bytes]:
+    """Each `stop_time_update` as it was written. Bytes are quick to compare, and protobuf's objects slow to make."""
+    return _calls_as_bytes().FromString(update.SerializePartialToString()).calls[:]
+
+
+@cache
+def _calls_as_bytes() -> type[Message]:
+    file = descriptor_pb2.FileDescriptorProto(name="written_calls.proto")
+    field = file.message_type.add(name="WrittenCalls").field.add(name="calls")
+    field.number, field.type, field.label = (
+        TripUpdate.STOP_TIME_UPDATE_FIELD_NUMBER,
+        field.TYPE_BYTES,
+        field.LABEL_REPEATED,
+    )
+    return message_factory.GetMessages([file])["WrittenCalls"]
 
 
 def _is_json(head: bytes) -> bool:

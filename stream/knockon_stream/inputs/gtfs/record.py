@@ -1,47 +1,36 @@
 """What a feed has said of each trip so far."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import datetime
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 from knockon_schemas.messages import EventKind, Plan, Stop
 from knockon_stream.inputs.gtfs.schedule import Schedule, Trip
-from knockon_stream.inputs.gtfs.update import Call, TripKey, Update
+from knockon_stream.inputs.gtfs.update import Call, Claim, TripKey, Update
 from knockon_stream.inputs.snapshots import EventKey
 from knockon_stream.inputs.tables.times import DAY_S
 
 EVENTS: tuple[EventKind, ...] = ("arrival", "departure")
-# A time that the producer itself thinks less sure than this is a prediction, however long ago it was for.
-MEASURED_WITHIN_S = 60
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
-
-
-class Claim(NamedTuple):
-    """The time that an update has for an event, and when it had it. A carried one was not given for that event."""
-
-    time_s: int
-    given_s: int
-    uncertainty_s: int | None = None
-    is_carried: bool = False
-
-    @property
-    def may_be_actual(self) -> bool:
-        return not self.is_carried and (self.uncertainty_s or 0) <= MEASURED_WITHIN_S
 
 
 class TripRecord(NamedTuple):
     """One run. Stops go by the `stop_sequence` that they have in `plan`.
 
-    `timetabled` is the plan before the feed changed any stop; an added trip's has none. `calls` and `claims` are what
-    the latest update says, and `actual_s` is what has been believed of all of them.
+    `timetabled` is the plan before the feed changed any stop; an added trip's has none. `numbers` are the plan's
+    stops, and `due_s` its events in running order. `calls` and `claims` are what the latest update says, and `actual_s`
+    is what has been believed of all of them.
     """
 
     key: TripKey
     update: Update
     timetabled: Plan
     plan: Plan
+    numbers: frozenset[int]
+    due_s: Mapping[EventKey, int]
     has_own_stops: bool = False
     calls: Mapping[int, Call] = _NOTHING
     claims: Mapping[EventKey, Claim] = _NOTHING
@@ -51,12 +40,12 @@ class TripRecord(NamedTuple):
     is_deleted: bool = False
     other_vehicles: frozenset[str] = frozenset()
 
-    def events(self) -> Iterator[tuple[EventKey, int]]:
-        """The planned events in running order, and when each is due."""
-        for stop in self.plan.stops:
-            for event in EVENTS:
-                if due := getattr(stop, event):
-                    yield (stop.stop_sequence, event), int(due.timestamp())
+    @classmethod
+    def first(cls, key: TripKey, update: Update, plan: Plan) -> Self:
+        return cls(key, update, plan, plan, _numbers(plan), _events_due_s(plan))
+
+    def given_s(self, claim: Claim) -> int:
+        return claim.given_s or self.update.given_s
 
     def is_behind(self, stop: Stop, by_s: int) -> bool:
         """Whether the train has been reported at or beyond the stop, or should get there by `by_s` as it is going."""
@@ -64,7 +53,7 @@ class TripRecord(NamedTuple):
         if any(reported >= number for reported, _ in self.actual_s):
             return True
         times_s = {event: claim.time_s for event, claim in self.claims.items()} | dict(self.actual_s)
-        delays_s = [(event[0], times_s[event] - due) for event, due in self.events() if event in times_s]
+        delays_s = [(event[0], times_s[event] - due) for event, due in self.due_s.items() if event in times_s]
         so_far_s = [delay_s for at, delay_s in delays_s if at <= number] or [delay_s for _, delay_s in delays_s[:1]]
         return due_s(stop) + (so_far_s[-1] if so_far_s else 0) <= by_s
 
@@ -79,7 +68,7 @@ class TripRecord(NamedTuple):
                 for stop in self.plan.stops
                 if (visits := [visit for visit in plan.stops if visit.station == stop.station])
             }
-        planned = {event for event, _ in self._replace(plan=plan).events()}
+        planned = _events_due_s(plan)
 
         def moved(facts: Mapping[EventKey, Any]) -> dict[EventKey, Any]:
             return {
@@ -90,7 +79,13 @@ class TripRecord(NamedTuple):
 
         skipped = frozenset(numbers[number] for number in self.skipped if number in numbers)
         return self._replace(
-            plan=plan, calls=_NOTHING, claims=moved(self.claims), actual_s=moved(self.actual_s), skipped=skipped
+            plan=plan,
+            numbers=_numbers(plan),
+            due_s=planned,
+            calls=_NOTHING,
+            claims=moved(self.claims),
+            actual_s=moved(self.actual_s),
+            skipped=skipped,
         )
 
 
@@ -101,7 +96,7 @@ class Known:
         self.schedule, self.records = schedule, records
         self._added: defaultdict[str, list[TripRecord]] = defaultdict(list)
         for key, record in records.items():
-            if record.plan.added:
+            if record.update.is_added:
                 trip: Trip | None = record.update.trip
                 for trip_id in {key.trip_id, trip.trip_id if trip else key.trip_id}:
                     self._added[trip_id].append(record)
@@ -117,6 +112,25 @@ class Known:
             for record in records
             if due_s(record.plan.stops[0]) - DAY_S / 2 < near_s < due_s(record.plan.stops[-1]) + DAY_S / 2
         ]
+
+
+def _numbers(plan: Plan) -> frozenset[int]:
+    return frozenset(stop.stop_sequence for stop in plan.stops)
+
+
+@lru_cache(4096)
+def _event_key(number: int, event: EventKind) -> EventKey:
+    """Runs share their keys, which makes them quicker to look up."""
+    return number, event
+
+
+def _events_due_s(plan: Plan) -> dict[EventKey, int]:
+    return {
+        _event_key(stop.stop_sequence, event): int(due.timestamp())
+        for stop in plan.stops
+        for event in EVENTS
+        if (due := getattr(stop, event))
+    }
 
 
 def due_s(stop: Stop) -> int:

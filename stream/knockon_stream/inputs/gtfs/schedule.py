@@ -1,9 +1,9 @@
 """A GTFS timetable: which trips run on a day, and the plan of each."""
 
 from collections import Counter
-from collections.abc import Iterable
-from datetime import date
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterable
+from datetime import date, datetime
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -127,7 +127,7 @@ class Schedule:
     def stop(self, number: int, stop_id: str, times_s: Iterable[int | None], zone: str, passes: bool = False) -> Stop:
         """A call at `stop_id`, whose arrival and departure are `times_s`."""
         place = self.places.get(stop_id) or Place(stop_id)
-        arrival, departure = (None if time_s is None else instant(time_s, ZoneInfo(zone)) for time_s in times_s)
+        arrival, departure = (None if time_s is None else local_times(zone)(time_s) for time_s in times_s)
         return Stop(
             stop_sequence=number,
             station=place.station,
@@ -185,6 +185,12 @@ class Schedule:
     def _stop_times(self, trip: Trip) -> list[StopTime]:
         calls = self.calls.slice(trip.first_call, trip.calls)
         return [StopTime(*row[1:-1]) for row in calls.iter_rows()]
+
+
+@lru_cache(64)
+def local_times(zone: str) -> Callable[[int], datetime]:
+    """From seconds since 1970 to the zone's time. A feed gives the same few thousand times over and over."""
+    return lru_cache(2**15)(partial(instant, zone=ZoneInfo(zone)))
 
 
 def clock_text(seconds: int) -> str:

@@ -1,10 +1,7 @@
 """Follows one GTFS Realtime feed: each message goes through the rules, which keep a record of every trip."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date
-from zoneinfo import ZoneInfo
+from datetime import date, datetime
 
 from google.protobuf import text_format
 from google.transit.gtfs_realtime_pb2 import FeedEntity, FeedMessage
@@ -13,15 +10,14 @@ from pydantic import ValidationError
 from knockon_schemas import limits
 from knockon_schemas.messages import describe
 from knockon_schemas.outputs import Rejection
-from knockon_schemas.zones import instant
 from knockon_stream.inputs.gtfs import rules
 from knockon_stream.inputs.gtfs.first_plan import first_plan
 from knockon_stream.inputs.gtfs.record import Known, TripRecord
-from knockon_stream.inputs.gtfs.schedule import Schedule
+from knockon_stream.inputs.gtfs.schedule import Schedule, local_times
 from knockon_stream.inputs.gtfs.timetabled import Timetabled
 from knockon_stream.inputs.gtfs.update import UNKNOWN_TRIPS, TripKey, Unmatched, Update
 from knockon_stream.inputs.parts import Skipped
-from knockon_stream.inputs.snapshots import RunState, Snapshot
+from knockon_stream.inputs.snapshots import EventKey, RunState, Snapshot
 
 _FORGOTTEN_AFTER_S = 6 * 3600
 
@@ -35,6 +31,11 @@ class TripUpdates:
         self.unknown_share = 0.0
         self._schedule, self._network = schedule, network
         self._records: dict[TripKey, TripRecord] = {}
+        self._names: set[tuple[date, str]] = set()
+        # What the last message held, so that what the next one repeats is not worked out again.
+        self._read: dict[bytes, Update] = {}
+        self._states: dict[TripKey, RunState] = {}
+        self._at_rest: set[TripKey] = set()  # gone from the feed, with nothing left to fall due
         self._timetabled = Timetabled(schedule, network)
         self._empty_since_s: int | None = None
 
@@ -44,71 +45,105 @@ class TripUpdates:
         self._timetabled.use(schedule)
         records = (rules.NEW_TIMETABLE(record, schedule) for record in self._records.values())
         self._records = {record.key: record for record in records if record}
+        self._names = {(key.service_date, record.plan.train_id) for key, record in self._records.items()}
+        self._read, self._states, self._at_rest = {}, {}, set()
 
     def snapshot(self, name: str, message: FeedMessage, now_s: int) -> Snapshot:
-        snapshot = Snapshot(name, instant(now_s, self._schedule.zone))
+        snapshot = Snapshot(name, local_times(self._schedule.zone.key)(now_s))
         heard = self._identify(message, now_s, snapshot)
-        names = {(key.service_date, record.plan.train_id) for key, record in self._records.items()}
+        last_states, self._states = self._states, {}
         for key, rivals in heard.items():
-            updates = [update for _, _, update in rivals]
-            chosen = rules.WHICH_UPDATE(updates, self._records.get(key))
-            snapshot.unused += [Skipped("second updates of one trip")] * (len(rivals) - (chosen is not None))
-            if chosen is not None:
-                place, entity, update = rivals[chosen]
-                with self._accounted(place, entity, snapshot):
-                    record = self._follow(key, update, names)
-                    others = {rival.vehicle for rival in updates} - {update.vehicle, ""}
-                    self._records[key] = record._replace(other_vehicles=record.other_vehicles | others)
-                    snapshot.runs.append(_state(place, record))
-                    off_trip = len(update.calls) - len(record.calls)
-                    snapshot.unused += [Skipped("updates of stops that are not on their trip")] * off_trip
-        for before in [self._records[key] for key in self._gone(message, now_s) if key not in heard]:
-            record = before
-            for rule in rules.LEFT_THE_FEED:
-                record = rule(record, now_s)
-            if record != before:
-                self._records[record.key] = record
-                snapshot.runs.append(_state(name, record))
-        self._records = {k: r for k, r in self._records.items() if now_s - r.update.now_s <= _FORGOTTEN_AFTER_S}
+            updates, before = [update for _, _, update in rivals], self._records.get(key)
+            chosen = rules.WHICH_UPDATE(updates, before)
+            if passed_over := len(rivals) - (chosen is not None):
+                snapshot.unused += [Skipped("second updates of one trip")] * passed_over
+            if chosen is None:
+                continue
+            place, entity, update = rivals[chosen]
+            try:
+                if before and key in last_states and rules.CHANGES_NOTHING(before, update):
+                    record, state = before._replace(update=update), last_states[key]
+                else:
+                    record = self._follow(key, update)
+                    is_reported_alike = before and key in last_states and before.actual_s is record.actual_s
+                    state = _state(place, record, last_states[key].actual if is_reported_alike else None)
+            except (Unmatched, ValueError) as error:
+                snapshot.unused.append(self._account_of(error, place, entity))
+                continue
+            if passed_over:
+                others = {rival.vehicle for rival in updates} - {update.vehicle, ""}
+                record = record._replace(other_vehicles=record.other_vehicles | others)
+            self._records[key], self._states[key] = record, state
+            snapshot.runs.append(state)
+            if off_trip := len(update.calls) - len(record.calls):
+                snapshot.unused += [Skipped("updates of stops that are not on their trip")] * off_trip
+        self._at_rest -= heard.keys()
+        gone = [key for key in self._gone(message, now_s) if key not in self._at_rest and key not in heard]
+        self._let_go(gone, now_s, snapshot)
         if self.unknown_share < 1:  # otherwise the timetable is not this feed's, and its trains are not these
-            self._timetabled.add_to(snapshot, now_s, self._records)
+            self._timetabled.add_to(snapshot, now_s, self._records, self._names)
         return snapshot
 
     def _identify(self, message: FeedMessage, now_s: int, snapshot: Snapshot) -> dict[TripKey, list[Heard]]:
         read: list[Heard] = []
+        last_read, self._read = self._read, {}
         for position, entity in enumerate(message.entity, 1):
-            with self._accounted(place := f"{snapshot.place}:{position}", entity, snapshot):
+            place = f"{snapshot.place}:{position}"
+            try:
                 if not entity.HasField("trip_update") or entity.is_deleted:
                     raise Unmatched("entities that are not trip updates")
-                read.append((place, entity, Update.of(entity, now_s)))
+                if update := last_read.get(written := entity.SerializePartialToString()):
+                    update = update.said_again(entity, now_s)
+                else:
+                    update = Update.of(entity, now_s, self._schedule.trips)
+                self._read[written] = update
+                read.append((place, entity, update))
+            except (Unmatched, ValueError) as error:
+                snapshot.unused.append(self._account_of(error, place, entity))
         known, heard = Known(self._schedule, self._records), defaultdict(list)
         repeats = rules.SAID_TWICE([update for _, _, update in read])
         for position, (place, entity, update) in enumerate(read):
-            with self._accounted(place, entity, snapshot):
+            try:
                 if position in repeats:
                     raise Unmatched("ADDED updates that repeat a DUPLICATED one")
-                update = update._replace(trip=self._schedule.trips.get(update.trip_id))
                 for rule in rules.WHICH_RUN:
                     update = update if update.key else rule(update, known)
                 assert update.key is not None
                 heard[update.key].append((place, entity, update))
+            except (Unmatched, ValueError) as error:
+                snapshot.unused.append(self._account_of(error, place, entity))
         unknown = snapshot.unused.count(Skipped(UNKNOWN_TRIPS))
         self.unknown_share = unknown / (unknown + len(heard) or 1)
         return heard
 
-    def _follow(self, key: TripKey, update: Update, names: set[tuple[date, str]]) -> TripRecord:
+    def _follow(self, key: TripKey, update: Update) -> TripRecord:
         if (before := self._records.get(key)) is None:
             if len(self._records) >= limits.MAX_ACTIVE_RUNS:
                 raise ValueError(f"the feed has more than {limits.MAX_ACTIVE_RUNS} trips")
-            plan = first_plan(key, update, self._schedule, self._network, names)
-            before = TripRecord(key, update, plan, plan)
+            plan = None if update.is_added else self._timetabled.hand_over(key)
+            plan = plan or first_plan(key, update, self._schedule, self._network, self._names)
+            before = TripRecord.first(key, update, plan)
         for change in rules.WHICH_STOPS:
             before = change(before, update, self._schedule)
         record = before._replace(update=update)
         for rule in rules.WHAT_HAPPENED:
             record = rule(record, before, self._schedule)
-        names.add((key.service_date, record.plan.train_id))
+        self._names.add((key.service_date, record.plan.train_id))
         return record
+
+    def _let_go(self, gone: list[TripKey], now_s: int, snapshot: Snapshot) -> None:
+        for key in gone:
+            record = before = self._records[key]
+            for rule in rules.LEFT_THE_FEED:
+                record = rule(record, now_s)
+            if record != before:
+                self._records[key] = record
+                snapshot.runs.append(_state(snapshot.place, record))
+            elif not record.claims:
+                self._at_rest.add(key)
+        for key in [key for key, record in self._records.items() if now_s - record.update.now_s > _FORGOTTEN_AFTER_S]:
+            self._names.discard((key.service_date, self._records.pop(key).plan.train_id))
+            self._at_rest.discard(key)
 
     def _gone(self, message: FeedMessage, now_s: int) -> list[TripKey]:
         """The trips of which the feed says no more, unless this message has an update for them."""
@@ -119,29 +154,24 @@ class TripUpdates:
         self._empty_since_s = (self._empty_since_s or now_s) if is_empty else None
         return [] if rules.IS_OUTAGE(self._empty_since_s, self.unknown_share, now_s) else list(self._records)
 
-    @contextmanager
-    def _accounted(self, place: str, entity: FeedEntity, snapshot: Snapshot) -> Iterator[None]:
+    def _account_of(self, error: Exception, place: str, entity: FeedEntity) -> Skipped | Rejection:
         """An entity that cannot be used is counted, and stops no other."""
-        try:
-            yield
-        except Unmatched as why:
-            snapshot.unused.append(Skipped(str(why)))
-        except ValueError as error:
-            reason = describe(error) if isinstance(error, ValidationError) else str(error)
-            written = text_format.MessageToString(entity, as_one_line=True, as_utf8=False)[: limits.MAX_MESSAGE_BYTES]
-            snapshot.unused.append(
-                Rejection(network=self._network, input=written, place=place, code="malformed", reason=reason)
-            )
+        if isinstance(error, Unmatched):
+            return Skipped(str(error))
+        reason = describe(error) if isinstance(error, ValidationError) else str(error)
+        written = text_format.MessageToString(entity, as_one_line=True, as_utf8=False)[: limits.MAX_MESSAGE_BYTES]
+        return Rejection(network=self._network, input=written, place=place, code="malformed", reason=reason)
 
 
-def _state(place: str, record: TripRecord) -> RunState:
-    plan, zone = record.plan, ZoneInfo(str(record.plan.timezone))
-    reached = max(record.actual_s, default=(-1, "arrival"))
+def _state(place: str, record: TripRecord, actual: dict[EventKey, datetime] | None = None) -> RunState:
+    """`actual` may be given if it is known to be as it was."""
+    local_time, actual_s = local_times(str(record.plan.timezone)), record.actual_s
+    reached = max(actual_s, default=(-1, "arrival"))
     estimated = {
-        event: instant(claim.time_s, zone)
+        event: local_time(claim.time_s)
         for event, claim in record.claims.items()
-        if event > reached and not (claim.is_carried and claim.time_s < claim.given_s)
+        if event not in actual_s and event > reached and not (claim.is_carried and claim.time_s < record.given_s(claim))
     }
-    actual = {event: instant(time_s, zone) for event, time_s in record.actual_s.items()}
-    cancelled = frozenset(stop.stop_sequence for stop in plan.stops) if record.is_cancelled else record.skipped
-    return RunState(place, plan, actual, cancelled, estimated, record.is_deleted)
+    actual = actual or dict(zip(actual_s, map(local_time, actual_s.values()), strict=True))
+    cancelled = record.numbers if record.is_cancelled else record.skipped
+    return RunState(place, record.plan, actual, cancelled, estimated, record.is_deleted)

@@ -33,6 +33,7 @@ from knockon_stream.inputs.gtfs.rules import (
     stuck_header,
     timetable_as_filler,
     two_updates,
+    unchanged_update,
     withdrawn_news,
 )
 from knockon_stream.inputs.gtfs.schedule import Schedule
@@ -56,6 +57,7 @@ WHICH_RUN: tuple[Callable[[Update, Known], Update], ...] = (
 )
 
 WHICH_UPDATE = two_updates.apply
+CHANGES_NOTHING = unchanged_update.apply
 
 # These bring a run's plan up to date with an update.
 WHICH_STOPS: tuple[Callable[[TripRecord, Update, Schedule], TripRecord], ...] = (

@@ -6,8 +6,10 @@ from knockon_stream.inputs.snapshots import EventKey
 
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
+    if record.actual_s is before.actual_s:
+        return record
     actual_s = dict(record.actual_s)
-    for number in {number for number, _ in actual_s}:
+    for number in {event[0] for event, time_s in actual_s.items() if before.actual_s.get(event) != time_s}:
         arrival: EventKey = number, "arrival"
         departure: EventKey = number, "departure"
         for event in (arrival, departure):
@@ -17,4 +19,4 @@ def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRec
                 actual_s[event] = before.actual_s[event]
             else:
                 del actual_s[event]
-    return record._replace(actual_s=actual_s)
+    return record if actual_s == record.actual_s else record._replace(actual_s=actual_s)

@@ -6,6 +6,8 @@ from knockon_stream.inputs.gtfs.schedule import Schedule
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
     update = record.update
+    if not (update.cancels or record.is_cancelled):
+        return record
     return record._replace(
         is_cancelled=update.cancels,
         is_deleted=update.relationship == "DELETED",

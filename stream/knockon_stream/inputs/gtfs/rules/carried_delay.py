@@ -3,13 +3,15 @@
 What follows from that is the operator's estimate, and never an actual time.
 """
 
-from knockon_stream.inputs.gtfs.record import Claim, TripRecord
+from knockon_stream.inputs.gtfs.record import TripRecord
 from knockon_stream.inputs.gtfs.schedule import Schedule
-from knockon_stream.inputs.gtfs.update import checked_s
+from knockon_stream.inputs.gtfs.update import Claim, checked_s
 
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
-    claims, due_s = dict(record.claims), dict(record.events())
+    if len(record.claims) == len(record.due_s):
+        return record
+    claims, due_s = dict(record.claims), record.due_s
     delay_s = record.update.delay_s
     for (number, event), event_due_s in due_s.items():
         call = record.calls.get(number)
@@ -29,5 +31,5 @@ def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRec
             arrives = call.arrival
             delay_s = max(arrives.time_s - event_due_s if arrives.time_s else arrives.delay_s or 0, 0)
         if delay_s is not None:
-            claims[number, event] = Claim(checked_s(event_due_s + delay_s), record.update.given_s, is_carried=True)
+            claims[number, event] = Claim(checked_s(event_due_s + delay_s), is_carried=True)
     return record._replace(claims=claims)

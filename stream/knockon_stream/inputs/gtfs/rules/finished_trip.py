@@ -7,8 +7,8 @@ from knockon_stream.inputs.gtfs.rules.dropped_stop import EARLY_BY_S, left_behin
 def apply(record: TripRecord, now_s: int) -> TripRecord:
     if not record.claims:
         return record
-    last = max({stop.stop_sequence for stop in record.plan.stops} - record.skipped, default=-1)
+    last = max(record.numbers - record.skipped, default=-1)
     claims = possible(record)
     end = claims.get((last, "arrival")) or claims.get((last, "departure"))
     has_finished = end is not None and end.time_s <= now_s + EARLY_BY_S
-    return left_behind(record._replace(claims={}), claims if has_finished else {}, now_s)
+    return left_behind(record._replace(claims={}), record, claims if has_finished else {}, now_s)

@@ -8,7 +8,11 @@ from knockon_stream.inputs.gtfs.update import Call
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
     """Where the station settles nothing the number does, unless it is another station or the numbers are off."""
-    calls, numbers = record.update.calls, {stop.stop_sequence for stop in record.plan.stops}
+    calls, numbers = record.update.calls, record.numbers
+    if not record.update.names_stops:
+        if before.calls and calls == before.update.calls:
+            return record
+        return record._replace(calls={call.number: call for call in reversed(calls) if call.number in numbers})
     found = list(zip(by_station(record.plan.stops, calls, record.update.now_s, schedule), calls, strict=True))
     placed = {stop.stop_sequence: call for stop, call in found if stop}
     numbers_agree = all(call.number in (None, number) for number, call in placed.items())

@@ -12,21 +12,19 @@ SURELY_PAST_S = 60
 
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
-    actual_s = dict(record.actual_s)
+    actual_s, given_s = dict(record.actual_s), record.update.given_s
     is_on_its_way = False
-    for event, claim in sorted(record.claims.items()):
+    for event, claim in record.claims.items():  # those that were given are in running order
         if claim.is_carried:
             continue
-        if (ago_s := claim.given_s - claim.time_s) < 0:
+        if (time_s := claim.time_s) > given_s:
             is_on_its_way = True
-            if claim.given_s >= before.update.given_s:
-                actual_s.pop(event, None)  # it had not happened after all, so the real time is still to come
-            continue
-        last = before.claims.get(event)
-        has_held = (
-            last is not None and not last.is_carried and last.time_s == claim.time_s <= last.given_s < claim.given_s
-        )
-        is_past = (ago_s >= SURELY_PAST_S or has_held) and not is_on_its_way
-        if claim.may_be_actual and (is_past or claim.uncertainty_s == 0):
-            actual_s[event] = claim.time_s
-    return record._replace(actual_s=actual_s)
+            if event in actual_s and given_s >= before.update.given_s:
+                del actual_s[event]  # it had not happened after all, so the real time is still to come
+        elif actual_s.get(event) != time_s and claim.may_be_actual:
+            last = before.claims.get(event)
+            has_held = last and not last.is_carried and last.time_s == time_s <= before.given_s(last) < given_s
+            is_past = (given_s - time_s >= SURELY_PAST_S or has_held) and not is_on_its_way
+            if is_past or claim.uncertainty_s == 0:
+                actual_s[event] = time_s
+    return record if actual_s == record.actual_s else record._replace(actual_s=actual_s)

@@ -9,7 +9,7 @@ from knockon_stream.inputs.gtfs.schedule import Schedule
 
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
-    if record.is_cancelled:
+    if record.is_cancelled or (record.plan is record.timetabled and not record.update.names_stops):
         return record
     stops = [_assigned(stop, record, schedule) for stop in record.plan.stops]
     is_same = all(stop is old for stop, old in zip(stops, record.plan.stops, strict=True))

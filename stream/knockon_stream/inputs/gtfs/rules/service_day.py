@@ -22,13 +22,14 @@ def apply(update: Update, known: Known) -> Update:
             return TripKey(day, update.copy_id)
         return TripKey(day, trip.trip_id, update.own_start_s)
 
+    stated = update.start_date
+    if stated and (record := known.records.get(key(stated))) and record.actual_s:
+        return update._replace(key=record.key)  # however late it gets, it is the same run
     fit = _Fit(update, trip, known.schedule)
-    if (stated := update.start_date) is None:
+    if stated is None:
         return update._replace(key=key(fit.best_day()))
     eve = stated - timedelta(1)
-    record, eves_record = known.records.get(key(stated)), known.records.get(key(eve))
-    if record and record.actual_s:  # however late it gets, it is the same run
-        return update._replace(key=record.key)
+    eves_record = known.records.get(key(eve))
     if fit.has_times:
         return update._replace(key=key(fit.corrected(stated)))
     # With no time to go by, it takes another sign that a start past 24:00 has been given the calendar's date.
@@ -62,8 +63,10 @@ class _Fit:
     def __init__(self, update: Update, trip: Trip, schedule: Schedule) -> None:
         self._update, self._trip, self._schedule = update, trip, schedule
         self.start_s = trip.start_s if update.own_start_s is None else update.own_start_s
-        timed = [call for call in update.calls if call.due_s] or [c for c in update.calls if c.delay_s is not None]
-        self.has_times = bool(timed) or update.delay_s is not None
+        has_clock_times = update.due_s is not None
+        has_delays = update.delay_s is not None or any(call.delay_s is not None for call in update.calls)
+        self.has_times = has_clock_times or has_delays
+        timed = (call for call in update.calls if (call.due_s if has_clock_times else call.delay_s is not None))
         placed = ((call, times_s) for call in timed if (times_s := timetabled_s(call, trip, schedule)))
         self._call: Call | None
         self._call, self._timetabled_s = next(placed, (None, [trip.start_s]))

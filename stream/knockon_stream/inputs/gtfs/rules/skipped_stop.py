@@ -11,6 +11,8 @@ def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRec
     if record.is_cancelled:
         return record
     said = {number for number, call in record.calls.items() if call.is_skipped}
+    if not (said or record.skipped):
+        return record
     served = {number for number, call in record.calls.items() if call.timings and not call.has_no_data}
     skipped = said | (behind(record, record.update.now_s) - served)
     actual_s = {event: time_s for event, time_s in record.actual_s.items() if event[0] not in skipped}

@@ -26,12 +26,14 @@ class Stamps(NamedTuple):
     content: int
 
     @classmethod
-    def of(cls, message: FeedMessage) -> Self:
+    def of(cls, message: FeedMessage, with_times: bool = True) -> Self:
+        """Going through all the times is slow. Without them, `last_event_s` and `content` say nothing."""
         updates = [entity.trip_update for entity in message.entity]
         stamps_s = sorted((u.timestamp for u in updates if u.timestamp in EPOCH_SECONDS), reverse=True)
         # One train's clock may be wrong, so take the newest that another comes close to.
         seconded_s = (newer for newer, older in pairwise(stamps_s) if newer - older <= AGREE_S)
-        times_s = tuple(call.departure.time or call.arrival.time for u in updates for call in u.stop_time_update)
+        calls = (call for update in updates for call in update.stop_time_update) if with_times else ()
+        times_s = tuple(call.departure.time or call.arrival.time for call in calls)
         header_s = message.header.timestamp and checked_s(message.header.timestamp)
         return cls(header_s, next(seconded_s, max(stamps_s, default=0)), max(times_s, default=0), hash(times_s))
 

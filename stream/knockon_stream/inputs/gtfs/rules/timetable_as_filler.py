@@ -5,10 +5,14 @@ from knockon_stream.inputs.gtfs.schedule import Schedule
 
 
 def apply(record: TripRecord, before: TripRecord, schedule: Schedule) -> TripRecord:
-    claims, latest_s = {}, 0
-    for event, due_s in record.events():
-        claim = record.claims.get(event)
-        if claim and (claim.time_s != due_s or claim.time_s >= latest_s or claim.uncertainty_s == 0):
-            claims[event] = claim
-        latest_s = max(latest_s, claim.time_s if claim else record.actual_s.get(event, 0))
-    return record._replace(claims=claims)
+    claims, fillers, latest_s = record.claims, set(), 0
+    for event, due_s in record.due_s.items():
+        claim = claims.get(event)
+        time_s = claim.time_s if claim else record.actual_s.get(event, 0)
+        if time_s >= latest_s:
+            latest_s = time_s
+        elif claim and time_s == due_s and claim.uncertainty_s != 0:
+            fillers.add(event)
+    if not fillers:
+        return record
+    return record._replace(claims={event: claim for event, claim in claims.items() if event not in fillers})

@@ -6,6 +6,8 @@ from knockon_stream.inputs.gtfs.update import Update
 
 def apply(updates: list[Update], record: TripRecord | None) -> int | None:
     """The position of the one to follow, or None if only a vehicle that was passed over is left."""
+    if len(updates) == 1 and not (record and record.other_vehicles):
+        return 0
     positions = [
         position
         for position, update in enumerate(updates)

@@ -14,4 +14,4 @@ def apply(record: TripRecord, now_s: int) -> TripRecord:
         return record._replace(skipped=skipped_stop.behind(record, now_s), calls={}) if is_just_gone else record
     if record.plan.added:
         return record._replace(is_cancelled=True, is_deleted=record.is_deleted or not record.is_cancelled, claims={})
-    return TripRecord(record.key, record.update, record.timetabled, record.timetabled)
+    return TripRecord.first(record.key, record.update, record.timetabled)
