@@ -29,9 +29,11 @@ def publish(
     from knockon_stream.service import publisher
     from knockon_stream.service.settings import load_settings
 
-    settings = load_settings(kafka=kafka, feed=feed or ("" if inputs else None), port=port, network=network, gtfs=gtfs)
+    settings = load_settings(
+        kafka=kafka, feed=feed or ("" if inputs else None), port=port, network=network, gtfs=gtfs, timezone=timezone
+    )
     reading = ReadOptions(
-        settings.network, timezone, columns, date_order, encoding, settings.gtfs, estimates, connections
+        settings.network, settings.timezone, columns, date_order, encoding, settings.gtfs, estimates, connections
     )
     sent = publisher.publish(settings, inputs or [], reading, speed)
     print(f"Sent {sent:,} messages to {settings.topic_prefix}.events")

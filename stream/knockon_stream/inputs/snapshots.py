@@ -63,7 +63,7 @@ class Changes:
         """
         plans, cancellations, estimates = [], [], []
         events: list[tuple[datetime, Placed]] = []
-        now = snapshot.time
+        now = said_at = snapshot.time
         for run in (*snapshot.runs, *snapshot.timetabled):
             key = run.plan.service_date, run.plan.train_id
             told, stations, _ = self._told.get(key, (None, {}, None))
@@ -75,7 +75,8 @@ class Changes:
                 continue
             events += [(event.time, Placed(run.place, event)) for event in _events(run, told, stations, now)]
             if replanned or (told and (told.cancelled, told.deleted) != (run.cancelled, run.deleted)):
-                cancellations += [Placed(run.place, message) for message in _cancellations(run, told, now)]
+                said_at = said_at or _surely_reached(snapshot, self.clock)
+                cancellations += [Placed(run.place, message) for message in _cancellations(run, told, said_at)]
             if now is not None and (estimate := _estimate(run, None if replanned else told, stations, now)):
                 estimates.append(Placed(run.place, estimate))
         events.sort(key=lambda entry: entry[0])
@@ -96,6 +97,13 @@ class Changes:
                 for key, (run, stations, at) in self._told.items()
                 if now - (at or now) < _REMEMBERED
             }
+
+
+def _surely_reached(snapshot: Snapshot, clock: datetime | None) -> datetime:
+    """A time for an answer that has none. One that is still to come would move the engine's clock too far."""
+    runs = (*snapshot.runs, *snapshot.timetabled)
+    past = [time for run in runs for time in run.actual.values()]
+    return clock or max(past, default=None) or min(min(run.plan.times()) for run in runs)
 
 
 def _is_same_plan(told: Plan, plan: Plan) -> bool:
@@ -149,7 +157,7 @@ def _estimated_event(key: EventKey, time: datetime, offset: tzinfo | None) -> Es
     return EstimatedEvent(stop_sequence=key[0], event=key[1], predicted=time)
 
 
-def _cancellations(run: RunState, told: RunState | None, now: datetime | None) -> Iterator[Cancellation]:
+def _cancellations(run: RunState, told: RunState | None, now: datetime) -> Iterator[Cancellation]:
     def message(state: RunState, stops: frozenset[int], cancelled: bool) -> Cancellation:
         numbers = None if len(stops) == len(state.plan.stops) else sorted(stops)
         return Cancellation(
@@ -157,7 +165,7 @@ def _cancellations(run: RunState, told: RunState | None, now: datetime | None) -
             cancelled=cancelled,
             deleted=cancelled and run.deleted,
             stop_sequences=numbers,
-            time=now or min(run.plan.times()),
+            time=now,
         )
 
     if told is not None and told.cancelled:

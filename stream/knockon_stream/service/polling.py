@@ -20,7 +20,7 @@ STATUSES = ("starting", "ok", "failing", "stale", "empty")
 
 class Poller(Collector):
     def __init__(self, settings: Settings, health: Health, registry: CollectorRegistry) -> None:
-        options = ReadOptions(network=settings.network, gtfs=settings.gtfs)
+        options = ReadOptions(network=settings.network, timezone=settings.timezone, gtfs=settings.gtfs)
         self._feed = Feed(settings.feed or "", options, settings.poll_seconds)
         self.name = self._feed.name
         self._settings, self._health = settings, health
@@ -50,6 +50,7 @@ class Poller(Collector):
         for kind, name, text, value in (
             (GaugeMetricFamily, "age_seconds", "Age of the latest news, by the feed's own times.", health.age_s),
             (GaugeMetricFamily, "runs", "Runs in the last whole answer.", health.runs),
+            (GaugeMetricFamily, "actual_times_ratio", "Recent events that got an actual time.", health.reported_share),
             (CounterMetricFamily, "errors", "Polls that failed.", health.errors),
         ):
             if value is not None:

@@ -41,6 +41,7 @@ class Settings(EngineEnvironment):
     events: str | None = None
     feed: str | None = Field(None, repr=False)  # its query may hold an API key
     gtfs: str | None = Field(None, repr=False)
+    timezone: str | None = None
     network: str = Field("default", min_length=1, max_length=60)
     poll_seconds: float = Field(30, gt=0)
     once: bool = False

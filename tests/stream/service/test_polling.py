@@ -2,6 +2,7 @@
 
 import json
 import time
+from datetime import datetime
 
 import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
@@ -12,6 +13,7 @@ from knockon_stream.service.run import serve
 from tests.gtfs_feed import Agency, served_day
 from tests.local_server import Answer, local_server
 from tests.serving import Process, written_outputs
+from tests.stream.inputs.siri_samples import delivery, journey
 
 
 @pytest.fixture(scope="module")
@@ -48,3 +50,11 @@ def test_an_empty_or_failing_feed_is_not_a_punctual_railway(history, tmp_path):
             assert "sesame" not in service.log + service.get("/healthz").text
         with pytest.raises(KnockonError, match="500"):
             serve(once=True, **settings)
+
+
+def test_a_feed_whose_times_have_no_offset_is_read_in_the_zone_given(tmp_path):
+    answer = delivery("08:04", journey()).replace(b"+01:00", b"")
+    with local_server(lambda path: answer) as server:
+        serve(once=True, feed=server.url, timezone="Asia/Tokyo", out=tmp_path)
+    [delay] = map(json.loads, written_outputs(tmp_path)["delays"])
+    assert datetime.fromisoformat(delay["actual"]) == datetime.fromisoformat("2026-03-02T08:02+09:00")

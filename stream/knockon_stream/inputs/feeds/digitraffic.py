@@ -40,20 +40,22 @@ class DigitrafficReader:
         return self._url if self._wants_whole else with_parameter(self._url, "version", self._version)
 
     def snapshot(self, name: str, body: bytes, now_s: float) -> Snapshot:
-        trains, rejected = digitraffic.parse(name, body, self._network)
+        now = instant(int(now_s), digitraffic.ZONE)
+        trains, rejected = digitraffic.parse(name, body, self._network, now)
         snapshot = Snapshot(name, unused=[*rejected])
         if self._wants_whole:
-            now = instant(now_s, digitraffic.ZONE)
             self.runs, self._whole_s = len(trains), now_s
             self._is_current = any(max(run.plan.times()) + _MAY_STILL_RUN > now for run, *_ in trains)
         snapshot.runs = [run for run, version, _ in trains if self._is_latest(run, version)]
         if older := len(trains) - len(snapshot.runs):
             snapshot.unused.append(Skipped(digitraffic.OLDER_VERSIONS, older))
-        self._hear_news(snapshot.runs, now_s)
+        self._hear_news(snapshot.runs)
         if self.news_s is not None:
             is_fresh = now_s - self.news_s <= STALE_AFTER_S
             self._time_s = max(self._time_s, int(now_s) if is_fresh else self.news_s)
             snapshot.time = instant(self._time_s, digitraffic.ZONE)
+        elif self._is_current and not self._time_s:  # no train has left yet, but cancellations need a time
+            self._time_s, snapshot.time = int(now_s), now
         return snapshot
 
     def _is_latest(self, run: RunState, version: int) -> bool:
@@ -65,8 +67,8 @@ class DigitrafficReader:
         self._version = max(self._version, version)
         return version == latest
 
-    def _hear_news(self, runs: list[RunState], now_s: float) -> None:
+    def _hear_news(self, runs: list[RunState]) -> None:
         """An answer has no time of its own. Its news is the latest report, leaving out one that may be hours out."""
-        past_s = ([time.timestamp() for time in run.actual.values() if time.timestamp() <= now_s] for run in runs)
+        past_s = ([time.timestamp() for time in run.actual.values()] for run in runs)
         if latest_s := sorted(map(max, filter(None, past_s))):
             self.news_s = max(self.news_s or 0, latest_s[-1 if self._is_current else -min(2, len(latest_s))])

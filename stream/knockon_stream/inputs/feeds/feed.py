@@ -16,6 +16,7 @@ from knockon_stream.inputs.feeds import kinds
 from knockon_stream.inputs.feeds.reader import STALE_AFTER_S, FeedReader, Instalment
 from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
+from knockon_stream.inputs.reported_share import ReportedShare, Tally
 from knockon_stream.inputs.snapshots import Changes, Snapshot
 
 log = logging.getLogger(__name__)
@@ -25,17 +26,22 @@ LONGEST_RETRY_AFTER_S = 6 * 3600
 _SHORTEST_BACK_OFF_S = 1
 _ANSWER_WITHIN_S = 60
 _BETWEEN_INSTALMENTS_S = 1
+_TALLIED_EVERY_S = 300
 
 
 @dataclass(frozen=True)
 class FeedHealth:
-    """`age_s` is that of the latest news, `runs` counts those being followed, and `errors` all failed polls."""
+    """`age_s` is that of the latest news, `runs` counts those being followed, and `errors` all failed polls.
+
+    `reported_share` is how many of the events that lately passed were given an actual time.
+    """
 
     status: Literal["starting", "ok", "failing", "stale", "empty"]
     problem: str | None
     age_s: float | None
     runs: int
     errors: int
+    reported_share: float | None
 
 
 class Feed:
@@ -57,6 +63,7 @@ class Feed:
         kind = kinds.asked_for(url, options)
         self._reader: FeedReader | None = kind.reader(url, options, now()) if kind else None
         self._changes = Changes(options.network)
+        self._reported, self._tally, self._tallied_s = ReportedShare(), Tally(), -inf
         self._rejected: set[tuple[str, str]] = set()
         self._due_s = now()
         self._first_answer_s: float | None = None
@@ -72,7 +79,7 @@ class Feed:
         reader = self._reader
         news_s, runs = (reader.news_s or self._first_answer_s, reader.runs) if reader else (None, 0)
         age_s = None if news_s is None else max(0.0, self._now() - news_s)
-        figures = age_s, runs, self._errors
+        figures = age_s, runs, self._errors, self._tally.share
         if self._error is not None:
             return FeedHealth("failing", self._error, *figures)
         if age_s is None:
@@ -107,6 +114,7 @@ class Feed:
             *self._newly_rejected(snapshot),
             *self._changes.messages(snapshot),
         ]
+        self._count_actual_times(snapshot)
         if self._error is not None:
             log.info("%s answers again", self.name)
         self._reader, self._error, self._errors_in_a_row = reader, None, 0
@@ -114,6 +122,14 @@ class Feed:
         wait_s = min(self._poll_seconds, _BETWEEN_INSTALMENTS_S if isinstance(snapshot, Instalment) else inf)
         self._due_s = self._now() + max(wait_s, reader.shortest_wait_s)
         return news
+
+    def _count_actual_times(self, snapshot: Snapshot) -> None:
+        self._reported.hear(snapshot)
+        if snapshot.time is None or snapshot.time.timestamp() < self._tallied_s + _TALLIED_EVERY_S:
+            return
+        had_few, self._tally, self._tallied_s = self._tally.is_few, self._reported.lately(), snapshot.time.timestamp()
+        if self._tally.is_few and not had_few:
+            log.warning("%s: %s", self.name, self._tally)
 
     def _back_off(self, error: KnockonError) -> None:
         self._error = str(error)

@@ -117,8 +117,10 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
         yield table.filter(is_latest).drop("source")
 
 
-def parse(name: str, document: bytes, network: str) -> tuple[list[Versioned], list[Rejection]]:
-    """One answer. A train's place is its position in the list."""
+def parse(
+    name: str, document: bytes, network: str, now: datetime | None = None
+) -> tuple[list[Versioned], list[Rejection]]:
+    """One answer. A train's place is its position in the list. No time later than `now` is an actual one."""
     entries = decoded(name, document)
     if isinstance(entries, dict) and "trainNumber" in entries:
         entries = [entries]
@@ -131,7 +133,7 @@ def parse(name: str, document: bytes, network: str) -> tuple[list[Versioned], li
         place = f"{name}:{position}"
         try:
             train = _Train.model_validate(entry)
-            trains.append(Versioned(_state(place, train, network), train.version, position))
+            trains.append(Versioned(_state(place, train, network, now), train.version, position))
         except ValidationError as error:
             written = json.dumps(entry)[: limits.MAX_MESSAGE_BYTES]
             rejected.append(
@@ -152,7 +154,7 @@ def _visits(rows: list[_Row]) -> list[list[_Row]]:
     return visits
 
 
-def _state(place: str, train: _Train, network: str) -> RunState:
+def _state(place: str, train: _Train, network: str, now: datetime | None) -> RunState:
     stops, cancelled = [], set()
     actual: dict[EventKey, datetime] = {}
     expected: dict[EventKey, datetime] = {}
@@ -166,7 +168,7 @@ def _state(place: str, train: _Train, network: str) -> RunState:
         for row in rows[-1:] if passes else rows:
             event: EventKind = "arrival" if row.type == "ARRIVAL" else "departure"
             due[event] = row.scheduled_time
-            if row.actual_time is not None:
+            if row.actual_time is not None and (now is None or row.actual_time <= now):
                 actual[number, event] = row.actual_time
             elif row.live_estimate_time is not None:
                 expected[number, event] = row.live_estimate_time

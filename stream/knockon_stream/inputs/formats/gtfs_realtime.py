@@ -15,6 +15,7 @@ from knockon_stream.inputs.gtfs.rules.stuck_header import Stamps
 from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
 from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.inputs.reported_share import ReportedShare
 from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.inputs.sources import Source
 
@@ -46,7 +47,7 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
         )
     if len(saved) < len(sources):
         yield Skipped("files of a GTFS timetable", len(sources) - len(saved))
-    updates, changes = follower(saved[0].name, options), Changes(options.network)
+    updates, changes, reported = follower(saved[0].name, options), Changes(options.network), ReportedShare()
     stamped: dict[Source, Stamps] = {}
     for source in saved:
         try:
@@ -61,8 +62,10 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     yield from _doubts(stamped, times_s)
     for source in sorted(times_s, key=times_s.__getitem__):
         snapshot = updates.snapshot(source.name, decode(source.name, source.document()), times_s[source])
+        reported.hear(snapshot)
         yield from snapshot.unused
         yield from changes.messages(snapshot)
+    reported.warn_of_recording()
 
 
 def _doubts(stamped: dict[Source, Stamps], times_s: dict[Source, int]) -> Iterator[Skipped]:

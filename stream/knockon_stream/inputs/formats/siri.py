@@ -11,6 +11,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.parts import Part
 from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.inputs.reported_share import ReportedShare
 from knockon_stream.inputs.siri import Delivery, Follower, is_delivery
 from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.inputs.sources import Source
@@ -23,7 +24,7 @@ def recognises(source: Source) -> bool:
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     """The deliveries in order of their own times, whatever the files are called."""
-    follower, changes = Follower(options.network, options.timezone), Changes(options.network)
+    follower, changes, reported = Follower(options.network, options.timezone), Changes(options.network), ReportedShare()
     zone = ZoneInfo(options.timezone) if options.timezone else None
     for source in sorted(sources, key=_sent_s):
         try:
@@ -34,8 +35,10 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
             reason = str(error).removeprefix(f"{source.name}: ")
             yield Rejection(network=options.network, input="", place=source.name, code="malformed", reason=reason)
             continue
+        reported.hear(snapshot)
         yield from snapshot.unused
         yield from changes.messages(snapshot)
+    reported.warn_of_recording()
 
 
 def _sent_s(source: Source) -> float:

@@ -51,32 +51,18 @@ class TripUpdates:
     def snapshot(self, name: str, message: FeedMessage, now_s: int) -> Snapshot:
         snapshot = Snapshot(name, local_times(self._schedule.zone.key)(now_s))
         heard = self._identify(message, now_s, snapshot)
+        places, changed = self._take(heard, snapshot)
+        news = [(self._records[key], before) for key, before in changed.items()]
+        self._records |= {record.key: record for record in list(rules.ECHOES(news, reversed(self._records.values())))}
         last_states, self._states = self._states, {}
-        for key, rivals in heard.items():
-            updates, before = [update for _, _, update in rivals], self._records.get(key)
-            chosen = rules.WHICH_UPDATE(updates, before)
-            if passed_over := len(rivals) - (chosen is not None):
-                snapshot.unused += [Skipped("second updates of one trip")] * passed_over
-            if chosen is None:
-                continue
-            place, entity, update = rivals[chosen]
-            try:
-                if before and key in last_states and rules.CHANGES_NOTHING(before, update):
-                    record, state = before._replace(update=update), last_states[key]
-                else:
-                    record = self._follow(key, update)
-                    is_reported_alike = before and key in last_states and before.actual_s is record.actual_s
-                    state = _state(place, record, last_states[key].actual if is_reported_alike else None)
-            except (Unmatched, ValueError) as error:
-                snapshot.unused.append(self._account_of(error, place, entity))
-                continue
-            if passed_over:
-                others = {rival.vehicle for rival in updates} - {update.vehicle, ""}
-                record = record._replace(other_vehicles=record.other_vehicles | others)
-            self._records[key], self._states[key] = record, state
-            snapshot.runs.append(state)
-            if off_trip := len(update.calls) - len(record.calls):
-                snapshot.unused += [Skipped("updates of stops that are not on their trip")] * off_trip
+        for key, place in places.items():
+            state = last_states.get(key)
+            if state is None or key in changed:
+                record, before = self._records[key], changed[key]
+                is_reported_alike = before is not None and before.actual_s is record.actual_s
+                state = _state(place, record, state.actual if state and is_reported_alike else None)
+            self._states[key] = state
+        snapshot.runs += self._states.values()
         self._at_rest -= heard.keys()
         gone = [key for key in self._gone(message, now_s) if key not in self._at_rest and key not in heard]
         self._let_go(gone, now_s, snapshot)
@@ -115,6 +101,35 @@ class TripUpdates:
         unknown = snapshot.unused.count(Skipped(UNKNOWN_TRIPS))
         self.unknown_share = unknown / (unknown + len(heard) or 1)
         return heard
+
+    def _take(
+        self, heard: dict[TripKey, list[Heard]], snapshot: Snapshot
+    ) -> tuple[dict[TripKey, str], dict[TripKey, TripRecord | None]]:
+        """Bring the records up to date. Gives each taken update's place, and the old records of those with news."""
+        places, changed = {}, {}
+        for key, rivals in heard.items():
+            updates, before = [update for _, _, update in rivals], self._records.get(key)
+            chosen = rules.WHICH_UPDATE(updates, before)
+            if passed_over := len(rivals) - (chosen is not None):
+                snapshot.unused += [Skipped("second updates of one trip")] * passed_over
+            if chosen is None:
+                continue
+            place, entity, update = rivals[chosen]
+            try:
+                if before and key in self._states and rules.CHANGES_NOTHING(before, update):
+                    record = before._replace(update=update)
+                else:
+                    record, changed[key] = self._follow(key, update), before
+            except (Unmatched, ValueError) as error:
+                snapshot.unused.append(self._account_of(error, place, entity))
+                continue
+            if passed_over:
+                others = {rival.vehicle for rival in updates} - {update.vehicle, ""}
+                record = record._replace(other_vehicles=record.other_vehicles | others)
+            self._records[key], places[key] = record, place
+            if off_trip := len(update.calls) - len(record.calls):
+                snapshot.unused += [Skipped("updates of stops that are not on their trip")] * off_trip
+        return places, changed
 
     def _follow(self, key: TripKey, update: Update) -> TripRecord:
         if (before := self._records.get(key)) is None:
@@ -167,11 +182,15 @@ def _state(place: str, record: TripRecord, actual: dict[EventKey, datetime] | No
     """`actual` may be given if it is known to be as it was."""
     local_time, actual_s = local_times(str(record.plan.timezone)), record.actual_s
     reached = max(actual_s, default=(-1, "arrival"))
+    # Of a train that has only a delay, the times that are past are all that says how far it has come.
+    has_only_a_delay = not (actual_s or record.calls)
+    is_whole = has_only_a_delay and any(claim.time_s >= record.update.given_s for claim in record.claims.values())
     estimated = {
         event: local_time(claim.time_s)
         for event, claim in record.claims.items()
-        if event not in actual_s and event > reached and not (claim.is_carried and claim.time_s < record.given_s(claim))
+        if event not in actual_s
+        and event > reached
+        and (is_whole or not (claim.is_carried and claim.time_s < record.given_s(claim)))
     }
     actual = actual or dict(zip(actual_s, map(local_time, actual_s.values()), strict=True))
-    cancelled = record.numbers if record.is_cancelled else record.skipped
-    return RunState(place, record.plan, actual, cancelled, estimated, record.is_deleted)
+    return RunState(place, record.plan, actual, rules.CANCELLED_STOPS(record), estimated, record.is_deleted)

@@ -144,7 +144,7 @@ class Update(NamedTuple):
             said.vehicle.id or said.vehicle.label,
             said.delay if said.HasField("delay") else None,
             calls := list(map(_call, written_calls(said))),
-            any({call.stop_id or call.assigned_stop_id for call in calls}),
+            bool({call.stop_id or call.assigned_stop_id for call in calls} - {""}),
             len({call.number for call in calls}) < len(calls),
             trips.get(trip_id),
         )

@@ -18,6 +18,11 @@ _OTHER_MODES = {"air", "bus", "coach", "ferry", "taxi", "trolleybus", "water"}
 # German producers give no mode. SEV is their rail replacement bus.
 _OTHER_CATEGORIES = re.compile(r"bus$|^bus|^sev$", re.IGNORECASE)
 _NETEX_ID = re.compile(r":(?:Line|TypeOfProductCategory):+([^:$]+)")
+# The values that matter here, as the standard spells them. SIRI Lite's JSON may have CANCELLED and PASS_THRU.
+_SPELLINGS = {
+    value.lower(): value
+    for value in ("cancelled", "missed", "noReport", "passThru", "noAlighting", "noBoarding", "freightTrain")
+} | {"canceled": "cancelled"}
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -44,6 +49,10 @@ class Fields:
     def text(self, name: str) -> str | None:
         child = self._children.get(name)
         return None if child is None else " ".join((child.text or "").split()) or None
+
+    def choice(self, name: str) -> str | None:
+        text = self.text(name)
+        return text and _SPELLINGS.get(text.replace("_", "").lower(), text)
 
     def flag(self, name: str) -> bool | None:
         if (text := self.text(name)) and text.lower() not in _FLAGS:
@@ -97,7 +106,7 @@ def is_by_rail(fields: Fields) -> bool | None:
 
 
 def journey(fields: Fields, ref: str) -> Journey:
-    feature = fields.text("ServiceFeatureRef")
+    feature = fields.choice("ServiceFeatureRef")
     return Journey(
         ref=ref,
         day=_day(fields.within("FramedVehicleJourneyRef").text("DataFrameRef")),
@@ -149,6 +158,8 @@ def _calls(fields: Fields) -> tuple[Call, ...]:
         raise ValueError(f"the journey has more than {limits.MAX_STOPS_PER_RUN:,} calls")
     if all(call.order is not None for call in calls):  # a call whose report was missed stays among the estimated
         calls.sort(key=lambda call: call.order or 0)
+    elif all(call.arrival.aimed or call.departure.aimed for call in calls):
+        calls.sort(key=lambda call: (call.time, call.departure.aimed or call.time))
     return tuple(calls)
 
 
@@ -181,6 +192,6 @@ def _timing(fields: Fields, event: str) -> Timing:
         aimed=fields.time(f"Aimed{event}Time"),
         expected=fields.time(f"Expected{event}Time"),
         actual=fields.time(f"Actual{event}Time"),
-        status=fields.text(f"{event}Status"),
-        activity=fields.text(f"{event}BoardingActivity"),
+        status=fields.choice(f"{event}Status"),
+        activity=fields.choice(f"{event}BoardingActivity"),
     )

@@ -16,7 +16,7 @@ from knockon_stream.inputs.siri import elements
 from knockon_stream.inputs.siri.documents import Delivery
 from knockon_stream.inputs.siri.journey import Journey
 from knockon_stream.inputs.siri.runs import run_state
-from knockon_stream.inputs.siri.updates import updated
+from knockon_stream.inputs.siri.updates import updated, without_future_actuals
 from knockon_stream.inputs.snapshots import RunState, Snapshot
 
 _KEPT_AFTER_ITS_END = timedelta(hours=12)
@@ -84,6 +84,9 @@ class Follower:
 
     def _take(self, place: str, update: Journey, snapshot: Snapshot) -> RunState | None:
         now, unused = snapshot.time, snapshot.unused
+        if now and (believed := without_future_actuals(update, now)) is not update:
+            unused.append(Skipped("actual times later than their delivery's timestamp, in this many journeys"))
+            update = believed
         day = update.day or self._day_of(update, now)
         known = self._followed.get(update.ref, {}).get(day) if day else None
         recorded_at = min(filter(None, (update.recorded_at, now)), default=None)  # some are dated in the future

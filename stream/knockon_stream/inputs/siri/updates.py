@@ -37,6 +37,18 @@ def updated(known: Journey | None, update: Journey, now: datetime | None) -> Jou
     return replace(journey, calls=tuple(calls))
 
 
+def without_future_actuals(update: Journey, now: datetime) -> Journey:
+    """What is said at `now` to have happened later than that has not happened."""
+
+    def checked(timing: Timing) -> Timing:
+        return replace(timing, actual=None) if timing.actual and timing.actual > now else timing
+
+    if all(checked(timing) is timing for call in update.calls for timing in (call.arrival, call.departure)):
+        return update
+    calls = (replace(call, arrival=checked(call.arrival), departure=checked(call.departure)) for call in update.calls)
+    return replace(update, calls=tuple(calls))
+
+
 def updated_call(known: Call, update: Call) -> Call:
     arrival, departure = _over(known.arrival, update.arrival), _over(known.departure, update.departure)
     return replace(_over(known, update), arrival=arrival, departure=departure)

@@ -57,3 +57,9 @@ def test_a_new_track_is_a_new_plan(server):
     for version, track in enumerate(("4", "11"), 1):
         train = finnish_train(finnish_row("HKI", "DEPARTURE", "06:30", commercialTrack=track), version=version)
         assert [stop.platform for stop in heard(feed, server, finnish(train))[0].stops] == [track]
+
+
+def test_a_cancellation_before_any_train_has_left_is_stamped_with_the_present(server):
+    tomorrows = finnish_train(finnish_row("HKI", "DEPARTURE", "22:00"), cancelled=True)
+    _, cancellation, clock = heard(feed_from(server), server, finnish(tomorrows))
+    assert cancellation.time.timestamp() == clock.time.timestamp() == server.now_s

@@ -129,3 +129,11 @@ def test_a_damaged_answer_gives_valid_messages_or_a_foreseen_failure(answer, new
     for item in heard(new_feed(), server, damaged(answer("08:04"), damage)):
         assert isinstance(item, Rejection) or parse_message(dump_message(item)) == item
     assert "could not be read" not in caplog.text
+
+
+def test_an_actual_time_later_than_its_answer_is_none_until_an_answer_bears_it_out(answer, new_feed, server):
+    feed = new_feed()
+    server.now_s = epoch("08:00:30")
+    assert "event" not in poll(feed, server, answer("08:01"))
+    [event] = of_type("event", heard(feed, server, answer("08:04"), after_s=180))
+    assert event.time == at("08:02")

@@ -10,12 +10,14 @@ from knockon_stream.inputs.gtfs.rules import (
     added_trip,
     arrival_after_departure,
     bus,
+    cancelled_after_start,
     cancelled_trip,
     carried_delay,
     changed_stops,
     copied_trip,
     copy_said_twice,
     dropped_stop,
+    echoed_timetable,
     finished_trip,
     foreign_trip_id,
     frequent_trip,
@@ -29,6 +31,7 @@ from knockon_stream.inputs.gtfs.rules import (
     retimed_copy,
     service_day,
     skipped_stop,
+    stale_entry,
     stop_said_twice,
     stuck_header,
     timetable_as_filler,
@@ -53,6 +56,7 @@ WHICH_RUN: tuple[Callable[[Update, Known], Update], ...] = (
     added_trip.apply,
     copied_trip.apply,
     frequent_trip.apply,
+    stale_entry.apply,
     service_day.apply,
 )
 
@@ -79,10 +83,14 @@ WHAT_HAPPENED: tuple[Callable[[TripRecord, TripRecord, Schedule], TripRecord], .
     platform_change.apply,
 )
 
+# This needs the rest of the feed, so it comes when all of a message's updates have been through the above.
+ECHOES = echoed_timetable.apply
+
 # These take the record of a trip that the feed no longer has, and the time.
 LEFT_THE_FEED: tuple[Callable[[TripRecord, int], TripRecord], ...] = (
     withdrawn_news.apply,
     finished_trip.apply,
 )
 
+CANCELLED_STOPS = cancelled_after_start.apply
 NEW_TIMETABLE = new_timetable.apply

@@ -21,3 +21,9 @@ def test_it_passes_over_a_skipped_stop_and_yields_to_a_stops_own_departure(feed)
         (30, "departure", "08:22:00"),
         (40, "arrival", "08:31:00"),
     ]
+
+
+def test_a_delay_for_the_whole_trip_estimates_all_its_events_while_it_runs(feed):
+    assert feed.hear("08:20", update() | {"delay": 300}) == []
+    assert [time for _, _, time in feed.expected] == [f"08:{minute:02}:00" for minute in (5, 15, 16, 25, 26, 35)]
+    assert (feed.hear("09:00", update() | {"delay": 360}), feed.expected) == ([], [])
