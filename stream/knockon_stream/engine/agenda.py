@@ -1,4 +1,4 @@
-"""What a tick has to do."""
+"""What a review of the trains has to do."""
 
 import numpy as np
 
@@ -25,7 +25,9 @@ def agenda(runs: Records, now: int) -> tuple[Rows, int]:
         if not run.serial:
             continue
         task = NONE
-        if run.status > RUNNING:
+        if run.has_news and (run.near or run.status > RUNNING or now < run.start - OPENS_BEFORE_S):
+            task, wake = FORECAST, now
+        elif run.status > RUNNING:
             if run.retire_at == NEVER:
                 run.retire_at = max(now, run.end) + (KEPT_IF_LOST_S if run.status == LOST else KEPT_S)
             task = RETIRE if now >= run.retire_at else NONE

@@ -5,30 +5,33 @@ from typing import Protocol, Self
 import numpy as np
 
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import Connection, Demand, Message
+from knockon_schemas.messages import Clock, Connection, Demand, Message
 from knockon_stream.engine import migrations, snapshot
 from knockon_stream.engine.accounts import Replanning, Run, Timetable
 from knockon_stream.engine.advice import Advice
-from knockon_stream.engine.agenda import FORECAST, OPEN, OPENS_BEFORE_S, RETIRE, agenda
+from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
 from knockon_stream.engine.connections import Watchlist
 from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory
 from knockon_stream.engine.graph.estimates import record_estimate
+from knockon_stream.engine.graph.freshness import goes_unheard, hear_until, last_whole_instant
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
-from knockon_stream.engine.graph.progress import end_silent_runs, record_report, settle_status
+from knockon_stream.engine.graph.progress import record_report, review_statuses, settle_status
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan
 from knockon_stream.engine.intake import Intake, Listener
 from knockon_stream.engine.learning import Learner, accuracy
+from knockon_stream.engine.learning.fallback import FALLBACKS
 from knockon_stream.engine.learning.weighing import RUNNING_TRAIN
 from knockon_stream.engine.models import Models
 from knockon_stream.engine.outputs import EngineStats, Outputs, TrainForecast, TypedDelay
-from knockon_stream.engine.records import RUNNING, STATUSES
+from knockon_stream.engine.records import FINISHED, NEVER, RUNNING, STATUSES
 from knockon_stream.engine.settings import EngineSettings
 from knockon_stream.engine.times import DAY, HOUR, MINUTE
 
 FIRST_TICKS_S = 2 * HOUR  # before the very first report, so that its train too is forecast before it starts
+BOARD_READ_UNHEARD_FOR_S = 15 * MINUTE  # forecasts that stand between polls are scored, but not those of an outage
 
 
 class Observer(Protocol):
@@ -53,7 +56,7 @@ class Engine(Listener):
         settings = settings or EngineSettings()
         self.network = network
         self.graph = Graph()
-        self.learner = Learner(self.graph, settings.online_learning)
+        self.learner = Learner(self.graph, settings.online_learning, settings.use_estimates)
         self.forecaster = Forecaster(self.graph, self.learner, settings.late_threshold_s, settings.use_estimates)
         self.disruptions = DisruptionFinder(self.graph)
         self.advice = Advice(network, self.graph, settings.advice, self.disruptions)
@@ -94,7 +97,8 @@ class Engine(Listener):
         waiting = self._intake.waiting
         tree_weight = self.learner.weigher.weights.item(RUNNING_TRAIN) if self.forecaster.forest else 0.0
         drift = corrector.drift_count, corrector.drifting
-        return EngineStats(active, waiting, *drift, accuracy(arrays.network), tree_weight)
+        fallback, lag_s = FALLBACKS[arrays.network["fallback"].item(0)], arrays.network["lag_s"].item(0)
+        return EngineStats(active, waiting, *drift, accuracy(arrays.network), tree_weight, fallback, lag_s)
 
     def learnt(self) -> Memory:
         """A copy of what it knows about the railway, without the running totals of this one engine."""
@@ -127,20 +131,30 @@ class Engine(Listener):
 
     def on_time(self, time: int, cause: Message) -> None:
         """A tick runs after the messages of its own instant, which only a `clock` message says are all in."""
-        graph = self.graph
+        graph, before = self.graph, self.graph.now or 0
+        network, unheard = graph.arrays.network, goes_unheard(graph.arrays.network, cause)
         if graph.now is None:
             self._next_tick = _whole_minute(time - FIRST_TICKS_S)
-        while self._next_tick < time + (cause.type == "clock"):
-            graph.now = now = self._next_tick
-            self._next_tick = max(now + MINUTE, _whole_minute(min(self._tick(now), time)))
-        graph.now = max(time, graph.now or 0)
+        if unheard and time > before:
+            hear_until(network, last_whole_instant(before, cause))
+            network["is_polled"] &= ~network["awaits_review"]  # no `clock` closed the last batch
+        self._tick_before(time, time, unheard)
+        graph.now = max(time, before)
+        if isinstance(cause, Clock) or not unheard:
+            hear_until(network, time)
+        network["awaits_review"][0] = unheard
+        if isinstance(cause, Clock):
+            if cause.ends_poll or (unheard and time == before):
+                network["is_polled"] = cause.ends_poll
+                self._review(graph.now)
+            self._tick_before(time + 1, time, unheard)
 
     def on_plan(self, run: Run, replanning: Replanning | None) -> None:
         graph, opens_at = self.graph, run.timetable.scheduled[0] - OPENS_BEFORE_S
         replaces_forecast = replanning and graph.arrays.runs["open"][replanning.old.row]
         record_plan(graph, run, replanning)
         self.connections.replanned(run)
-        settle_status(graph.arrays.runs, graph.arrays.nodes, run.row, run.cancelled)
+        self._settle_status(run)
         if self.clock is not None and (replaces_forecast or opens_at <= self.clock):
             graph.arrays.runs["open"][run.row] = True
             if run.actual or opens_at <= self.clock:
@@ -152,7 +166,8 @@ class Engine(Listener):
         if len(run.actual) == 1:
             self._open(run)
         node, time = run.nodes.item(position), run.actual[position]
-        previous, moves_on = record_report(self.graph.arrays, node, time)
+        is_late_news = run.reported_at.get(position, time) > time
+        previous, moves_on = record_report(self.graph.arrays, node, time, self.clock or 0, is_late_news)
         typed = self.typer.type(run, position, previous)
         delay = TypedDelay(self.network, run.timetable, position, time, *typed)
         self._outputs.delays.append(delay)
@@ -175,9 +190,11 @@ class Engine(Listener):
     def on_estimate(self, run: Run, delays_s: dict[int, int], time: int) -> bool:
         arrays, said = self.graph.arrays, np.array(list(delays_s.items()), np.int64)
         is_news = record_estimate(arrays.runs, arrays.nodes, arrays.network, run.nodes, said, time)
+        if is_news and not run.actual and arrays.runs["status"][run.row] <= FINISHED:  # that end was only presumed
+            self._settle_status(run)
         if is_news and self._uses_estimates and arrays.runs["status"][run.row] <= RUNNING:
             arrays.runs["open"][run.row] = True
-            self._forecast([run], at_tick=False, always=False)
+            self._forecast_soon(run)
         return is_news
 
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
@@ -186,16 +203,38 @@ class Engine(Listener):
     def on_demand(self, count: Demand) -> None:
         self.advice.hear(count)
 
-    def _tick(self, now: int) -> int:
-        """Returns when the next tick could have anything to do."""
-        graph = self.graph
+    def _tick_before(self, end: int, time: int, unheard: bool) -> None:
+        """Ticks that could have nothing to do are skipped, up to the `time` of the next message."""
+        while self._next_tick < end:
+            self.graph.now = now = self._next_tick
+            self._next_tick = max(now + MINUTE, _whole_minute(min(self._tick(now, unheard), time)))
+
+    def _tick(self, now: int, unheard: bool) -> int:
+        """Returns when the next could have anything to do. Trains are not reviewed twice on the same news."""
+        graph, network = self.graph, self.graph.arrays.network
         if now // DAY != self._day:
             self._day = now // DAY
             graph.begin_day()
-        ended = end_silent_runs(graph.arrays.runs, graph.arrays.nodes, now, self._lost_after_s)
+        if not unheard:
+            hear_until(network, now)
+        self.advice.tick(now)
+        if not unheard or network["awaits_review"].item(0):
+            wake = self._review(now)
+        else:
+            wake = now if now - network["heard_at"].item(0) < BOARD_READ_UNHEARD_FOR_S else NEVER
+        self.learner.tick(now)
+        if self.observer:
+            self.observer.ticked(now)
+        return wake
+
+    def _review(self, now: int) -> int:
+        """Forecast the trains that need it, and then advise. Returns when there could next be anything to do."""
+        graph, due = self.graph, []
+        graph.arrays.network["awaits_review"][0] = False
+        review_statuses(graph.arrays, now, self._lost_after_s, self._uses_estimates)
         tasks, wake = agenda(graph.arrays.runs, now)
-        task_of, due = dict(tasks.tolist()) | dict.fromkeys(ended, FORECAST), []
-        # In timetable order, so that leaders and inbound workings are mostly projected before those who follow.
+        task_of = dict(tasks.tolist())
+        # In timetable order, which does not depend on the order in which the plans came.
         for run in sorted(map(graph.run_at.__getitem__, task_of), key=Run.ORDER):
             if (task := task_of[run.row]) == RETIRE:
                 self.learner.retire(run)
@@ -207,14 +246,11 @@ class Engine(Listener):
                 self._open(run)
             due.append(run)
         if due:
-            self._forecast(due, at_tick=True, always=False)
-        self.learner.tick(now)
+            self._forecast(due, at_tick=True)
         chances, next_watch = self.connections.review(now)
         self._outputs.connections += chances
         self.disruptions.review(now)
         self._outputs.recommendations += self.advice.review(now)
-        if self.observer:
-            self.observer.ticked(now)
         return now if self.advice.standing() else min(wake, next_watch)
 
     def _open(self, run: Run) -> None:
@@ -223,13 +259,24 @@ class Engine(Listener):
             runs["open"][run.row] = runs["near"][run.row] = True
             pair_with_inbound(self.graph, run)
 
-    def _forecast_afresh(self, run: Run) -> None:
-        settle_status(self.graph.arrays.runs, self.graph.arrays.nodes, run.row, run.cancelled)
-        self._forecast([run], at_tick=False, always=True)
+    def _settle_status(self, run: Run) -> None:
+        settle_status(self.graph.arrays, run.row, run.cancelled, self._uses_estimates)
 
-    def _forecast(self, runs: list[Run], at_tick: bool, always: bool) -> None:
+    def _forecast_afresh(self, run: Run) -> None:
+        self._settle_status(run)
+        self.graph.arrays.runs["has_news"][run.row] = True
+        self._forecast_soon(run)
+
+    def _forecast_soon(self, run: Run) -> None:
+        """At once or, on a polled feed, when the rest of the poll is in."""
+        if self.graph.arrays.network["is_polled"].item(0):
+            self.graph.arrays.runs["stale"][run.row] = True
+        else:
+            self._forecast([run], at_tick=False)
+
+    def _forecast(self, runs: list[Run], at_tick: bool) -> None:
         now, issued = self.graph.now or 0, self._outputs.forecasts
-        for run, status, events in self.forecaster.forecast(runs, now, at_tick, always):
+        for run, status, events in self.forecaster.forecast(runs, now, at_tick):
             issued.append(TrainForecast(self.network, now, run.timetable, STATUSES[status], self.model_version, events))
 
     def _use(self, models: Models | None) -> None:

@@ -13,8 +13,21 @@ from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.connections.watchlist import WATCH
 from knockon_stream.engine.graph import Memory
 from knockon_stream.engine.graph.queues import enqueue
-from knockon_stream.engine.records import BESIDE_NODES, DISTRIBUTION, NODE, NONE, ORIGIN, RUN, STATION, WAITS, Records
+from knockon_stream.engine.records import (
+    BESIDE_NODES,
+    DISTRIBUTION,
+    NETWORK,
+    NODE,
+    NONE,
+    ORIGIN,
+    OUTCOME,
+    RUN,
+    STATION,
+    WAITS,
+    Records,
+)
 from knockon_stream.engine.snapshot import Unpacked
+from knockon_stream.engine.times import DAY
 from knockon_stream.engine.waits.candidates import CROSSING, INBOUND
 from knockon_stream.engine.waits.chances import directions_key
 
@@ -37,17 +50,22 @@ def memory_state(stored: Unpacked) -> State:
 
 def engine_state(stored: Unpacked) -> State:
     state = _engine_from_format_1(stored.state) if stored.format == 1 else stored.state
-    return state | {"graph": _graph_from_format_2(state["graph"])} if stored.format <= 2 else state
+    return (
+        state | {"graph": _graph_from_format_2(state["graph"], state["clock"][0] or 0)} if stored.format <= 2 else state
+    )
 
 
-def _graph_from_format_2(old: State) -> State:
+def _graph_from_format_2(old: State, now: int) -> State:
     """Format 2 kept all that is known of an event in one record, whose `delay` was a report or a projection."""
     whole = rename_fields(old["nodes"], {"delay": "projected", "delay_if_missed": "projected_if_missed"})
     nodes, is_forecast = require_fields(whole, NODE), ~whole["passed"] & (whole["predicted"] != 0)
     nodes["delay"] = whole["projected"] * whole["reported"]
     nodes["expected"] = np.where(is_forecast, whole["predicted"], whole["scheduled"] + whole["projected"].astype(int))
     nodes["announced"] = nodes["expected"]
-    return old | dict.fromkeys(BESIDE_NODES, whole) | {"nodes": nodes}
+    outcomes, network = require_fields(whole, OUTCOME), require_fields(old["memory"]["network"], NETWORK)
+    outcomes["read_earliest"], network["heard_at"], network["reported_at"] = -DAY, now, now
+    parts = {"nodes": nodes, "outcomes": outcomes, "memory": old["memory"] | {"network": network}}
+    return old | dict.fromkeys(BESIDE_NODES, whole) | parts
 
 
 def _engine_from_format_1(old: State) -> State:

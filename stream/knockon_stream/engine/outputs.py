@@ -181,9 +181,9 @@ class EngineStats(NamedTuple):
     drift_count: int
     drifting: bool
     accuracy: list[Accuracy]
-    tree_weight: float = (
-        0.0  # for running trains: 1 if the trees are believed in full, 0 if set aside or there are none
-    )
+    tree_weight: float = 0.0  # for running trains: 1 if the trees are believed in full, 0 if set aside or absent
+    fallback: str | None = None  # "operator" or "carried", while that is shown because our own has been worse
+    reporting_lag_s: float = 0.0
 
 
 def _json(**fields: object) -> str:

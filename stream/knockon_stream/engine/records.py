@@ -134,6 +134,7 @@ FORECAST = _record(
     ("is_start", "i1"),  # of its run, and not yet due
     ("steps", "i2"),  # dependable reports from now up to this one
     ("inputs", "f4", (CORRECTOR_INPUTS,)),
+    ("withheld_s", "f4"),  # in a fallback, how much later our own forecast is than the one shown
     # The times issued
     ("predicted", "i8"),
     ("lower", "i8"),
@@ -145,9 +146,11 @@ OUTCOME = _record(
     ("surprise", "f4"),  # time lost since the previous report, beyond the usual
     # For each horizon, one of the forecasts that stood on the board, as delays
     ("readings", "i2", (len(HORIZONS),)),
+    ("read_earliest", "i4", (len(HORIZONS),)),  # the delay that it had at least, if it was still to come
     ("read_late", "i1", (len(HORIZONS),)),
     ("read_is_start", "i1"),
     ("read_predicted", "i4", (len(HORIZONS),)),
+    ("read_withheld_s", "i4", (len(HORIZONS),)),
     ("read_lower", "i4", (len(HORIZONS),)),
     ("read_upper", "i4", (len(HORIZONS),)),
     ("read_carried", "i4", (len(HORIZONS),)),
@@ -176,6 +179,9 @@ RUN = _record(
     ("open", "?"),  # being forecast: it is near its start, or the operator has spoken of it
     ("near", "?"),  # so near its start that its inbound working has been looked for
     ("stale", "?"),  # something that its forecast rests on has changed
+    ("has_news", "?"),  # of its own, so that its next forecast is issued even if it has barely moved
+    ("timetabled", "?"),  # this and the next: see `graph.unreported_runs`
+    ("goes_unreported", "?"),
     ("first", "i4"),
     ("reached", "i4"),  # the furthest node reported
     ("inbound", "i4"),  # the arrival whose set most likely forms it
@@ -264,6 +270,17 @@ NETWORK = _record(
     ("shape_outcomes", "f4", (SHAPES,)),
     ("tallied_error_s", "f8", (SITUATIONS, len(WEIGHTS))),
     ("tallied_outcomes", "f8", (SITUATIONS,)),
+    ("compared_outcomes", "f8", (3,)),  # these four: see `learning.fallback`
+    ("compared_own_error_s", "f8", (3,)),
+    ("compared_plain_error_s", "f8", (3,)),
+    ("fallback", "i1"),
+    ("heard_at", "i8"),  # this and the next five: see `graph.freshness`
+    ("lag_s", "f4"),
+    ("lag_reports", "f4"),
+    ("is_polled", "?"),  # a `clock` closed the last batch, and will close the next
+    ("reports_late", "?"),  # the last report said that it became known after it happened
+    ("awaits_review", "?"),  # the feed has spoken since the trains were last reviewed
+    ("reported_at", "i8"),  # when the last report came, and the last estimate
     ("estimated_at", "i8"),
     ("waits_counted", "i8"),  # the rows of their table that are in use
 )

@@ -55,9 +55,9 @@ def test_train():
 def test_silence():
     # Cedar was expected at 08:22 and 08:23. A new point is taken to report nine times in ten.
     values = features(losing_time().send(clock("08:25")), RUN, 4, "arrival")
-    check("silence", values, since_report=720, overdue=180, silence=-2 * log(0.1), to_start=nan)
+    check("silence", values, since_report=720, overdue=180, silence=-2 * log(0.1), to_start=nan, news_age=0)
     before = features(Recorder(RUN, clock("07:40")), RUN, 1, "departure")
-    check("silence", before, since_report=nan, overdue=-1200, silence=0, to_start=1200)
+    check("silence", before, since_report=nan, overdue=-1200, silence=0, to_start=1200, news_age=0)
 
 
 def test_propagation():
@@ -235,7 +235,7 @@ def test_a_row_does_not_depend_on_the_train_described_before_it():
     recorder = losing_time().send(waiting, estimate(RUN, "08:14", 9), clock("08:15"))
     engine, seen = recorder.engine, {}
     engine.forecaster.on_features = lambda nodes, rows: seen.update(zip(nodes.tolist(), rows.copy(), strict=True))
-    engine.forecaster.forecast(list(engine.graph.runs.values()), engine.clock + 3600 // 2, False, True)
+    engine.forecaster.forecast(list(engine.graph.runs.values()), engine.clock + 3600 // 2, False)
     nodes, alone = engine.forecaster.features_of(engine.graph.runs[DAY, "2A"], engine.clock + 3600 // 2)
     np.testing.assert_array_equal([seen[node] for node in nodes.tolist()], alone)
     assert np.isnan(alone[:, [FEATURE_NAMES.index(name) for name in ("carried", "estimate_gap")]]).all()

@@ -14,7 +14,7 @@ RunKey = tuple[date, str]
 
 _RUN_LABELS = (
     *("service_date", "train_id", "line", "train_class", "block_id"),
-    *("trip_id", "added", "route_id", "relationship", "passengers"),
+    *("trip_id", "added", "route_id", "relationship", "passengers", "timetabled"),
 )
 _STOP_DETAILS = {"assigned_stop_id", "platform", "technical", "transfer_seconds"}
 
@@ -40,6 +40,7 @@ class Timetable:
     relationship: str | None = None
     passengers: bool = True
     stop_details: dict[str, dict[str, Any]] = field(default_factory=dict)  # by stop sequence, where it has any
+    timetabled: bool = False
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -76,6 +77,7 @@ class Timetable:
                 for stop in plan.stops
                 if stop.platform or stop.assigned_stop_id or stop.technical or stop.transfer_seconds is not None
             },
+            plan.timetabled,
         )
 
     @classmethod

@@ -163,7 +163,8 @@ def _running_away(runs: Records, nodes: Records, earliest: int, frequent_s: floa
         frequent = min(planned_s) >= TWIN_S and max(planned_s) <= frequent_s
         in_service = runs[follower.run].status <= RUNNING and (leader.passed or runs[leader.run].status <= RUNNING)
         in_order = leader.expected <= node.expected <= earliest + DECIDED_WITHIN_S
-        if frequent and in_service and in_order and _uneven_s(nodes, node) >= least_s:
+        is_seen = not (run.goes_unreported or runs[leader.run].goes_unreported or runs[follower.run].goes_unreported)
+        if frequent and in_service and is_seen and in_order and _uneven_s(nodes, node) >= least_s:
             found.append(row)
     return found
 

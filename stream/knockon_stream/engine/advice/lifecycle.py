@@ -64,12 +64,14 @@ class Advice:
             for adviser in self._listening:
                 adviser.hear_delay(news)
 
-    def review(self, now: int) -> list[Recommendation]:
-        """At each tick, after the forecasts: what is newly withdrawn, and then what is newly raised."""
+    def tick(self, now: int) -> None:
         if now // HOUR != self._hour:
             self._begin_hour(now)
         for adviser in self._learning:
             adviser.learn(now)
+
+    def review(self, now: int) -> list[Recommendation]:
+        """After the forecasts: what is newly withdrawn, and then what is newly raised."""
         changes = self._withdraw(now) if self._standing else []
         for adviser in self._on:
             for proposal in adviser.propose(now, self._raised[adviser.kind]):

@@ -141,7 +141,9 @@ def _swaps(
                 for other_row in neighbours(nodes, node):
                     other = nodes[other_row]
                     behind_s, its_run = other.expected - node.expected, runs[other.run]
-                    coming = its_run.open and its_run.status <= RUNNING and not other.passed
+                    coming = (
+                        its_run.open and its_run.status <= RUNNING and not (other.passed or its_run.goes_unreported)
+                    )
                     if (
                         not coming
                         or behind_s < 0

@@ -30,6 +30,7 @@ class DisruptionFinder:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self.places = TroubledPlaces()
+        self._judged_at = 0
 
     def hear(self, run: Run, position: int, previous_row: int, blame: Blame | None) -> None:
         """A report that took its train further than before, once it has been learnt from."""
@@ -53,8 +54,9 @@ class DisruptionFinder:
             self.places.note_loss(passage)
 
     def review(self, now: int) -> None:
-        """At each tick, after the forecasts."""
-        if now % SILENCE_JUDGED_EVERY_S == 0:
+        """After the forecasts."""
+        if now // SILENCE_JUDGED_EVERY_S != self._judged_at // SILENCE_JUDGED_EVERY_S:
+            self._judged_at = now
             self.places.note_overdue(list(self._overdue(now)))
         self.places.review(now)
 
@@ -76,10 +78,11 @@ class DisruptionFinder:
         return [describe(self._graph, trouble, ended=True) for trouble in self.places.ended]
 
     def state(self) -> dict[str, Any]:
-        return self.places.state()
+        return self.places.state() | {"judged_at": self._judged_at}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.places = TroubledPlaces.from_state(state)
+        self._judged_at = state.get("judged_at", 0)
 
 
 def _places(plan: Timetable, since: int, until: int) -> dict[Place, str]:

@@ -44,18 +44,18 @@ def describe(
     count, any_estimated = 0, False
     for run_row in run_rows:
         run = runs[run_row]
-        if run.status > RUNNING:
+        if run.status > RUNNING or run.goes_unreported:
             continue
         rows[-1] = DEFAULTS[0]
         so_far = rows[-1]
         train.of_run(so_far, run, nodes, arrays.outcomes, slots)
-        silence.of_run(so_far, run, nodes, now)
+        silence.of_run(so_far, run, nodes, arrays.network[0], now)
         propagation.of_run(so_far, run, arrays.delay_types)
         calendar.of_run(so_far, run, now)
         inbound.of_run(so_far, run, runs, nodes, slots, arrays.waits, now)
         recent.of_run(so_far, arrays.network[0])
         leader.of_run(so_far, run, runs, nodes)
-        estimated = uses_estimates and has_estimates(run, nodes, arrays.network[0], now)
+        estimated = uses_estimates and has_estimates(run, nodes, arrays.network[0])
         if estimated:
             any_estimated = True
             operator.of_run(so_far, run, nodes, arrays.forecasts, arrays.network[0], now)

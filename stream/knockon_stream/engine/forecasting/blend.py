@@ -19,6 +19,14 @@ LEAST_HALF_WIDTH_S = 5
 OPERATOR_DOUBT = 0.25  # the share of what the operator adds that widens the interval too
 CORRECTOR_REACH_S = 1800
 LARGEST_INPUT_MINUTES = 5
+LARGEST_CORRECTION_S = 90
+ROUGH_SKEW = 1.5  # trains are later than forecast by more than they are earlier
+
+
+@compiled
+def rough_width_s(to_go_s: float, delay: float) -> float:
+    """The lower half of an interval, where no trees give it."""
+    return 10 + 1.5 * np.sqrt(max(to_go_s, 0.0)) + 0.1 * abs(delay)
 
 
 @compiled
@@ -27,9 +35,9 @@ def rough_predictions(features: Records) -> NDArray[np.float32]:
     predictions = np.zeros((len(features), 3), np.float32)
     for index in range(len(features)):
         row = features[index]
-        width = 10 + 1.5 * np.sqrt(max(row.to_go, 0)) + 0.1 * abs(row.projected) + 0.5 * row.pushed
+        width = rough_width_s(row.to_go, row.projected) + 0.5 * row.pushed
         predictions[index, 1] = np.arcsinh(-width / INTERVAL_SCALE_S)
-        predictions[index, 2] = np.arcsinh(1.5 * width / INTERVAL_SCALE_S)
+        predictions[index, 2] = np.arcsinh(ROUGH_SKEW * width / INTERVAL_SCALE_S)
     return predictions
 
 
@@ -87,10 +95,11 @@ def _correct(forecast: Any, row: Any, corrector: NDArray[np.float64]) -> None:
         4 * trend * reach,
         MINUTE * reach,
     )
-    forecast.correction = 0
+    correction_s = 0.0
     for index in range(len(inputs)):
         forecast.inputs[index] = clip(inputs[index] / MINUTE, LARGEST_INPUT_MINUTES)
-        forecast.correction += MINUTE * corrector[index] * forecast.inputs[index]
+        correction_s += MINUTE * corrector[index] * forecast.inputs[index]
+    forecast.correction = clip(correction_s, LARGEST_CORRECTION_S)
 
 
 @compiled

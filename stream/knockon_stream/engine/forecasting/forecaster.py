@@ -38,8 +38,8 @@ class Forecaster:
         self.forest, self.operator_forest = forest, operator_forest
         self._graph.arrays.forecasts["modelled_at"] = 0
 
-    def forecast(self, runs: list[Run], now: int, at_tick: bool, always: bool) -> list[tuple[Run, int, Records]]:
-        """The runs whose forecast has moved (or all, if `always`), in this order, each with its status and events."""
+    def forecast(self, runs: list[Run], now: int, at_tick: bool) -> list[tuple[Run, int, Records]]:
+        """The runs whose forecast has moved or that have news, in this order, each with its status and events."""
         arrays, rows = self._graph.arrays, np.array([run.row for run in runs], np.int32)
         if (events := sum([len(run.nodes) for run in runs])) >= len(self._features):
             self._make_room(2 * events)
@@ -54,7 +54,7 @@ class Forecaster:
             by_operator = self.operator_forest.predict(matrix).ravel()
         weights = learner.weigher.weights
         blend(arrays, now, self._features, self._targets, predictions, by_operator, weights, learner.weights)
-        spans = issue(arrays, rows, now, at_tick, always, learner.corrects, self._late_s, self._events)
+        spans = issue(arrays, rows, now, at_tick, learner.corrects, self._late_s, self._events)
         size = FORECAST_EVENT.itemsize
         return [
             (runs[index], status, np.frombuffer(self._event_bytes[start * size : end * size], FORECAST_EVENT))

@@ -6,7 +6,10 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.distribution import WHOLE_MINUTES_FROM, chance_from, grid_offset_s, resolution_s, shape_class
+from knockon_stream.engine.forecasting.blend import ROUGH_SKEW, rough_width_s
+from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.graph.expected_times import expect
+from knockon_stream.engine.learning.fallback import CARRIED, OPERATOR
 from knockon_stream.engine.records import (
     DEPARTURE,
     DEPENDABLE,
@@ -29,12 +32,13 @@ LATE_EVENT_S = 210  # an event forecast this late is calibrated with those of la
 START_AHEAD_S = 120
 LATE_START_DOUBT = 0.5  # the first log-width below a late start, since its set may yet be replaced
 CHANCE_MOVED = 0.05
+DUE_FROM_RATE = 0.3  # a run is forecast again when an event that reports this often falls due
 LEAST_HALF_WIDTH_S = 10.0
 
 
 @compiled
 def issue(
-    arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, always: bool, corrects: bool, late_s: int, events: Records
+    arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: bool, late_s: int, events: Records
 ) -> Rows:
     """Write each run's forecast to `events`, one after another.
 
@@ -48,7 +52,8 @@ def issue(
         # At a tick, whatever happened up to this instant has been reported.
         length = _draft(arrays, run, now + at_tick, corrects, late_s, events[written:]) if run.status <= RUNNING else 0
         draft = events[written : written + length]
-        changed = always or run.status > RUNNING or _has_changed(arrays.forecasts, draft, now)
+        changed = run.has_news or _has_changed(arrays.forecasts, draft, now)
+        run.has_news = False
         for event in draft:
             row = event.position
             node, forecast = arrays.nodes[row], arrays.forecasts[row]
@@ -65,7 +70,7 @@ def issue(
                     event.middle_above,
                 )
                 forecast.late_probability, forecast.shape_class = event.late_probability, event.shape_class
-            if run.due_at == NEVER and forecast.report_rate >= 0.3:
+            if run.due_at == NEVER and (forecast.report_rate >= DUE_FROM_RATE or run.goes_unreported):
                 run.due_at = forecast.predicted
         if changed:
             span = spans[count]
@@ -88,6 +93,12 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
         event.position, row = row, node.next
         if node.cancelled:
             continue
+        if run.goes_unreported:
+            if node.scheduled + forecast.projected < earliest:
+                _presume_passed(arrays, run, event.position)
+                continue
+            below = rough_width_s(node.scheduled + forecast.projected - earliest, forecast.projected)
+            above = ROUGH_SKEW * below
         dependable = forecast.report_rate >= DEPENDABLE
         if dependable:
             shift, below, above = (
@@ -106,6 +117,8 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
                 floor, node.scheduled // 60 * 60 if network.whole_minute_times > WHOLE_MINUTES_FROM else node.scheduled
             )
         delay = forecast.projected + shift
+        forecast.withheld_s = 0.0 if run.goes_unreported else delay - _shown_delay(network, run, nodes, node, delay)
+        delay -= forecast.withheld_s
         forecast.late = is_late_train or delay >= LATE_EVENT_S
         forecast.is_start = node.kind == ORIGIN and node.scheduled - earliest >= START_AHEAD_S
         below_s, above_s = below * _widening(network, forecast, 0), above * _widening(network, forecast, 1)
@@ -123,6 +136,23 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
     for event in events[:count]:
         _add_distribution(network, nodes[event.position], arrays.forecasts[event.position], event, earliest, late_s)
     return count
+
+
+@compiled
+def _presume_passed(arrays: Arrays, run: Any, row: int) -> None:
+    node, forecast = arrays.nodes[row], arrays.forecasts[row]
+    run.has_news |= forecast.predicted != 0
+    time, forecast.predicted = node.scheduled + round(forecast.projected), 0
+    expect(arrays.runs, arrays.nodes, arrays.slots, arrays.waits, row, time, run.forecast_at)
+
+
+@compiled
+def _shown_delay(network: Any, run: Any, nodes: Records, node: Any, own_delay: float) -> float:
+    if network.fallback == CARRIED:
+        return 0.0 if run.reached == NONE else float(nodes[run.reached].delay)
+    if network.fallback == OPERATOR and node.estimated_at and has_estimates(run, nodes, network):
+        return float(node.estimate)
+    return own_delay
 
 
 @compiled

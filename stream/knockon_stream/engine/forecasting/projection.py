@@ -6,6 +6,8 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.delay_propagation import usual_delay
+from knockon_stream.engine.graph.freshness import silent_until
+from knockon_stream.engine.graph.unreported_runs import first_estimate
 from knockon_stream.engine.records import (
     DEPENDABLE,
     NONE,
@@ -23,10 +25,14 @@ SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
     """Set the delay that usual running gives at every event ahead."""
     runs, nodes, directions, timings, slots = arrays.runs, arrays.nodes, arrays.directions, arrays.timings, arrays.slots
+    heard = silent_until(arrays.network[0])
     for run_row in run_rows:
         run = runs[run_row]
         run.stale = False
         if run.status > RUNNING:
+            continue
+        if run.goes_unreported:
+            _project_as_told(arrays, run)
             continue
         started = run.reached != NONE
         delay = nodes[run.reached].delay if started else _starting_delay(arrays, run)
@@ -46,13 +52,24 @@ def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
             forecast.report_rate = _report_rate(directions[node.direction], slots[node.slot])
             due = node.scheduled + if_missed
             if np.isnan(run.overdue) and forecast.report_rate >= USUALLY:
-                run.overdue = now - due
+                run.overdue = heard - due
             # An overdue report may only have been missed. Once that is hard to believe, the train is not there yet.
-            if due < now:
+            if due < heard:
                 run.silence = min(run.silence - np.log(1 - forecast.report_rate), 30.0)
                 if run.silence > SURELY_NOT_MISSED and forecast.report_rate >= DEPENDABLE:
-                    delay = max(delay, now - node.scheduled)
+                    delay = max(delay, heard - node.scheduled)
             forecast.projected, forecast.projected_if_missed = max(delay, now - node.scheduled), if_missed
+
+
+@compiled
+def _project_as_told(arrays: Arrays, run: Any) -> None:
+    """An event that the operator has not estimated keeps the delay of the one before. None is expected to report."""
+    run.silence, run.overdue = 0.0, np.nan
+    row, delay = run.first, first_estimate(run, arrays.nodes)
+    while row != NONE:
+        node, forecast = arrays.nodes[row], arrays.forecasts[row]
+        row, delay = node.next, float(node.estimate) if node.estimated_at else delay
+        forecast.projected, forecast.projected_if_missed, forecast.report_rate = delay, delay, 0.0
 
 
 @compiled

@@ -27,9 +27,11 @@ def record_estimate(runs: Records, nodes: Records, network: Records, rows: Rows,
 
 
 @compiled
-def has_estimates(run: Any, nodes: Records, network: Any, now: int) -> bool:
+def has_estimates(run: Any, nodes: Records, network: Any) -> bool:
     """Estimates are sent only when they change, so old ones stand: unless all have stopped, and the train moved on."""
-    return run.estimated_at != 0 and (now - network.estimated_at < SILENT_AFTER_S or is_latest_word(run, nodes))
+    return run.estimated_at != 0 and (
+        network.heard_at - network.estimated_at < SILENT_AFTER_S or is_latest_word(run, nodes)
+    )
 
 
 @compiled

@@ -74,6 +74,7 @@ class Graph:
         record["serial"], record["first"] = self._serial, run.nodes[0]
         record["start"], record["end"] = timetable.scheduled[0], max(timetable.scheduled)
         record["utc_offset"], record["weekday"] = utc_offset, timetable.service_date.weekday()
+        record["timetabled"] = timetable.timetabled
         record["reached"] = record["inbound"] = record["outbound"] = NONE
         record["due_at"] = record["retire_at"] = NEVER
         self.refresh_arrays()

@@ -6,6 +6,8 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.expected_times import expect, tell_follower
+from knockon_stream.engine.graph.freshness import learn_lag
+from knockon_stream.engine.graph.unreported_runs import has_left_unreported, is_only_timetabled
 from knockon_stream.engine.records import (
     ARRIVAL,
     CANCELLED,
@@ -28,7 +30,7 @@ TWIN_REPORTS = 2
 
 
 @compiled
-def record_report(arrays: Arrays, row: int, time: int) -> tuple[int, bool]:
+def record_report(arrays: Arrays, row: int, time: int, now: int, is_late_news: bool) -> tuple[int, bool]:
     """Returns the node of the run's previous report (or NONE), and whether this one takes it further than before."""
     nodes, node = arrays.nodes, arrays.nodes[row]
     run, previous = arrays.runs[node.run], node.previous
@@ -44,7 +46,10 @@ def record_report(arrays: Arrays, row: int, time: int) -> tuple[int, bool]:
     while step != previous:
         nodes[step].passed, nodes[step].expected = True, nodes[step].scheduled + time - node.scheduled
         step = nodes[step].previous
+    network = arrays.network[0]
+    network.reported_at, network.reports_late = now, is_late_news
     if node.credible:
+        learn_lag(network, time)
         expect(arrays.runs, nodes, arrays.slots, arrays.waits, row, time, time)
         if node.delay >= LATE_S:
             tell_follower(arrays.runs, nodes, node, time)
@@ -52,9 +57,9 @@ def record_report(arrays: Arrays, row: int, time: int) -> tuple[int, bool]:
 
 
 @compiled
-def settle_status(runs: Records, nodes: Records, run_row: int, cancelled: bool) -> None:
+def settle_status(arrays: Arrays, run_row: int, cancelled: bool, uses_estimates: bool) -> None:
     """Work out a run's status afresh, after news of it. That also brings a lost run back."""
-    run = runs[run_row]
+    nodes, run = arrays.nodes, arrays.runs[run_row]
     started = run.reached != NONE
     row = nodes[run.reached].next if started else run.first
     if started and nodes[run.reached].kind == ARRIVAL and nodes[row].next != NONE and nodes[row].kind == DEPARTURE:
@@ -66,23 +71,34 @@ def settle_status(runs: Records, nodes: Records, run_row: int, cancelled: bool) 
     else:
         run.status = FINISHED if started and not cancelled else CANCELLED
     run.retire_at = NEVER
+    _follow_unreported(run, nodes, arrays.network[0], uses_estimates)
 
 
 @compiled
-def end_silent_runs(runs: Records, nodes: Records, now: int, lost_after_s: int) -> list[int]:
-    """Give up the runs that are long overdue, and finish those that will say no more. Returns their rows."""
-    ended = []
+def review_statuses(arrays: Arrays, now: int, lost_after_s: int, uses_estimates: bool) -> None:
+    """What time alone changes: runs start unreported, are given up when long overdue, or will say no more."""
+    runs, nodes = arrays.runs, arrays.nodes
     for row in range(len(runs)):
         run = runs[row]
         if not run.open or run.status > RUNNING:
             continue
+        _follow_unreported(run, nodes, arrays.network[0], uses_estimates)
+        if run.has_news:
+            continue
         if run.overdue > lost_after_s or (run.reached == NONE and _twin_has_left(runs, nodes, run)):
-            run.status = LOST
+            run.status, run.has_news = FINISHED if run.goes_unreported else LOST, True
         elif np.isnan(run.overdue) and now > _expected_end(nodes, run) + PRESUMED_FINISHED_AFTER_S:
-            run.status = FINISHED
-        if run.status > RUNNING:
-            ended.append(row)
-    return ended
+            run.status, run.has_news = FINISHED, True
+
+
+@compiled
+def _follow_unreported(run: Any, nodes: Records, network: Any, uses_estimates: bool) -> None:
+    has_left = uses_estimates and has_left_unreported(run, nodes, network)
+    goes_unreported = has_left or is_only_timetabled(run)
+    run.has_news |= run.open and goes_unreported != run.goes_unreported
+    run.goes_unreported = goes_unreported
+    if run.reached == NONE and run.status <= RUNNING:
+        run.status = RUNNING if has_left else PLANNED
 
 
 @compiled

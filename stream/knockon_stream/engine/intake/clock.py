@@ -1,15 +1,18 @@
 """Which messages may move the clock. It never runs backwards, so one wrong jump would spoil every forecast after."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from knockon_schemas.messages import Clock, Demand
-from knockon_stream.engine.accounts import RunKey
+from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.intake.waiting_room import Incoming
 from knockon_stream.engine.times import DAY, HOUR, MINUTE
 
 CLOSE_TO_CLOCK_S = 10 * MINUTE
 CLOSE_TO_EXPECTED_S = 30 * MINUTE
 LONGEST_UNCONFIRMED_JUMP_S = 30 * DAY
+LONGEST_JUMP_OVER_TRAINS_S = 3 * HOUR
+LONGEST_CLOCK_JUMP_S = 18 * HOUR  # more than a night, and less than a wrong day
 LATEST_FIRST_REPORT_S = HOUR
 CONFIRMS_WITHIN_S = HOUR
 REFUTED_BY_MESSAGES = 3
@@ -26,17 +29,23 @@ class ClockGate:
     def __len__(self) -> int:
         return len(self._suspects)
 
-    def admit(self, incoming: Incoming, now: int | None, expected: int | None) -> tuple[list[Incoming], list[Incoming]]:
+    def admit(
+        self, incoming: Incoming, now: int | None, expected: int | None, runs: Iterable[Run]
+    ) -> tuple[list[Incoming], list[Incoming]]:
         """The messages that may now go ahead, in order, and those that are refuted.
 
-        `expected` is when the message's own train was expected to send it.
+        `expected` is when the message's own train was expected to send it, and `runs` are all that are held.
         """
         stamp = incoming.stamp
-        if not (isinstance(incoming.message, Clock) or _plausible(stamp, now, expected)):
+        fits = isinstance(incoming.message, Clock) or _fits_its_train(stamp, now, expected)
+        if not is_close(stamp, now) and (not fits or _leaps(incoming, now, runs)):
+            # A second sender confirms a time that is near its own. One that fits its train needs only to agree that
+            # a jump is due, since on a quiet railway the next train may be hours after the first.
             witnesses = [
                 other.stamp
                 for _, other in self._suspects
-                if abs(other.stamp - stamp) <= CONFIRMS_WITHIN_S and _sender(other) != _sender(incoming)
+                if (abs(other.stamp - stamp) <= CONFIRMS_WITHIN_S or (fits and other.stamp < stamp))
+                and _sender(other) != _sender(incoming)
             ]
             if not witnesses:
                 self._suspects.append((self._ordinary, incoming))
@@ -66,13 +75,29 @@ def is_close(stamp: int, now: int | None) -> bool:
     return now is not None and stamp <= now + CLOSE_TO_CLOCK_S
 
 
-def _plausible(stamp: int, now: int | None, expected: int | None) -> bool:
-    if expected is None or is_close(stamp, now):
-        return is_close(stamp, now)
+def _fits_its_train(stamp: int, now: int | None, expected: int | None) -> bool:
+    if expected is None:
+        return False
+    return stamp <= expected + LATEST_FIRST_REPORT_S if now is None else abs(stamp - expected) <= CLOSE_TO_EXPECTED_S
+
+
+def _leaps(incoming: Incoming, now: int | None, runs: Iterable[Run]) -> bool:
+    """Whether it would take the clock so far that, if it is misdated, the railway's day would be lost."""
+    stamp = incoming.stamp
     if now is None:
-        return stamp <= expected + LATEST_FIRST_REPORT_S
-    return abs(stamp - expected) <= CLOSE_TO_EXPECTED_S and stamp - now <= LONGEST_UNCONFIRMED_JUMP_S
+        return stamp - max((run.timetable.scheduled[-1] for run in runs), default=stamp) > LONGEST_UNCONFIRMED_JUMP_S
+    if isinstance(incoming.message, Clock):
+        return stamp - now > LONGEST_CLOCK_JUMP_S
+    skipped = (
+        run.timetable.scheduled[-1] > now + CLOSE_TO_EXPECTED_S and run.timetable.scheduled[0] < stamp - HOUR
+        for run in runs
+        if run.timetable.key != incoming.run_key and not run.cancelled
+    )
+    return stamp - now > LONGEST_UNCONFIRMED_JUMP_S or (stamp - now > LONGEST_JUMP_OVER_TRAINS_S and any(skipped))
 
 
-def _sender(incoming: Incoming) -> RunKey | str | None:
+def _sender(incoming: Incoming) -> RunKey | str | int | None:
+    """A `clock` has no sender, so any at another time counts as another's."""
+    if isinstance(incoming.message, Clock):
+        return incoming.stamp
     return incoming.message.station if isinstance(incoming.message, Demand) else incoming.run_key

@@ -142,7 +142,7 @@ class Intake:
             return
         ready = [incoming]
         if self._gate or not is_close(incoming.stamp, self.now):
-            ready, refuted = self._gate.admit(incoming, self.now, self._expected(incoming))
+            ready, refuted = self._gate.admit(incoming, self.now, self._expected(incoming), self._runs.values())
             self._reject(refuted, "implausible_time", _UNCONFIRMED)
         for admitted in ready:
             self._move_clock(admitted)

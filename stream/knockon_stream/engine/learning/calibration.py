@@ -9,6 +9,7 @@ from typing import Any
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.distribution import learn_shape, standardised
 from knockon_stream.engine.graph.estimates import has_estimates
+from knockon_stream.engine.learning.fallback import CARRIED, OPERATOR, compare
 from knockon_stream.engine.outputs import Accuracy
 from knockon_stream.engine.records import HORIZONS, NEAR_STEPS, NONE, RUNNING, Arrays, Records
 
@@ -40,11 +41,12 @@ def sample_shown_forecasts(arrays: Arrays, now: int) -> None:
     runs, nodes = arrays.runs, arrays.nodes
     for run_row in range(len(runs)):
         run = runs[run_row]
-        if not run.open or run.status > RUNNING or (now // 60 + run.start // 60) % READ_EVERY_MINUTES:
+        is_forecast = run.open and run.status <= RUNNING and not run.goes_unreported
+        if not is_forecast or (now // 60 + run.start // 60) % READ_EVERY_MINUTES:
             continue
         started = run.reached != NONE
         carried = nodes[run.reached].delay if started else 0.0
-        estimated = has_estimates(run, nodes, arrays.network[0], now)
+        estimated = has_estimates(run, nodes, arrays.network[0])
         row = nodes[run.reached].next if started else run.first
         while row != NONE:
             node, forecast, outcome = nodes[row], arrays.forecasts[row], arrays.outcomes[row]
@@ -67,6 +69,7 @@ def _keep_reading(outcome: Any, node: Any, forecast: Any, carried: float, earlie
     horizon = forecast.horizon
     outcome.read_late[horizon], outcome.read_is_start = forecast.late, forecast.is_start
     outcome.read_predicted[horizon] = max(forecast.predicted - node.scheduled, earliest)
+    outcome.read_earliest[horizon], outcome.read_withheld_s[horizon] = earliest, forecast.withheld_s
     outcome.read_lower[horizon] = max(forecast.lower - node.scheduled, earliest)
     outcome.read_upper[horizon] = max(forecast.upper - node.scheduled, earliest)
     outcome.read_carried[horizon] = max(carried, earliest)
@@ -95,11 +98,13 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
     node, outcome, network = arrays.nodes[row], arrays.outcomes[row], arrays.network[0]
     for horizon in range(len(outcome.readings)):
         weight = outcome.readings[horizon]
-        if not weight:
+        if not weight or node.delay <= outcome.read_earliest[horizon]:  # it had happened, but we had not heard
             continue
         under, over = node.delay < outcome.read_lower[horizon], node.delay > outcome.read_upper[horizon]
         keep = 1 - 1 / REMEMBERED_OUTCOMES
         error, carried_error = node.delay - outcome.read_predicted[horizon], node.delay - outcome.read_carried[horizon]
+        own = max(outcome.read_predicted[horizon] + outcome.read_withheld_s[horizon], outcome.read_earliest[horizon])
+        compare(network, CARRIED, node.delay - own, carried_error, weight)
         network.outcomes[horizon] += 1
         network.weight[horizon] = keep * network.weight[horizon] + weight
         network.error[horizon] = keep * network.error[horizon] + weight * abs(error)
@@ -107,6 +112,7 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
         network.covered[horizon] = keep * network.covered[horizon] + weight * (not under and not over)
         if outcome.read_estimated[horizon]:
             operator_error = node.delay - outcome.read_estimate[horizon]
+            compare(network, OPERATOR, node.delay - own, operator_error, weight)
             network.operator_outcomes[horizon] += 1
             network.operator_weight[horizon] = keep * network.operator_weight[horizon] + weight
             network.operator_error[horizon] = keep * network.operator_error[horizon] + weight * abs(operator_error)

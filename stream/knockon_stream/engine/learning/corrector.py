@@ -11,6 +11,7 @@ LEARNING_RATE = 0.0003
 DRIFTING_RATE = 0.002
 DRIFTING_OUTCOMES = 2000
 JUDGED_OVER_OUTCOMES = 3000
+LARGEST_WEIGHT = 1.0
 
 _DETECTOR_SUMS = ("_sum_increase", "_sum_decrease", "_min_increase", "_max_decrease", "_drift_detected")
 
@@ -35,13 +36,16 @@ class Corrector:
     def helps(self) -> bool:
         return self._benefit > 0
 
+    def bound_weights(self) -> None:
+        self._model._weights.update(dict(enumerate(self.weights().clip(-LARGEST_WEIGHT, LARGEST_WEIGHT).tolist())))
+
     def weights(self) -> np.ndarray:
         weights = self._model.weights
         return np.array([weights.get(index, 0.0) for index in range(CORRECTOR_INPUTS)])
 
-    def learn(self, inputs: list[float], error: float, correction: float) -> None:
-        """`error` is the outcome less the uncorrected forecast, and `correction` what was proposed at the time."""
-        self._benefit += (abs(error) - abs(error - correction) - self._benefit) / JUDGED_OVER_OUTCOMES
+    def learn(self, inputs: list[float], error: float, saving: float) -> None:
+        """`error` is the outcome less the uncorrected forecast, and `saving` how much nearer the corrected one was."""
+        self._benefit += (saving - self._benefit) / JUDGED_OVER_OUTCOMES
         self._model.learn_one(dict(enumerate(inputs)), error)
         self._detector.update(min(max(error, -2.0), 2.0))
         if self._detector.drift_detected:

@@ -56,12 +56,7 @@ def tally_errors(network: Any, outcome: Any, delay: float) -> None:
         situation, offered_s = outcome.example_situations[part], outcome.example_offered[part]
         if not offered_s:
             continue
-        without = (
-            outcome.example_centre
-            + outcome.example_correction
-            - outcome.example_taken[1]
-            - (part == 0) * outcome.example_taken[0]
-        )
+        without = outcome.example_centre - outcome.example_taken[1] - (part == 0) * outcome.example_taken[0]
         network.tallied_outcomes[situation] += outcomes
         for index, weight in enumerate(WEIGHTS):
             forecast = max(without + weight * offered_s, outcome.example_earliest)
