@@ -15,6 +15,7 @@ LONGEST_JUMP_OVER_TRAINS_S = 3 * HOUR
 LONGEST_CLOCK_JUMP_S = 18 * HOUR  # more than a night, and less than a wrong day
 LATEST_FIRST_REPORT_S = HOUR
 CONFIRMS_WITHIN_S = HOUR
+OWN_WITNESSES = 2
 REFUTED_BY_MESSAGES = 3
 MAX_SUSPECTS = 500
 
@@ -39,15 +40,7 @@ class ClockGate:
         stamp = incoming.stamp
         fits = isinstance(incoming.message, Clock) or _fits_its_train(stamp, now, expected)
         if not is_close(stamp, now) and (not fits or _leaps(incoming, now, runs)):
-            # A second sender confirms a time that is near its own. One that fits its train needs only to agree that
-            # a jump is due, since on a quiet railway the next train may be hours after the first.
-            witnesses = [
-                other.stamp
-                for _, other in self._suspects
-                if (abs(other.stamp - stamp) <= CONFIRMS_WITHIN_S or (fits and other.stamp < stamp))
-                and _sender(other) != _sender(incoming)
-            ]
-            if not witnesses:
+            if not (witnesses := self._witnesses(incoming, fits)):
                 self._suspects.append((self._ordinary, incoming))
                 return [], [self._suspects.pop(0)[1]] if len(self._suspects) > MAX_SUSPECTS else []
             stamp = max(stamp, min(witnesses))
@@ -57,6 +50,20 @@ class ClockGate:
         self._suspects = [suspect for suspect in ahead if self._ordinary - suspect[0] < REFUTED_BY_MESSAGES]
         refuted = [other for since, other in ahead if self._ordinary - since >= REFUTED_BY_MESSAGES]
         return sorted([*ready, incoming], key=lambda message: message.stamp), refuted
+
+    def _witnesses(self, incoming: Incoming, fits: bool) -> list[int]:
+        """The times of the held messages that confirm its jump.
+
+        Another sender's does if it is near. A message that `fits` its train needs less, since on a quiet railway the
+        next train may be hours away: any earlier one from another sender, or two of its own with nothing in between.
+        """
+        stamp, others, own = incoming.stamp, [], []
+        for since, other in self._suspects:
+            if _sender(other) == _sender(incoming):
+                own += [other.stamp] * (fits and since == self._ordinary and other.stamp < stamp)
+            elif abs(other.stamp - stamp) <= CONFIRMS_WITHIN_S or (fits and other.stamp < stamp):
+                others.append(other.stamp)
+        return others or (own if len(own) >= OWN_WITNESSES else [])
 
     def recall(self, run: RunKey | None) -> list[Incoming]:
         """Take out one run's suspects, or with None all of them."""
@@ -86,14 +93,13 @@ def _leaps(incoming: Incoming, now: int | None, runs: Iterable[Run]) -> bool:
     stamp = incoming.stamp
     if now is None:
         return stamp - max((run.timetable.scheduled[-1] for run in runs), default=stamp) > LONGEST_UNCONFIRMED_JUMP_S
-    if isinstance(incoming.message, Clock):
-        return stamp - now > LONGEST_CLOCK_JUMP_S
-    skipped = (
-        run.timetable.scheduled[-1] > now + CLOSE_TO_EXPECTED_S and run.timetable.scheduled[0] < stamp - HOUR
-        for run in runs
-        if run.timetable.key != incoming.run_key and not run.cancelled
-    )
-    return stamp - now > LONGEST_UNCONFIRMED_JUMP_S or (stamp - now > LONGEST_JUMP_OVER_TRAINS_S and any(skipped))
+    is_clock = isinstance(incoming.message, Clock)
+    if stamp - now <= (LONGEST_CLOCK_JUMP_S if is_clock else LONGEST_JUMP_OVER_TRAINS_S):
+        return False
+    plans = [run.timetable.scheduled for run in runs if run.timetable.key != incoming.run_key and not run.cancelled]
+    skips_a_train = any(times[-1] > now + CLOSE_TO_EXPECTED_S and times[0] < stamp - HOUR for times in plans)
+    meets_a_train = not is_clock or any(abs(times[0] - stamp) <= HOUR for times in plans)
+    return skips_a_train or not meets_a_train or stamp - now > LONGEST_UNCONFIRMED_JUMP_S
 
 
 def _sender(incoming: Incoming) -> RunKey | str | int | None:
