@@ -44,8 +44,10 @@ def waited_for(arrays: Arrays, row: int, carried: float) -> tuple[int, int, floa
     if_alone = OWN_LOSS_SHARE * TYPICAL_OWN_LOSS_S / (lost_s + TYPICAL_OWN_LOSS_S) ** 2
     for other_row in candidates(runs, nodes, row, ready, True):
         other, relation = nodes[other_row], relation_of(runs, nodes, node, other_row)
-        other_delay = other.expected - other.scheduled
-        came, error_s = other.expected, 0 if other.reported else ESTIMATE_SPREAD_S
+        came, error_s = float(other.expected), 0 if other.reported else ESTIMATE_SPREAD_S
+        if not other.passed:  # this train has left, so if it waited then the other's report was missed
+            came = other.scheduled + float(arrays.forecasts[other_row].projected_if_missed)
+        other_delay = came - other.scheduled
         gap_s = node.actual - came
         if runs[other.run].reached == NONE or other_delay < LATE_S or not -error_s <= gap_s <= LONGEST_CLEARANCE_S:
             continue
