@@ -17,8 +17,8 @@ from knockon_schemas.errors import KnockonError
 from knockon_stream.engine import Engine, Memory, snapshot
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
+from knockon_stream.models import files as stored
 from knockon_stream.models.files import Models
-from knockon_stream.models.files import files as stored
 
 log = logging.getLogger(__name__)
 
