@@ -65,7 +65,10 @@ Time = Annotated[AwareDatetime, AfterValidator(_in_living_memory)]
 ServiceDate = Annotated[date, AfterValidator(_in_living_memory)]
 StopSequence = Annotated[int, Field(ge=0, lt=2**31)]
 TransferSeconds = Annotated[int, Field(ge=0, le=limits.MAX_TRANSFER_S)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
 EventKind = Literal["arrival", "departure"]
+StopStatus = Literal["stopped_at", "incoming_at", "in_transit_to"]
 
 
 class _Model(BaseModel):
@@ -176,6 +179,29 @@ class Estimate(_Model):
     events: list[EstimatedEvent] = Field(min_length=1, max_length=2 * limits.MAX_STOPS_PER_RUN)
 
 
+class Position(_Model):
+    """Where a train was at `time`: its coordinates, or its `status` at a stop, or both."""
+
+    type: Literal["position"] = "position"
+    network: Network = DEFAULT_NETWORK
+    service_date: ServiceDate
+    train_id: Name
+    time: Time
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    speed: float | None = Field(None, ge=0, le=limits.MAX_SPEED_M_PER_S, description="Metres a second.")
+    bearing: float | None = Field(None, ge=0, le=360, description="Degrees clockwise from north.")
+    status: StopStatus | None = Field(None, description="It is about the stop `stop_sequence`.")
+    stop_sequence: StopSequence | None = None
+    reported_at: Time | None = Field(None, description="When it became known, if later than it was measured.")
+
+    @model_validator(mode="after")
+    def _says_where(self) -> Self:
+        if None in (self.latitude, self.longitude) and None in (self.status, self.stop_sequence):
+            raise ValueError("a position needs a latitude and a longitude, or a status and a stop_sequence")
+        return self
+
+
 class Connection(_Model):
     """Asks for the chance of changing from one train's arrival to another's departure."""
 
@@ -211,7 +237,7 @@ class Clock(_Model):
     )
 
 
-Message = Plan | Event | Cancellation | Estimate | Connection | Demand | Clock
+Message = Plan | Event | Cancellation | Estimate | Position | Connection | Demand | Clock
 MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 NETWORK: TypeAdapter[str] = TypeAdapter(Network)
 
@@ -249,7 +275,7 @@ def dump_message(message: Message) -> str:
 
 def known_at(message: Message) -> datetime | None:
     """When a message became known. Plans and connections have no time of their own."""
-    if isinstance(message, Event):
+    if isinstance(message, Event | Position):
         return max(message.time, message.reported_at) if message.reported_at else message.time
     return None if isinstance(message, Plan | Connection) else message.time
 

@@ -59,6 +59,9 @@ class Tabulator(Listener):
         self.beyond_table[ESTIMATED_TIMES] += len(delays_s)
         return True
 
+    def on_position(self, run: Run) -> None:
+        self.beyond_table["positions"] += 1
+
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
         self.beyond_table[CONNECTIONS] += 1
         return True

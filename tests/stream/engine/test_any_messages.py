@@ -8,7 +8,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Event, Plan, Stop, dump_message
+from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Event, Plan, Position, Stop, dump_message
 from knockon_schemas.outputs import ConnectionChance, Delay, Forecast
 from knockon_stream.engine import Engine
 from knockon_stream.engine.records import NONE
@@ -71,6 +71,7 @@ strangers = st.one_of(
             for name, value in {**runs, "stop_sequence": sequences}.items()
         },
     ),
+    st.builds(Position, **runs, time=times, latitude=st.floats(51.99, 52.01), longitude=st.floats(4.9, 5.7)),
     st.builds(Demand, station=stations, passengers=st.integers(0, 10**7), time=times),
     st.builds(Clock, time=times),
 )

@@ -18,6 +18,7 @@ from knockon_schemas.messages import (
     Event,
     Message,
     Plan,
+    Position,
     dump_message,
 )
 from knockon_schemas.outputs import Rejection, RejectionCode
@@ -31,9 +32,10 @@ from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
 
 DOUBTED_FOR_S = 30 * MINUTE
 REMEMBER_RETIRED_S = DAY
-ESTIMATED_AHEAD_S = 3 * HOUR  # an estimate said no longer than this before its run may move the clock
+ESTIMATED_AHEAD_S = 3 * HOUR  # an estimate or a position no longer than this before its run may move the clock
 
 _UNCONFIRMED = "its time is far ahead of the other messages, and nothing confirmed it"
+_OF_ANOTHER_RUN = "its time is too far from the timetable to be of this run"
 _LONG_OVER = "the run is long over"
 
 
@@ -63,6 +65,8 @@ class Listener:
     def on_estimate(self, run: Run, delays_s: dict[int, int], time: int) -> bool:
         """`delays_s` are by position. Returns whether any of them is news."""
         return True
+
+    def on_position(self, run: Run) -> None: ...
 
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
         """Returns whether it is news."""
@@ -164,6 +168,9 @@ class Intake:
                 case Estimate():
                     if run := self._run_for(incoming):
                         self._take_estimate(message, run, incoming.stamp)
+                case Position():
+                    if run := self._run_for(incoming):
+                        self._take_position(message, run)
                 case Cancellation():
                     if run := self._run_for(incoming):
                         self._take_cancellation(message, run, incoming.stamp)
@@ -201,7 +208,7 @@ class Intake:
             self._file(event, is_news=False)
             return
         if not EARLIEST_S <= time - run.timetable.scheduled[position] <= LATEST_S:
-            raise Refusal("implausible_time", "its time is too far from the timetable to be of this run")
+            raise Refusal("implausible_time", _OF_ANOTHER_RUN)
         if self._doubted.size:
             self._settle_doubts(run, position, time)
         if (doubt := contradiction(run, position, time)) is None:
@@ -224,6 +231,13 @@ class Intake:
         if not (delays_s := {position: delay for position, delay in named.items() if EARLIEST_S <= delay <= LATEST_S}):
             raise Refusal("implausible_time", "its times are too far from the timetable")
         self._file(estimate, self._listener.on_estimate(run, delays_s, time))
+
+    def _take_position(self, position: Position, run: Run) -> None:
+        scheduled = run.timetable.scheduled
+        if not scheduled[0] + EARLIEST_S <= seconds(position.time) <= scheduled[-1] + LATEST_S:
+            raise Refusal("implausible_time", _OF_ANOTHER_RUN)
+        self._file(position)
+        self._listener.on_position(run)
 
     def _take_cancellation(self, cancellation: Cancellation, run: Run, time: int) -> None:
         if not run.timetable.at_stops(cancellation.stop_sequences):
@@ -284,14 +298,14 @@ class Intake:
     def _expected(self, incoming: Incoming) -> int | None:
         """When the message's own train could be expected to send it."""
         message = incoming.message
-        if not isinstance(message, Event | Cancellation | Estimate):
+        if not isinstance(message, Event | Cancellation | Estimate | Position):
             return None
         if (run := self._runs.get((message.service_date, message.train_id))) is None:
             fits = isinstance(message, Event) and self._stand_in(message) and message.scheduled
             return seconds(fits) if fits else None
         if isinstance(message, Cancellation):
             return min(run.timetable.scheduled, key=lambda time: abs(time - incoming.stamp))
-        if isinstance(message, Estimate):
+        if isinstance(message, Estimate | Position):
             first, last = run.timetable.scheduled[0], run.timetable.scheduled[-1]
             return min(max(incoming.stamp, first - ESTIMATED_AHEAD_S), last + run.carried_delay)
         position = find_position(run, message)
