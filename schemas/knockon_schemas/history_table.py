@@ -7,10 +7,12 @@ from knockon_schemas.errors import KnockonError
 RUN = ("service_date", "train_id")
 STOP = (*RUN, "stop_sequence")
 TIMES = ("scheduled_arrival", "scheduled_departure", "actual_arrival", "actual_departure")
+INFERRED = ("arrival_inferred", "departure_inferred")  # the actual time was worked out from positions
+COORDINATES = ("latitude", "longitude")
 EVENT = (*STOP, "event")
 FROM_STOP, TO_STOP = (tuple(f"{side}_{name}" for name in STOP) for side in ("from", "to"))
 # Each yes-or-no column, and what it is where nothing is said.
-FLAGS = {"passes": False, "cancelled": False, "technical": False, "passengers": True}
+FLAGS = {"passes": False, "cancelled": False, "technical": False, "passengers": True, **dict.fromkeys(INFERRED, False)}
 RUN_LABELS = ("line", "train_class", "block_id", "trip_id", "route_id")
 STOP_LABELS = ("stop_id", "platform")
 # Readers add these two, to say where each row stood.
@@ -36,6 +38,8 @@ def schema(zone: str) -> pl.Schema:
             "technical": pl.Boolean(),
             "route_id": pl.String(),
             "passengers": pl.Boolean(),
+            **dict.fromkeys(COORDINATES, pl.Float64()),
+            **dict.fromkeys(INFERRED, pl.Boolean()),
         }
     )
 

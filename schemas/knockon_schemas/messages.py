@@ -67,6 +67,9 @@ StopSequence = Annotated[int, Field(ge=0, lt=2**31)]
 TransferSeconds = Annotated[int, Field(ge=0, le=limits.MAX_TRANSFER_S)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
+Polyline = Annotated[
+    str, StringConstraints(max_length=limits.MAX_SHAPE_LENGTH, pattern=r"^([_-~]{0,5}[?-^][_-~]{0,5}[?-^]){2,}$")
+]
 EventKind = Literal["arrival", "departure"]
 StopStatus = Literal["stopped_at", "incoming_at", "in_transit_to"]
 
@@ -88,6 +91,8 @@ class Stop(_Model):
     platform: OptionalLabel = None
     technical: bool = Field(False, description="It stops, but not for passengers.")
     transfer_seconds: TransferSeconds | None = Field(None, description="The time that a change of trains takes here.")
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
 
 
 class Plan(_Model):
@@ -111,6 +116,7 @@ class Plan(_Model):
     timetabled: bool = Field(
         False, description="It comes from the timetable alone. The feed may never speak of the run."
     )
+    shape: Polyline | None = Field(None, description="The track that it runs on, as an encoded polyline.")
     stops: list[Stop] = Field(min_length=1, max_length=limits.MAX_STOPS_PER_RUN)
 
     @model_validator(mode="after")
@@ -141,6 +147,7 @@ class Event(_Model):
     time: Time
     scheduled: Time | None = Field(None, description="Lets the train's last plan stand in for a missing one.")
     reported_at: Time | None = Field(None, description="When it became known, if later than it happened.")
+    inferred: bool | None = Field(None, description="Its time was worked out from positions. A report replaces it.")
 
     @model_validator(mode="after")
     def _names_a_stop(self) -> Self:

@@ -82,6 +82,7 @@ class Delay(_Output):
     delay_cluster: int | None = Field(
         None, description="Its DBSCAN cluster, which the model card names. Null if on time, or if there are none."
     )
+    inferred: bool = Field(False, description="`actual` was worked out from positions, and not reported.")
 
 
 class ConnectionChance(_Output):

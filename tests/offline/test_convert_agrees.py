@@ -12,11 +12,12 @@ from knockon_offline.history.conversion import convert
 from knockon_schemas.messages import Cancellation, Event
 from knockon_stream.engine import Engine
 from knockon_stream.inputs.history import to_messages, write_messages
-from tests.stream.engine.railway import DAY, LINE, by_time, journey, leaves, plan
+from tests.stream.engine.railway import DAY, LINE, at, by_time, journey, leaves, mapped, plan, seen
 from tests.stream.engine.test_any_messages import feeds, near_times, odd_plans, sequences, stations
 from tests.tabulating import table_of
 
-LOOP = plan("A", "08:00", ("Alder", "Birch", "Cedar", "Birch", "Alder"))
+LOOP = mapped(plan("A", "08:00", ("Alder", "Birch", "Cedar", "Birch", "Alder")))
+TRAIL = [seen(LOOP, f"08:{minute}", 20 - abs(20 - minute)) for minute in range(0, 41, 4)]
 RUN = {"service_date": st.just(DAY), "train_id": st.just("A")}
 
 
@@ -31,6 +32,7 @@ report = {**RUN, "event": st.sampled_from(["arrival", "departure"]), "time": nea
 news_of_a_loop = st.one_of(
     renumbered_loops(),
     odd_plans(),
+    st.sampled_from(TRAIL),
     st.sampled_from(journey(LOOP, 2) + journey(LOOP, 3)),
     st.builds(Event, **report, stop_sequence=sequences, reported_at=st.none() | near_times),
     st.builds(Event, **report, station=stations),
@@ -38,6 +40,14 @@ news_of_a_loop = st.one_of(
         Cancellation, **RUN, time=near_times, cancelled=st.booleans(), stop_sequences=st.none() | st.lists(sequences)
     ),
 )
+
+
+@st.composite
+def tracked_loops(draw):
+    feed = list(TRAIL)
+    for news in draw(st.lists(news_of_a_loop, max_size=4)):
+        feed.insert(draw(st.integers(0, len(feed))), news)
+    return [LOOP, *feed]
 
 
 class RememberingEngine(Engine):
@@ -58,7 +68,7 @@ def converted(*files):
 
 
 @settings(max_examples=60, phases=[Phase.generate])
-@given(feeds | st.lists(news_of_a_loop, min_size=8, max_size=30).map(lambda news: [LOOP, *news]))
+@given(feeds | st.lists(news_of_a_loop, min_size=8, max_size=30).map(lambda news: [LOOP, *news]) | tracked_loops())
 def test_the_table_agrees_with_the_engine(feed):
     feed = [message for message in feed if message.type != "connection"]
     engine = RememberingEngine()
@@ -66,20 +76,29 @@ def test_the_table_agrees_with_the_engine(feed):
     rejected = [each for outputs in (*map(engine.process, feed), engine.finish()) for each in outputs.rejected]
     # A table alone takes news of runs that are long over.
     assume(engine.every_run and all(each.code != "too_late" for each in rejected))
+    assume((engine.clock or 0) < at("96:00").timestamp())  # by when the engine has forgotten even that they ran
     table, refused = converted(feed)
 
     held_times, held_cancelled = {}, set()
     for key, run in engine.every_run.items():
-        for at, number in enumerate(run.timetable.stop_sequences):
-            stop = (*key, number, run.timetable.stations[at])
-            held_times[*stop, run.timetable.event(at)] = run.timetable.scheduled[at], run.actual.get(at)
-            held_cancelled |= {stop} if at in run.cancelled_events else set()
+        for index, number in enumerate(run.timetable.stop_sequences):
+            stop = (*key, number, run.timetable.stations[index])
+            held_times[*stop, run.timetable.event(index)] = (
+                run.timetable.scheduled[index],
+                run.actual.get(index),
+                index in run.inferred,
+            )
+            held_cancelled |= {stop} if index in run.cancelled_events else set()
     times, cancelled = {}, set()
     for row in table.with_columns(pl.col(pl.Datetime).dt.epoch("s")).to_dicts():
         stop = row["service_date"], row["train_id"], row["stop_sequence"], row["station"]
         for event in ("arrival", "departure"):
             if row[f"scheduled_{event}"]:
-                times[*stop, event] = row[f"scheduled_{event}"], row[f"actual_{event}"]
+                times[*stop, event] = (
+                    row[f"scheduled_{event}"],
+                    row[f"actual_{event}"],
+                    row.get(f"{event}_inferred", False),
+                )
                 cancelled |= {stop} if row.get("cancelled") else set()
     assert (times, cancelled, len(refused)) == (held_times, held_cancelled, len(rejected))
 

@@ -7,7 +7,7 @@ from datetime import datetime
 import polars as pl
 
 from knockon_offline.history.history import CONNECTIONS, ESTIMATED_TIMES
-from knockon_schemas.history_table import RUN, RUN_LABELS, TIMES, canonical, schema
+from knockon_schemas.history_table import COORDINATES, RUN, RUN_LABELS, TIMES, canonical, schema
 from knockon_schemas.messages import Connection, Demand, Message, Plan, Stop
 from knockon_schemas.outputs import Rejection
 from knockon_schemas.zones import zone_fitting
@@ -35,10 +35,12 @@ class Tabulator(Listener):
         for accepted in outputs.accepted:
             if accepted.type == "plan":
                 self._note(accepted)
-            elif accepted.type == "event" and accepted.reported_at:
+            elif accepted.type == "position" or (accepted.type == "event" and accepted.reported_at):
                 self.has_reporting_times = True
         outputs.accepted.clear()
         outputs.repeated.clear()
+        while outputs.unplaced:
+            self.skipped[outputs.unplaced.pop()] += 1
 
     def table(self, default_zone: str | None = None) -> pl.DataFrame:
         """At the end of the input. It is in the plans' zone, else `default_zone`, else one that fits their offsets."""
@@ -83,11 +85,14 @@ class Tabulator(Listener):
             if (stop := stops.get(number)) is None:
                 stop = stops[number] = {**labels, "stop_sequence": number, "station": plan.stations[at]}
                 stop.update({name: plan.detail(at, name) for name in ("platform", "technical")})
+                stop.update(zip(COORDINATES, plan.location(at) or (), strict=False))
             stop[f"scheduled_{plan.event(at)}"], stop[f"actual_{plan.event(at)}"] = (
                 plan.scheduled[at],
                 run.actual.get(at),
             )
             stop["passes"], stop["stop_id"] = plan.passes(at), plan.stop_ids[at]
+            if at in run.inferred:
+                stop[f"{plan.event(at)}_inferred"] = True
             if at in run.cancelled_events:
                 stop["cancelled"] = True
         yield from stops.values()

@@ -100,6 +100,7 @@ def delays_table(delays: Sequence[TypedDelay]) -> pl.DataFrame:
         planned.drop("platform")[starts + np.array([delay.position for delay in delays], np.int64)],
         pl.DataFrame(rows, schema, orient="row"),
         pl.DataFrame({"delay_cluster": [delay.delay_cluster for delay in delays]}, {"delay_cluster": pl.Int64}),
+        pl.DataFrame({"inferred": [delay.inferred for delay in delays]}, {"inferred": pl.Boolean}),
     ]
     table = pl.DataFrame([column for part in parts for column in part])
     return table.with_columns(_time(name) for name in ("scheduled", "actual", "root_time"))

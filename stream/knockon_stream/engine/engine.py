@@ -18,6 +18,7 @@ from knockon_stream.engine.graph import Graph, Memory
 from knockon_stream.engine.graph.estimates import record_estimate
 from knockon_stream.engine.graph.freshness import goes_unheard, hear_until, last_whole_instant
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
+from knockon_stream.engine.graph.positions import record_position
 from knockon_stream.engine.graph.progress import record_report, review_statuses, settle_status
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan
 from knockon_stream.engine.intake import Intake, Listener
@@ -170,6 +171,7 @@ class Engine(Listener):
         previous, moves_on = record_report(self.graph.arrays, node, time, self.clock or 0, is_late_news)
         typed = self.typer.type(run, position, previous)
         delay = TypedDelay(self.network, run.timetable, position, time, *typed)
+        delay = delay._replace(inferred=True) if position in run.inferred else delay
         self._outputs.delays.append(delay)
         if moves_on:
             self.learner.learn(node, previous)
@@ -196,6 +198,17 @@ class Engine(Listener):
             arrays.runs["open"][run.row] = True
             self._forecast_soon(run)
         return is_news
+
+    def on_position(self, run: Run) -> None:
+        arrays = self.graph.arrays
+        record_position(arrays, run)
+        record, fix = arrays.runs[run.row], run.whereabouts.fix
+        if fix and fix.still_since == fix.time:  # one that has moved is not lost, and one that is parked stays so
+            self._settle_status(run)
+        if record["ahead"] != record["first"]:
+            self._open(run)
+        if record["open"] and record["status"] <= RUNNING:
+            self._forecast_soon(run)
 
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
         return self.connections.watch(wanted, first, second)

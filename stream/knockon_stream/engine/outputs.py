@@ -75,6 +75,7 @@ class TypedDelay(NamedTuple):
     horizontal_factor: float
     blame: Blame | None
     delay_cluster: int | None = None
+    inferred: bool = False
 
     @property
     def root(self) -> Spot | None:
@@ -116,6 +117,7 @@ class TypedDelay(NamedTuple):
             held_by_train_id=held_by and held_by.train_id,
             held_by=way,
             delay_cluster=self.delay_cluster,
+            inferred=self.inferred,
         )
 
 
@@ -157,6 +159,7 @@ class Outputs:
     rejected: list[Rejection] = field(default_factory=list)
     accepted: list[Message] = field(default_factory=list)
     repeated: list[Message] = field(default_factory=list)
+    unplaced: list[str] = field(default_factory=list)  # for each accepted position that was not believed, why not
 
 
 class Accuracy(NamedTuple):

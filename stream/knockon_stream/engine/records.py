@@ -197,6 +197,16 @@ RUN = _record(
     ("forecast_at", "i8"),
     ("due_at", "i8"),
     ("retire_at", "i8"),
+    # Its last position, as `graph.positions` explains. The others mean nothing while `located_at` is 0.
+    ("located_at", "i8"),
+    ("ahead", "i4"),  # the node of its next event
+    ("fraction", "f4"),  # of the way along the link to that node
+    ("to_go_m", "f4"),  # this and the next three are NaN if unknown
+    ("link_m", "f4"),
+    ("speed", "f4"),  # in metres a second, as reported
+    ("mean_speed", "f4"),  # along the run, since the position before
+    ("at_station", "?"),
+    ("still_since", "i8"),  # equal to `located_at` if it had moved since the position before
 )
 
 # The memory's tables. Each row has a stable `key`, the `day` it was last planned on, and a `count` of reports.

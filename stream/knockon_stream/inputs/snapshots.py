@@ -41,6 +41,7 @@ class Snapshot:
     runs: list[RunState] = field(default_factory=list)
     unused: list[Rejection | Skipped] = field(default_factory=list)
     timetabled: list[RunState] = field(default_factory=list)
+    positions: list[Placed] = field(default_factory=list)  # only those that are new
 
 
 # A run as it was last told, the stations of its stops, and when the feed last spoke of it.
@@ -57,7 +58,7 @@ class Changes:
         self._swept: datetime | None = None
 
     def messages(self, snapshot: Snapshot) -> list[Placed]:
-        """New plans, new or corrected events in order of time, changed cancellations and estimates, and the clock.
+        """What is new: plans, events in order of time, cancellations, estimates, positions, and then the clock.
 
         The clock ends every answer that has news, even if the feed's time has not moved.
         """
@@ -80,7 +81,7 @@ class Changes:
             if now is not None and (estimate := _estimate(run, None if replanned else told, stations, now)):
                 estimates.append(Placed(run.place, estimate))
         events.sort(key=lambda entry: entry[0])
-        news = [*plans, *(placed for _, placed in events), *cancellations, *estimates]
+        news = [*plans, *(placed for _, placed in events), *cancellations, *estimates, *snapshot.positions]
         has_moved = now is not None and now != self.clock
         if now is not None and has_moved:
             self.clock = now

@@ -2,7 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 
-from knockon_schemas.messages import Cancellation, Clock, Connection, Estimate, Event, Plan, Stop
+from knockon_schemas.messages import Cancellation, Clock, Connection, Estimate, Event, Plan, Position, Stop
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 
 DAY = date(2026, 3, 2)
@@ -25,6 +25,24 @@ def plan(train_id="1A", start="08:00", stations=LINE, day=DAY, dwells=None, **la
         times = {"arrival": arrival if sequence > 1 else None, "departure": time if sequence < len(stations) else None}
         stops.append(Stop(stop_sequence=sequence, station=station, **times))
     return Plan(service_date=day, train_id=train_id, stops=stops, **labels)
+
+
+def mapped(run, without=()):
+    """The plan with coordinates. The line runs due north, with 10 km between stations."""
+    stops = [
+        stop if stop.station in without else changed(stop, **north(10 * LINE.index(stop.station))) for stop in run.stops
+    ]
+    return changed(run, stops=stops)
+
+
+def north(km, east_km=0.0):
+    return {"latitude": 52 + km / 111.2, "longitude": 5 + east_km / 68.4}
+
+
+def seen(run, time, km, east_km=0.0, **fields):
+    """The train is so far north of Alder."""
+    keys = {"service_date": run.service_date, "train_id": run.train_id, "time": at(time, run.service_date)}
+    return Position(**keys | north(km, east_km) | fields)
 
 
 def arrives(run, stop, late=0.0, **fields):

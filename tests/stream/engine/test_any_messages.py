@@ -13,7 +13,19 @@ from knockon_schemas.outputs import ConnectionChance, Delay, Forecast
 from knockon_stream.engine import Engine
 from knockon_stream.engine.records import NONE
 from knockon_stream.models.files import current_models
-from tests.stream.engine.railway import DAY, LINE, Recorder, at, by_time, changed, journey, plan, published, watch
+from tests.stream.engine.railway import (
+    DAY,
+    LINE,
+    Recorder,
+    at,
+    by_time,
+    changed,
+    journey,
+    mapped,
+    plan,
+    published,
+    watch,
+)
 
 PLANS = [
     plan("A", "08:00", block_id="7"),
@@ -21,6 +33,7 @@ PLANS = [
     plan("C", "08:45", LINE[::-1], block_id="7"),
     plan("D", "08:10", ("Cedar", "Birch", "Alder", "Birch")),
 ]
+PLANS = list(map(mapped, PLANS))
 WATCHED = [watch(PLANS[0], 2, PLANS[3], 2), watch(PLANS[1], 3, PLANS[2], 3), watch(PLANS[3], 2, PLANS[2], 4)]
 SOUND = [*PLANS, *WATCHED, *by_time(*(journey(run, late) for run, late in zip(PLANS, (6, 4.5, 2, -1), strict=True)))]
 # Shrinking a feed takes many minutes.
@@ -71,7 +84,7 @@ strangers = st.one_of(
             for name, value in {**runs, "stop_sequence": sequences}.items()
         },
     ),
-    st.builds(Position, **runs, time=times, latitude=st.floats(51.99, 52.01), longitude=st.floats(4.9, 5.7)),
+    st.builds(Position, **runs, time=times, latitude=st.floats(51.99, 52.4), longitude=st.floats(4.99, 5.01)),
     st.builds(Demand, station=stations, passengers=st.integers(0, 10**7), time=times),
     st.builds(Clock, time=times),
 )

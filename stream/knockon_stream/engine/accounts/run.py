@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -10,6 +11,7 @@ import numpy as np
 from knockon_schemas.messages import Cancellation
 from knockon_schemas.outputs import HeldBy
 from knockon_stream.engine.accounts.timetable import Timetable
+from knockon_stream.engine.accounts.track import Track, Whereabouts
 from knockon_stream.engine.records import NONE, Rows
 
 
@@ -59,11 +61,24 @@ class Run:
     cancelled_events: set[int] = field(default_factory=set)
     cancelled: bool = False  # as a whole
     deleted: bool = False  # cancelled, and to be hidden from passengers
+    inferred: set[int] = field(default_factory=set)  # the actual times that were worked out from positions
+    whereabouts: Whereabouts = field(default_factory=Whereabouts)
 
     ORDER: ClassVar = attrgetter("_order")
 
     def __post_init__(self) -> None:
         self._order = self.timetable.scheduled[0], self.timetable.train_id
+
+    @cached_property
+    def track(self) -> Track:
+        return Track(self.timetable)
+
+    @property
+    def reported(self) -> dict[int, int]:
+        """The actual times that were not inferred."""
+        return (
+            {at: time for at, time in self.actual.items() if at not in self.inferred} if self.inferred else self.actual
+        )
 
     @property
     def reached(self) -> int:
@@ -75,19 +90,26 @@ class Run:
         """The delay at its furthest report, or 0 before it has started."""
         return self.actual[at] - self.timetable.scheduled[at] if (at := self.reached) != NONE else 0
 
-    def has_heard(self, position: int, time: int, known_at: int) -> bool:
-        """Whether a report is the one that stands, or an older one that it has corrected."""
+    def has_heard(self, position: int, time: int, known_at: int, inferred: bool) -> bool:
+        """Whether a report is the one that stands, or an older or a worse one than that."""
+        if position in self.actual and inferred != (position in self.inferred):
+            return inferred
         return position in self.actual and (
             self.actual[position] == time
             or known_at <= self.superseded.get((position, time), 0)
             or known_at < self.reported_at.get(position, 0)
         )
 
-    def report(self, position: int, time: int, known_at: int | None, now: int) -> None:
-        if position in self.actual:
+    def report(self, position: int, time: int, known_at: int | None, now: int, inferred: bool) -> None:
+        if position in self.inferred and not inferred:
+            self.inferred.remove(position)
+            self.reported_at.pop(position, None)
+        elif position in self.actual:
             self.superseded[position, self.actual[position]] = now
         if known_at is not None:
             self.reported_at[position] = known_at
+        if inferred:
+            self.inferred.add(position)
         self.actual[position] = time
 
     def cancel(self, message: Cancellation, time: int) -> list[int]:
@@ -116,6 +138,9 @@ class Run:
                 run, name, {moved[was]: value for was, value in sorted(getattr(self, name).items()) if was in moved}
             )
         run.superseded = {(moved[was], time): when for (was, time), when in self.superseded.items() if was in moved}
+        run.inferred = {moved[was] for was in self.inferred if was in moved}
+        if (old.stations, old.events) == (timetable.stations, timetable.events) and self.whereabouts.seen:
+            run.whereabouts = self.whereabouts if len(self.track.events) == len(run.track.events) else Whereabouts()
         still_cancelled = {moved[was] for was in self.cancelled_events if was in moved}
         run.cancelled_events = (set(range(len(timetable))) if run.cancelled else still_cancelled) - run.actual.keys()
         return run, Replanning(self, moved)
@@ -136,6 +161,8 @@ class Run:
             "cancellations": [[at, *news] for at, news in self.cancellations.items()],
             "cancelled": self.cancelled,
             "deleted": self.deleted,
+            "inferred": sorted(self.inferred),
+            "whereabouts": self.whereabouts.state(),
         }
 
     @classmethod
@@ -156,4 +183,6 @@ class Run:
             set(),
             state["cancelled"],
             state.get("deleted", False),
+            set(state.get("inferred", ())),
+            Whereabouts.from_state(state["whereabouts"]) if "whereabouts" in state else Whereabouts(),
         )

@@ -14,7 +14,7 @@ RunKey = tuple[date, str]
 
 _RUN_LABELS = (
     *("service_date", "train_id", "line", "train_class", "block_id"),
-    *("trip_id", "added", "route_id", "relationship", "passengers", "timetabled"),
+    *("trip_id", "added", "route_id", "relationship", "passengers", "timetabled", "shape"),
 )
 _STOP_DETAILS = {"assigned_stop_id", "platform", "technical", "transfer_seconds"}
 
@@ -41,6 +41,8 @@ class Timetable:
     passengers: bool = True
     stop_details: dict[str, dict[str, Any]] = field(default_factory=dict)  # by stop sequence, where it has any
     timetabled: bool = False
+    coordinates: dict[str, list[float]] = field(default_factory=dict)  # latitude and longitude, by stop sequence
+    shape: str | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -78,6 +80,12 @@ class Timetable:
                 if stop.platform or stop.assigned_stop_id or stop.technical or stop.transfer_seconds is not None
             },
             plan.timetabled,
+            {
+                str(stop.stop_sequence): [stop.latitude, stop.longitude]
+                for stop in plan.stops
+                if stop.latitude is not None and stop.longitude is not None and (stop.latitude or stop.longitude)
+            },
+            plan.shape,
         )
 
     @classmethod
@@ -114,6 +122,10 @@ class Timetable:
     def platforms(self) -> list[str | None]:
         return [self.detail(at, "platform") for at in range(len(self))] if self.stop_details else [None] * len(self)
 
+    def location(self, position: int) -> list[float] | None:
+        """The latitude and longitude of an event's stop, if the plan gave them."""
+        return self.coordinates.get(str(self.stop_sequences[position]))
+
     def serves_passengers(self, position: int) -> bool:
         return self.passengers and self.kinds[position] != PASS and not self.detail(position, "technical")
 
@@ -149,6 +161,7 @@ class Timetable:
             stop[self.event(position)] = local(self.scheduled[position], self.zone)
             stop.update(passes=self.kinds[position] == PASS, stop_id=self.stop_ids[position])
             stop.update(self.stop_details.get(str(sequence), {}))
+            stop.update(zip(("latitude", "longitude"), self.location(position) or (), strict=False))
         return Plan(
             network=network,
             timezone=None if self.zone[0] in "+-" else self.zone,

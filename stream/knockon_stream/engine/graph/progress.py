@@ -7,6 +7,7 @@ import numpy as np
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.graph.expected_times import expect, tell_follower
 from knockon_stream.engine.graph.freshness import learn_lag
+from knockon_stream.engine.graph.positions import has_positions
 from knockon_stream.engine.graph.unreported_runs import has_left_unreported, is_only_timetabled
 from knockon_stream.engine.records import (
     ARRIVAL,
@@ -83,7 +84,7 @@ def review_statuses(arrays: Arrays, now: int, lost_after_s: int, uses_estimates:
         if not run.open or run.status > RUNNING:
             continue
         _follow_unreported(run, nodes, arrays.network[0], uses_estimates)
-        if run.has_news:
+        if run.has_news or _is_seen_to_run(run, arrays.network[0], lost_after_s):
             continue
         if run.overdue > lost_after_s or (run.reached == NONE and _twin_has_left(runs, nodes, run)):
             run.status, run.has_news = FINISHED if run.goes_unreported else LOST, True
@@ -92,13 +93,20 @@ def review_statuses(arrays: Arrays, now: int, lost_after_s: int, uses_estimates:
 
 
 @compiled
+def _is_seen_to_run(run: Any, network: Any, lost_after_s: int) -> bool:
+    """However overdue, a train is not given up while its positions come, unless they show it parked."""
+    return has_positions(run, network) and run.located_at - run.still_since <= lost_after_s
+
+
+@compiled
 def _follow_unreported(run: Any, nodes: Records, network: Any, uses_estimates: bool) -> None:
-    has_left = uses_estimates and has_left_unreported(run, nodes, network)
-    goes_unreported = has_left or is_only_timetabled(run)
+    is_seen = has_positions(run, network)
+    has_left = not is_seen and uses_estimates and has_left_unreported(run, nodes, network)
+    goes_unreported = has_left or (not is_seen and is_only_timetabled(run))
     run.has_news |= run.open and goes_unreported != run.goes_unreported
     run.goes_unreported = goes_unreported
     if run.reached == NONE and run.status <= RUNNING:
-        run.status = RUNNING if has_left else PLANNED
+        run.status = RUNNING if has_left or (is_seen and run.ahead != run.first) else PLANNED
 
 
 @compiled

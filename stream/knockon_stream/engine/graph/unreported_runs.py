@@ -1,7 +1,8 @@
 """Runs from which no report can be expected, and which are shown as the timetable or the operator has them.
 
 Some trains are in the timetable and never in the feed, and some feeds give estimates but no actual times. The silence
-of such a train means nothing. It is presumed to pass each stop at the time that we were told.
+of such a train means nothing. It is presumed to pass each stop at the time that we were told. Neither applies to a
+train while its positions are coming.
 """
 
 from typing import Any

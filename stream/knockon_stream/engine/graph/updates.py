@@ -3,6 +3,7 @@
 from knockon_stream.engine.accounts import Replanning, Run
 from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.graph.pairing import pair_with_outbound
+from knockon_stream.engine.graph.positions import record_position
 from knockon_stream.engine.records import NONE, Rows
 
 _REPORT_FIELDS = ("reported", "credible", "actual", "expected", "announced")
@@ -47,6 +48,7 @@ def record_plan(graph: Graph, run: Run, replanning: Replanning | None) -> None:
     for name in ("reports", "trend", "surprise_sum", "beyond_usual", "estimated_at"):
         record[name] = old_record[name]
     graph.copy_cancellations(run)
+    record_position(graph.arrays, run)
 
 
 def _tell_followers(graph: Graph, rows: Rows) -> None:

@@ -24,7 +24,9 @@ from knockon_schemas.messages import (
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine.accounts import Replanning, Run, RunKey, Timetable
 from knockon_stream.engine.intake.clock import ClockGate, is_close
+from knockon_stream.engine.intake.inference import events_between
 from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
+from knockon_stream.engine.intake.placing import place as place_on_run
 from knockon_stream.engine.intake.waiting_room import Incoming, WaitingRoom
 from knockon_stream.engine.outputs import Outputs
 from knockon_stream.engine.records import NEVER
@@ -33,6 +35,8 @@ from knockon_stream.engine.times import DAY, HOUR, MINUTE, seconds
 DOUBTED_FOR_S = 30 * MINUTE
 REMEMBER_RETIRED_S = DAY
 ESTIMATED_AHEAD_S = 3 * HOUR  # an estimate or a position no longer than this before its run may move the clock
+# Where trains are reported, an inferred time is held back this long, since a report would be better and may be late.
+AWAITS_REPORT_S = 12 * MINUTE
 
 _UNCONFIRMED = "its time is far ahead of the other messages, and nothing confirmed it"
 _OF_ANOTHER_RUN = "its time is too far from the timetable to be of this run"
@@ -66,7 +70,8 @@ class Listener:
         """`delays_s` are by position. Returns whether any of them is news."""
         return True
 
-    def on_position(self, run: Run) -> None: ...
+    def on_position(self, run: Run) -> None:
+        """The run's `whereabouts` have a new fix. The events that it shows to have happened have been told already."""
 
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
         """Returns whether it is news."""
@@ -105,6 +110,7 @@ class Intake:
         self._planless = WaitingRoom()
         self._doubted = WaitingRoom()
         self._retired: dict[RunKey, int] = {}  # oldest first
+        self._reported_at = 0  # the time of the latest event that was not inferred
         self._outputs = Outputs()
 
     @property
@@ -132,6 +138,7 @@ class Intake:
             "planless": self._planless.state(),
             "doubted": self._doubted.state(),
             "retired": [[day.toordinal(), train_id, when] for (day, train_id), when in self._retired.items()],
+            "reported_at": self._reported_at,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -139,6 +146,7 @@ class Intake:
         self._planless.restore(state["planless"])
         self._doubted.restore(state["doubted"])
         self._retired = {(date.fromordinal(day), train_id): when for day, train_id, when in state["retired"]}
+        self._reported_at = state.get("reported_at", 0)
 
     def _admit(self, incoming: Incoming) -> None:
         if not incoming.stamp:
@@ -170,7 +178,7 @@ class Intake:
                         self._take_estimate(message, run, incoming.stamp)
                 case Position():
                     if run := self._run_for(incoming):
-                        self._take_position(message, run)
+                        self._take_position(message, run, incoming.stamp)
                 case Cancellation():
                     if run := self._run_for(incoming):
                         self._take_cancellation(message, run, incoming.stamp)
@@ -204,7 +212,7 @@ class Intake:
         position, time = find_position(run, event), seconds(event.time) if event.reported_at else incoming.stamp
         if position is None:
             raise Refusal("unknown_stop", f"the train's plan has no {event.event} at that stop")
-        if run.has_heard(position, time, incoming.stamp):
+        if run.has_heard(position, time, incoming.stamp, bool(event.inferred)):
             self._file(event, is_news=False)
             return
         if not EARLIEST_S <= time - run.timetable.scheduled[position] <= LATEST_S:
@@ -213,7 +221,7 @@ class Intake:
             self._settle_doubts(run, position, time)
         if (doubt := contradiction(run, position, time)) is None:
             self._believe(event, run, position, time, incoming.stamp if event.reported_at else None)
-        elif position > run.reached:
+        elif position > max(run.reported, default=-1):
             self._doubted.add(incoming, (self.now or 0) + DOUBTED_FOR_S)
         else:
             raise Refusal("implausible_time", doubt)
@@ -232,12 +240,39 @@ class Intake:
             raise Refusal("implausible_time", "its times are too far from the timetable")
         self._file(estimate, self._listener.on_estimate(run, delays_s, time))
 
-    def _take_position(self, position: Position, run: Run) -> None:
-        scheduled = run.timetable.scheduled
-        if not scheduled[0] + EARLIEST_S <= seconds(position.time) <= scheduled[-1] + LATEST_S:
+    def _take_position(self, position: Position, run: Run, known_at: int) -> None:
+        """One that cannot be placed is accepted all the same, since the next may bear it out."""
+        scheduled, known, time = run.timetable.scheduled, run.whereabouts, seconds(position.time)
+        if not (run.track.geometry or (position.status and position.stop_sequence in run.track.stop_of)):
+            raise Refusal("unknown_stop", "the train's plan has fewer than two stops with coordinates")
+        if not scheduled[0] + EARLIEST_S <= time <= scheduled[-1] + LATEST_S:
             raise Refusal("implausible_time", _OF_ANOTHER_RUN)
-        self._file(position)
+        is_news = known.seen is None or time > known.seen.time
+        self._file(position, is_news)
+        if not is_news:
+            return
+        before, doubt = place_on_run(run, position, time)
+        if doubt:
+            self._outputs.unplaced.append(doubt)
+            return
+        if before and known.fix:
+            known.held_back |= events_between(run, before, known.fix)
+        if known.held_back:
+            self._infer(run, known_at)
         self._listener.on_position(run)
+
+    def _infer(self, run: Run, known_at: int) -> None:
+        """Take the times that positions have shown, where no report has come and none is likely to."""
+        held_back, reached = run.whereabouts.held_back, run.reached
+        relies_on_positions = reached in run.inferred and known_at - max(run.reported.values(), default=0) > HOUR
+        may_be_reported = known_at - self._reported_at < DAY and not relies_on_positions
+        for position, time in sorted(held_back.items()):
+            if position > reached and position not in run.cancelled_events:
+                if may_be_reported and known_at - time < AWAITS_REPORT_S:
+                    break
+                run.report(position, max(time, run.actual.get(run.reached, 0)), known_at, self.now or 0, inferred=True)
+                self._listener.on_report(run, position)
+            del held_back[position]
 
     def _take_cancellation(self, cancellation: Cancellation, run: Run, time: int) -> None:
         if not run.timetable.at_stops(cancellation.stop_sequences):
@@ -279,7 +314,9 @@ class Intake:
         return run
 
     def _believe(self, event: Event, run: Run, position: int, time: int, known_at: int | None) -> None:
-        run.report(position, time, known_at, self.now or 0)
+        run.report(position, time, known_at, self.now or 0, bool(event.inferred))
+        if not event.inferred:
+            self._reported_at = max(self._reported_at, time)
         self._file(event)
         self._listener.on_report(run, position)
 

@@ -52,7 +52,8 @@ def refit(last_plan: Timetable, event: Event) -> Timetable | None:
 
 def contradiction(run: Run, position: int, time: int) -> str | None:
     """Why a time is hard to believe, if it is."""
-    scheduled, actual, reached = run.timetable.scheduled, run.actual, run.reached
+    scheduled, actual = run.timetable.scheduled, run.reported  # no inferred time tells against a report
+    reached = max(actual, default=-1)
     before = reached if position > reached else max((at for at in actual if at < position), default=-1)
     if before >= 0 and time < actual[before] - OUT_OF_ORDER_S:
         return "it is long before a report from earlier in the run"

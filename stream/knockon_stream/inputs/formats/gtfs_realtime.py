@@ -11,6 +11,7 @@ from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.gtfs import Schedule, rules
 from knockon_stream.inputs.gtfs.files import FILES
 from knockon_stream.inputs.gtfs.message import decode, is_message
+from knockon_stream.inputs.gtfs.polls import combined, polls
 from knockon_stream.inputs.gtfs.rules.stuck_header import Stamps
 from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
 from knockon_stream.inputs.parts import Part, Skipped
@@ -60,8 +61,10 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
             yield Rejection(network=options.network, input="", place=source.name, code="malformed", reason=reason)
     times_s = dict(zip(stamped, rules.SAVED_TIMES(list(stamped.values())), strict=True))
     yield from _doubts(stamped, times_s)
-    for source in sorted(times_s, key=times_s.__getitem__):
-        snapshot = updates.snapshot(source.name, decode(source.name, source.document()), times_s[source])
+    for poll in polls(times_s, stamped):
+        poll.sort(key=lambda source: stamped[source].has_only_positions)
+        message, time_s = combined([(decode(source.name, source.document()), times_s[source]) for source in poll])
+        snapshot = updates.snapshot(" + ".join(source.name for source in poll), message, time_s)
         reported.hear(snapshot)
         yield from snapshot.unused
         yield from changes.messages(snapshot)
@@ -72,6 +75,7 @@ def _doubts(stamped: dict[Source, Stamps], times_s: dict[Source, int]) -> Iterat
     """Actual times are lost where a message is later than it is known to be, so say so."""
     if ahead := sum(stamps.is_header_behind and times_s[s] == stamps.header_s for s, stamps in stamped.items()):
         yield Skipped("timestamps of updates that are well ahead of their header's, in this many messages", ahead)
+    times_s = {source: time_s for source, time_s in times_s.items() if not stamped[source].has_only_positions}
     messages_at = Counter(times_s.values())
     contents = {
         (time_s, Stamps.of(decode(source.name, source.document())).content)

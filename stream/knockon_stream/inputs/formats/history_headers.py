@@ -123,6 +123,10 @@ INCIDENTAL = (
     _optional("route_id", "text"),
     _optional("technical", "boolean"),
     _optional("passengers", "boolean"),
+    _optional("latitude", "number", "lat", "stop lat", "station lat", "station latitude"),
+    _optional("longitude", "number", "lon", "lng", "long", "stop lon", "station lon", "station longitude"),
+    _optional("arrival_inferred", "boolean"),
+    _optional("departure_inferred", "boolean"),
 )
 
 ALL = (*EVERY_ROW, *STOP_TIMES, *EVENT_TIMES, *DELAYS)

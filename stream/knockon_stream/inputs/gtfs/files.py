@@ -17,7 +17,14 @@ log = logging.getLogger(__name__)
 Tables = dict[str, pl.DataFrame]
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DTYPES = {"text": pl.String, "integer": pl.Int64, "clock": pl.Int64, "boolean": pl.Boolean, "date": pl.Date}
+_DTYPES = {
+    "text": pl.String,
+    "integer": pl.Int64,
+    "clock": pl.Int64,
+    "boolean": pl.Boolean,
+    "date": pl.Date,
+    "number": pl.Float64,
+}
 # Tram, metro, rail, cable tram, funicular and monorail, then the extended types for the same.
 _RAIL_TYPES = {0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400}
 
@@ -40,7 +47,7 @@ FILES = {
     ],
     "trips.txt": [
         *map(Column, ("trip_id", "route_id", "service_id")),
-        *_optional("trip_short_name", "block_id"),
+        *_optional("trip_short_name", "block_id", "shape_id"),
         *_optional("direction_id", kind="integer"),
     ],
     "stop_times.txt": [
@@ -61,12 +68,17 @@ FILES = {
         Column("headway_secs", "integer"),
         *_optional("exact_times", kind="integer"),
     ],
+    "shapes.txt": [
+        Column("shape_id"),
+        *(Column(name, "number") for name in ("shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")),
+    ],
     "transfers.txt": [
         *(Column(end, may_be_empty=True) for end in ("from_stop_id", "to_stop_id")),
         *_optional("from_route_id", "to_route_id", "from_trip_id", "to_trip_id"),
         *_optional("transfer_type", "min_transfer_time", kind="integer"),
     ],
 }
+_DISPENSABLE = {"transfers.txt": "the times that changes take", "shapes.txt": "the shapes of the lines"}
 _REQUIRED = ("agency.txt", "stops.txt", "trips.txt", "stop_times.txt")
 
 
@@ -148,9 +160,9 @@ def _read(source: Source | None, name: str) -> pl.DataFrame:
     try:
         rows = typed(load_grids(source, columns, DEFAULTS)[0], columns, DEFAULTS)
     except KnockonError as error:
-        if name != "transfers.txt":
+        if name not in _DISPENSABLE:
             raise
-        log.warning("%s; going without the times that changes take", error)
+        log.warning("%s; going without %s", error, _DISPENSABLE[name])
         return table
     if not (faults := rows.select("row", "fault").drop_nulls()).is_empty():
         log.warning("%s: left out %d rows, the first at row %d: %s", source.name, faults.height, *faults.row(0))
@@ -158,7 +170,7 @@ def _read(source: Source | None, name: str) -> pl.DataFrame:
 
 
 def _joined(timetables: dict[str, Tables]) -> Tables:
-    """A feed names trips and stops by id alone, so those must not clash. Services and blocks are kept apart."""
+    """A feed names trips and stops by id alone, so those must not clash. Services, blocks and shapes are kept apart."""
     distinct: list[Tables] = []
     for tables in timetables.values():
         if not any(all(table.equals(other[name]) for name, table in tables.items()) for other in distinct):
@@ -173,7 +185,7 @@ def _joined(timetables: dict[str, Tables]) -> Tables:
                 f"{', '.join(timetables)}: these timetables use the {columns[0]} {clashes.min()!r} for different "
                 f"{name}; give only the one that the feed refers to"
             )
-    own_ids = pl.col("^(service|block)_id$")
+    own_ids = pl.col("^(service|block|shape)_id$")
     return {
         name: pl.concat(tables[name].with_columns(own_ids + f":{n}") for n, tables in enumerate(distinct, 1))
         for name in distinct[0]

@@ -87,6 +87,6 @@ def _value(written: object, field: FieldDescriptor) -> object:
 
 @cache
 def _fields(kind: Descriptor) -> dict[str, FieldDescriptor]:
-    """Vehicles' positions and alerts are not read, so their faults do not matter."""
-    unread = {"vehicle", "alert", "shape", "stop", "trip_modifications"} if kind.name == "FeedEntity" else set()
+    """Alerts are not read, so their faults do not matter."""
+    unread = {"alert", "shape", "stop", "trip_modifications"} if kind.name == "FeedEntity" else set()
     return {field.name.replace("_", ""): field for field in kind.fields if field.name not in unread}

@@ -47,16 +47,16 @@ def stop_table(stops: pl.DataFrame, transfers: pl.DataFrame) -> pl.DataFrame:
         station_id=pl.coalesce(parent, "stop_id"),
         station_code=pl.coalesce("parent_code", "stop_code", "stop_id"),
         platform="platform_code",
-        latitude=_degrees("stop_lat"),
-        longitude=_degrees("stop_lon"),
+        latitude=_degrees("stop_lat", 90),
+        longitude=_degrees("stop_lon", 180),
         has_platforms=pl.col("stop_id").is_in(parent.drop_nulls().implode()),
     )
     return table.join(_transfer_times(table, transfers), on="station", how="left")
 
 
-def _degrees(column: str) -> pl.Expr:
+def _degrees(column: str, most: int) -> pl.Expr:
     degrees = pl.col(column).cast(pl.Float64, strict=False)
-    return pl.when(degrees.abs() <= 180).then(degrees)
+    return pl.when(degrees.abs() <= most).then(degrees)
 
 
 def _transfer_times(stops: pl.DataFrame, transfers: pl.DataFrame) -> pl.DataFrame:

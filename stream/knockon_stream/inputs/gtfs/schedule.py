@@ -14,6 +14,7 @@ from knockon_schemas.messages import Plan, Stop
 from knockon_schemas.zones import day_start_s, instant
 from knockon_stream.inputs.gtfs.files import WEEKDAYS, Tables, read_tables
 from knockon_stream.inputs.gtfs.places import Place, stop_table
+from knockon_stream.inputs.gtfs.shapes import Shapes
 from knockon_stream.inputs.sources import Location
 from knockon_stream.inputs.tables.times import DAY_S
 
@@ -44,6 +45,7 @@ class Trip(NamedTuple):
     dwells_at_end: bool
     first_call: int
     calls: int
+    shape_id: str | None = None
 
     def day_start_s(self, day: date) -> int:
         return day_start_s(day, ZoneInfo(self.zone))
@@ -76,6 +78,7 @@ class Schedule:
         self.stop_table = stop_table(tables["stops"], tables["transfers"])
         self.places = {row[0]: Place(*row[1:]) for row in self.stop_table.select("stop_id", *Place._fields).iter_rows()}
         self.calls = _calls(tables["stop_times"])
+        self._shapes = Shapes(tables["shapes"])
         self.frequencies = tables["frequencies"].filter(pl.col("headway_secs") > 0)
         self.routes, self.trips = _routes_and_trips(tables, self.calls)
         self._calendar, self._exceptions = tables["calendar"], tables["calendar_dates"]
@@ -134,6 +137,8 @@ class Schedule:
             stop_id=stop_id,
             platform=place.platform,
             transfer_seconds=place.transfer_s,
+            latitude=place.latitude,
+            longitude=place.longitude,
             passes=passes,
             arrival=arrival,
             departure=departure,
@@ -156,6 +161,7 @@ class Schedule:
             block_id=None if trip.is_frequent else trip.block_id,
             line=trip.line,
             timezone=trip.zone,
+            shape=self._shapes.encoded(trip.shape_id),
             stops=stops,
         )
 

@@ -45,7 +45,7 @@ class Timetabled:
         self, snapshot: Snapshot, now_s: int, followed: Container[TripKey], names: Container[tuple[date, str]]
     ) -> None:
         """`followed` are the runs that the feed has spoken of, and `names` their dates and train ids."""
-        self._heard_routes.update(run.plan.route_id for run in snapshot.runs)
+        self._heard_routes.update(run.plan.route_id for run in (*snapshot.runs, *snapshot.timetabled))
         self._unheard = {key: run for key, run in self._unheard.items() if run[0] >= now_s}
         outdated, self._outdated = self._outdated, {}
         for start in sorted(self._newly_due(now_s), key=lambda start: start.trip.route_id not in self._heard_routes):

@@ -12,14 +12,17 @@ from knockon_schemas.messages import describe
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.gtfs import rules
 from knockon_stream.inputs.gtfs.first_plan import first_plan
+from knockon_stream.inputs.gtfs.polls import has_trip_updates
 from knockon_stream.inputs.gtfs.record import Known, TripRecord
 from knockon_stream.inputs.gtfs.schedule import Schedule, local_times
 from knockon_stream.inputs.gtfs.timetabled import Timetabled
 from knockon_stream.inputs.gtfs.update import UNKNOWN_TRIPS, TripKey, Unmatched, Update
+from knockon_stream.inputs.gtfs.vehicles import UNKNOWN_VEHICLES, Vehicles
 from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.snapshots import EventKey, RunState, Snapshot
 
 _FORGOTTEN_AFTER_S = 6 * 3600
+_UPDATES_POLLED_WITHIN_S = 900
 
 Heard = tuple[str, FeedEntity, Update]
 
@@ -38,11 +41,13 @@ class TripUpdates:
         self._at_rest: set[TripKey] = set()  # gone from the feed, with nothing left to fall due
         self._timetabled = Timetabled(schedule, network)
         self._empty_since_s: int | None = None
+        self._vehicles, self._updated_s = Vehicles(network), 0
 
     def use(self, schedule: Schedule) -> None:
         """Go on with a new timetable."""
         self._schedule = schedule
         self._timetabled.use(schedule)
+        self._vehicles.forget_plans()
         records = (rules.NEW_TIMETABLE(record, schedule) for record in self._records.values())
         self._records = {record.key: record for record in records if record}
         self._names = {(key.service_date, record.plan.train_id) for key, record in self._records.items()}
@@ -50,6 +55,22 @@ class TripUpdates:
 
     def snapshot(self, name: str, message: FeedMessage, now_s: int) -> Snapshot:
         snapshot = Snapshot(name, local_times(self._schedule.zone.key)(now_s))
+        has_positions = any(entity.HasField("vehicle") for entity in message.entity)
+        has_updates = has_trip_updates(message)
+        self._updated_s = now_s if has_updates else self._updated_s
+        # Between the polls of trip updates, a message of positions does not mean that the trips have left the feed.
+        if has_updates or not has_positions or now_s - self._updated_s > _UPDATES_POLLED_WITHIN_S:
+            self._take_updates(message, now_s, snapshot)
+        if has_positions:
+            self._vehicles.add_to(snapshot, message, now_s, Known(self._schedule, self._records), self._account_of)
+        if has_positions and not has_updates:
+            unknown = snapshot.unused.count(Skipped(UNKNOWN_VEHICLES))
+            self.unknown_share = unknown / (unknown + self._vehicles.runs or 1)
+        if self.unknown_share < 1:  # otherwise the timetable is not this feed's, and its trains are not these
+            self._timetabled.add_to(snapshot, now_s, self._records, self._names)
+        return snapshot
+
+    def _take_updates(self, message: FeedMessage, now_s: int, snapshot: Snapshot) -> None:
         heard = self._identify(message, now_s, snapshot)
         places, changed = self._take(heard, snapshot)
         news = [(self._records[key], before) for key, before in changed.items()]
@@ -66,18 +87,17 @@ class TripUpdates:
         self._at_rest -= heard.keys()
         gone = [key for key in self._gone(message, now_s) if key not in self._at_rest and key not in heard]
         self._let_go(gone, now_s, snapshot)
-        if self.unknown_share < 1:  # otherwise the timetable is not this feed's, and its trains are not these
-            self._timetabled.add_to(snapshot, now_s, self._records, self._names)
-        return snapshot
 
     def _identify(self, message: FeedMessage, now_s: int, snapshot: Snapshot) -> dict[TripKey, list[Heard]]:
         read: list[Heard] = []
         last_read, self._read = self._read, {}
         for position, entity in enumerate(message.entity, 1):
+            if entity.HasField("vehicle") and not entity.HasField("trip_update"):
+                continue
             place = f"{snapshot.place}:{position}"
             try:
                 if not entity.HasField("trip_update") or entity.is_deleted:
-                    raise Unmatched("entities that are not trip updates")
+                    raise Unmatched("entities that are neither trip updates nor positions")
                 if update := last_read.get(written := entity.SerializePartialToString()):
                     update = update.said_again(entity, now_s)
                 else:
@@ -92,8 +112,7 @@ class TripUpdates:
             try:
                 if position in repeats:
                     raise Unmatched("ADDED updates that repeat a DUPLICATED one")
-                for rule in rules.WHICH_RUN:
-                    update = update if update.key else rule(update, known)
+                update = rules.which_run(update, known)
                 assert update.key is not None
                 heard[update.key].append((place, entity, update))
             except (Unmatched, ValueError) as error:
@@ -165,7 +184,7 @@ class TripUpdates:
         if message.header.incrementality == message.header.DIFFERENTIAL:
             deleted = {entity.id for entity in message.entity if entity.is_deleted}
             return [key for key, record in self._records.items() if record.update.entity_id in deleted]
-        is_empty = not any(entity.HasField("trip_update") for entity in message.entity)
+        is_empty = not has_trip_updates(message)
         self._empty_since_s = (self._empty_since_s or now_s) if is_empty else None
         return [] if rules.IS_OUTAGE(self._empty_since_s, self.unknown_share, now_s) else list(self._records)
 

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import polars as pl
 
 from knockon_schemas.history_table import (
+    COORDINATES,
     FROM_STOP,
+    INFERRED,
     RUN,
     RUN_LABELS,
     TIMES,
@@ -179,14 +181,20 @@ def _messages(tables: _Tables, batch: pl.DataFrame, network: str) -> Iterator[Me
 
 
 def _reports(table: pl.DataFrame, due: pl.DataFrame, network: str, times: Times) -> Iterator[Event | Cancellation]:
-    about = table.select(*RUN, "stop_sequence", "station")[due["index"]]
+    about = table.select(*RUN, "stop_sequence", "station", *INFERRED)[due["index"]]
+    inferred = pl.when(due["kind"] == _Kind.ARRIVAL).then(INFERRED[0]).otherwise(INFERRED[1])
+    about = about.select(pl.exclude(INFERRED), inferred=inferred)
     columns = [column.to_list() for column in (*due.select("kind", "time_us", "index", "rows"), *about)]
     events = {_Kind.ARRIVAL.value: "arrival", _Kind.DEPARTURE.value: "departure"}
     make_event = Event.__pydantic_validator__.validate_python
-    for kind, time_us, index, rows, service_date, train_id, stop_sequence, station in zip(*columns, strict=True):
+    for kind, time_us, index, rows, service_date, train_id, stop_sequence, station, is_inferred in zip(
+        *columns, strict=True
+    ):
         fields = {"network": network, "service_date": service_date, "train_id": train_id, "time": times[time_us]}
         if kind in events:
             fields["stop_sequence"], fields["station"], fields["event"] = stop_sequence, station, events[kind]
+            if is_inferred:
+                fields["inferred"] = True
             yield make_event(fields)
         elif kind == _Kind.RUN_CANCELLED:
             yield Cancellation(**fields)
@@ -199,23 +207,15 @@ def _plans(table: pl.DataFrame, due: pl.DataFrame, network: str, times: Times) -
     runs = rows.group_by(RUN, maintain_order=True).agg(
         pl.col(RUN_LABELS).drop_nulls().first(), pl.col("passengers").all()
     )
+    on_the_globe = (pl.col("latitude").abs() <= 90) & (pl.col("longitude").abs() <= 180)
     columns = rows.select(
-        "stop_sequence", "station", pl.col(TIMES[:2]).dt.epoch("us"), "passes", "stop_id", "platform", "technical"
+        *("stop_sequence", "station", "passes", "stop_id", "platform", "technical"),
+        pl.when(on_the_globe).then(pl.col(COORDINATES)),
+        pl.col(TIMES[:2]).dt.epoch("us").name.map(lambda name: name.removeprefix("scheduled_")),
     )
     stops = (
-        {
-            "stop_sequence": stop_sequence,
-            "station": station,
-            "arrival": times[arrival_us],
-            "departure": times[departure_us],
-            "passes": passes,
-            "stop_id": stop_id,
-            "platform": platform,
-            "technical": technical,
-        }
-        for stop_sequence, station, arrival_us, departure_us, passes, stop_id, platform, technical in zip(
-            *(column.to_list() for column in columns), strict=True
-        )
+        stop | {"arrival": times[stop["arrival"]], "departure": times[stop["departure"]]}
+        for stop in columns.iter_rows(named=True)
     )
     shared = {"network": network, "timezone": zone_of(table)}
     for run, count in zip(runs.iter_rows(named=True), due["rows"], strict=True):

@@ -7,7 +7,7 @@ import polars as pl
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import atomic
-from knockon_schemas.history_table import FLAGS, RUN_LABELS, STOP_LABELS, canonical, zone_of
+from knockon_schemas.history_table import COORDINATES, FLAGS, RUN_LABELS, STOP_LABELS, canonical, zone_of
 from knockon_schemas.messages import DEFAULT_NETWORK, Message, dump_message
 from knockon_stream.inputs.history.playback import to_messages
 from knockon_stream.inputs.tables import write_csv
@@ -30,7 +30,7 @@ def write_history(table: pl.DataFrame, path: Path, network: str = DEFAULT_NETWOR
         write_messages(to_messages(table, network), path)
         return
     table = canonical(table)
-    silent = {name for name in (*RUN_LABELS, *STOP_LABELS) if not table[name].count()}
+    silent = {name for name in (*RUN_LABELS, *STOP_LABELS, *COORDINATES) if not table[name].count()}
     silent |= {name for name, usual in FLAGS.items() if (table[name] == usual).all()}
     if "route_id" not in silent:  # on its own, it would be read as the line too
         silent.discard("line")

@@ -94,3 +94,9 @@ LEFT_THE_FEED: tuple[Callable[[TripRecord, int], TripRecord], ...] = (
 
 CANCELLED_STOPS = cancelled_after_start.apply
 NEW_TIMETABLE = new_timetable.apply
+
+
+def which_run(update: Update, known: Known) -> Update:
+    for rule in WHICH_RUN:
+        update = update if update.key else rule(update, known)
+    return update

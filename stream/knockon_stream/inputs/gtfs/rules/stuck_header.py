@@ -24,18 +24,22 @@ class Stamps(NamedTuple):
     updates_s: int
     last_event_s: int
     content: int
+    has_only_positions: bool = False
 
     @classmethod
     def of(cls, message: FeedMessage, with_times: bool = True) -> Self:
         """Going through all the times is slow. Without them, `last_event_s` and `content` say nothing."""
-        updates = [entity.trip_update for entity in message.entity]
-        stamps_s = sorted((u.timestamp for u in updates if u.timestamp in EPOCH_SECONDS), reverse=True)
+        updates = [entity.trip_update for entity in message.entity if entity.HasField("trip_update")]
+        vehicles = [] if updates else [entity.vehicle for entity in message.entity if entity.HasField("vehicle")]
+        stamps_s = sorted((u.timestamp for u in updates or vehicles if u.timestamp in EPOCH_SECONDS), reverse=True)
         # One train's clock may be wrong, so take the newest that another comes close to.
         seconded_s = (newer for newer, older in pairwise(stamps_s) if newer - older <= AGREE_S)
         calls = (call for update in updates for call in update.stop_time_update) if with_times else ()
         times_s = tuple(call.departure.time or call.arrival.time for call in calls)
         header_s = message.header.timestamp and checked_s(message.header.timestamp)
-        return cls(header_s, next(seconded_s, max(stamps_s, default=0)), max(times_s, default=0), hash(times_s))
+        return cls(
+            header_s, next(seconded_s, max(stamps_s, default=0)), max(times_s, default=0), hash(times_s), bool(vehicles)
+        )
 
     @property
     def is_header_behind(self) -> bool:
@@ -46,10 +50,10 @@ def saved_times(messages: Sequence[Stamps]) -> list[int]:
     """When each held, or 0. A header is stuck if it stays the same while the updates' timestamps move."""
     under_header = defaultdict(set)
     for stamps in messages:
-        under_header[stamps.header_s].add(stamps.updates_s)
+        under_header[stamps.header_s, stamps.has_only_positions].add(stamps.updates_s)
     return [
         max(stamps.header_s, stamps.updates_s)
-        if not stamps.header_s or len(under_header[stamps.header_s]) > 1
+        if not stamps.header_s or len(under_header[stamps.header_s, stamps.has_only_positions]) > 1
         else stamps.header_s
         for stamps in messages
     ]
