@@ -16,7 +16,7 @@ from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory
 from knockon_stream.engine.graph.estimates import record_estimate
-from knockon_stream.engine.graph.freshness import goes_unheard, hear_until, last_whole_instant
+from knockon_stream.engine.graph.freshness import goes_unheard, has_gone_mute, hear_until, last_whole_instant
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
 from knockon_stream.engine.graph.positions import record_position
 from knockon_stream.engine.graph.progress import record_report, review_statuses, settle_status
@@ -74,6 +74,11 @@ class Engine(Listener):
     def clock(self) -> int | None:
         return self.graph.now
 
+    @property
+    def fallback(self) -> str | None:
+        """The plain forecast that is being shown in place of our own, if any: `operator` or `carried`."""
+        return FALLBACKS[self.graph.arrays.network["fallback"].item(0)]
+
     def process(self, message: Message, place: str = "") -> Outputs:
         """`place` says where the message stood, in case it is rejected."""
         self._outputs = Outputs()
@@ -98,8 +103,8 @@ class Engine(Listener):
         waiting = self._intake.waiting
         tree_weight = self.learner.weigher.weights.item(RUNNING_TRAIN) if self.forecaster.forest else 0.0
         drift = corrector.drift_count, corrector.drifting
-        fallback, lag_s = FALLBACKS[arrays.network["fallback"].item(0)], arrays.network["lag_s"].item(0)
-        return EngineStats(active, waiting, *drift, accuracy(arrays.network), tree_weight, fallback, lag_s)
+        lag_s = arrays.network["lag_s"].item(0)
+        return EngineStats(active, waiting, *drift, accuracy(arrays.network), tree_weight, self.fallback, lag_s)
 
     def learnt(self) -> Memory:
         """A copy of what it knows about the railway, without the running totals of this one engine."""
@@ -262,8 +267,10 @@ class Engine(Listener):
             self._forecast(due, at_tick=True)
         chances, next_watch = self.connections.review(now)
         self._outputs.connections += chances
-        self.disruptions.review(now)
-        self._outputs.recommendations += self.advice.review(now)
+        is_mute = has_gone_mute(graph.arrays.runs, graph.arrays.nodes, graph.arrays.network[0])
+        if not is_mute:
+            self.disruptions.review(now)
+        self._outputs.recommendations += self.advice.review(now, may_raise=not is_mute)
         return now if self.advice.standing() else min(wake, next_watch)
 
     def _open(self, run: Run) -> None:

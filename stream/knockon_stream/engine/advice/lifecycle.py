@@ -70,10 +70,10 @@ class Advice:
         for adviser in self._learning:
             adviser.learn(now)
 
-    def review(self, now: int) -> list[Recommendation]:
+    def review(self, now: int, may_raise: bool) -> list[Recommendation]:
         """After the forecasts: what is newly withdrawn, and then what is newly raised."""
         changes = self._withdraw(now) if self._standing else []
-        for adviser in self._on:
+        for adviser in self._on if may_raise else ():
             for proposal in adviser.propose(now, self._raised[adviser.kind]):
                 changes.append(self._raise(adviser, proposal, now))
         return changes

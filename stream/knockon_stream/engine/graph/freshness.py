@@ -13,11 +13,12 @@ import numpy as np
 
 from knockon_schemas.messages import Event, Message
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.records import Records
+from knockon_stream.engine.records import NONE, RUNNING, Records
 from knockon_stream.engine.times import MINUTE, seconds
 
 LAG_SHARE = 0.9  # of the reports come within the lag
 FIRST_LAG_STEP_S, LEAST_LAG_STEP_S = 120.0, 2.0
+MUTE_AFTER_S, MUTE_FROM_TRAINS = 3 * MINUTE, 3
 
 
 def goes_unheard(network: Records, cause: Message) -> bool:
@@ -40,6 +41,23 @@ def last_whole_instant(now: int, cause: Message) -> int:
 def silent_until(network: Any) -> float:
     """An event that was due before this should have been reported."""
     return network.heard_at - np.float64(network.lag_s)
+
+
+@compiled
+def has_gone_mute(runs: Records, nodes: Records, network: Any) -> bool:
+    """Whether one train after another has fallen overdue since any train last reported.
+
+    A producer may go on sending `clock` messages while its source of reports is down. In a real blockage the trains
+    report until they join the queue, so few fall overdue after the last report.
+    """
+    last_report = 0
+    for run in runs:
+        if run.serial and run.reached != NONE and nodes[run.reached].credible:
+            last_report = max(last_report, nodes[run.reached].actual)
+    mute_s, trains = silent_until(network) - last_report, 0
+    for run in runs:
+        trains += run.serial != 0 and run.status == RUNNING and 0 < run.overdue <= mute_s
+    return mute_s >= MUTE_AFTER_S and trains >= MUTE_FROM_TRAINS
 
 
 @compiled

@@ -120,7 +120,12 @@ class Intake:
     def take(self, message: Message, place: str, outputs: Outputs) -> None:
         """The message, and any that were waiting for it, end up `accepted`, `repeated` or `rejected` in `outputs`."""
         self._outputs = outputs
-        self._admit(Incoming.of(message, place))
+        incoming = Incoming.of(message, place)
+        if self.now is None and not self._runs:
+            for first_clock in self._gate.recall_first_clock(incoming):
+                self._move_clock(first_clock)
+                self._apply(first_clock)
+        self._admit(incoming)
 
     def finish(self, outputs: Outputs) -> None:
         """At the end of the input, reject the messages that are still waiting."""
