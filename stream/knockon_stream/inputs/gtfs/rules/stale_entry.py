@@ -10,6 +10,8 @@ from knockon_stream.inputs.gtfs.record import Known
 from knockon_stream.inputs.gtfs.rules import service_day
 from knockon_stream.inputs.gtfs.update import Unmatched, Update
 
+_DAY_TURNS_AT_S = 3 * 3600  # such entries outlast midnight
+
 
 def apply(update: Update, known: Known) -> Update:
     if update.start_date or update.is_added or update.due_s:
@@ -23,6 +25,10 @@ def apply(update: Update, known: Known) -> Update:
     last_key = key._replace(service_date=key.service_date - timedelta(1))
     if last_key in known.records:
         return update._replace(key=last_key)
-    if not update.cancels and key.service_date > datetime.fromtimestamp(update.now_s, known.schedule.zone).date():
+    today = datetime.fromtimestamp(update.now_s - _DAY_TURNS_AT_S, known.schedule.zone).date()
+    is_first_word = update.cancels and not known.records and key.service_date > today
+    if is_first_word and known.schedule.runs(trip, last_key.service_date):
+        return update._replace(key=last_key)  # it stood in the first message, so it is not known to be new
+    if not update.cancels and key.service_date > today:
         raise Unmatched("updates with no date that are left over from a run that has ended")
     return dated

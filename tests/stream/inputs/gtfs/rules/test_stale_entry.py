@@ -24,6 +24,18 @@ def test_a_delay_first_heard_in_the_evening_is_not_of_tomorrow_morning(feed):
     assert (days_spoken_of(feed), len(feed.skipped)) == (set(), 1)
 
 
+def test_nor_is_one_just_after_midnight(feed):
+    feed.hear(epoch("00:05", "2026-03-03"), DELAYED)
+    assert days_spoken_of(feed) == set()
+
+
 def test_a_new_cancellation_in_the_evening_is(feed):
+    feed.hear("21:55", update(trip_id="loop"))
     feed.hear("22:00", CANCELLED)
     assert days_spoken_of(feed) == {3}
+
+
+def test_one_that_stands_in_the_very_first_message_is_not(feed):
+    for clock in ("22:00", "22:05"):
+        feed.hear(clock, CANCELLED)
+    assert days_spoken_of(feed) == {2}

@@ -1,6 +1,6 @@
 import pytest
 
-from knockon_stream.inputs.opening import read_history
+from knockon_offline.history import read_history
 from knockon_stream.inputs.read_options import ReadOptions
 from tests.stream.inputs.feeds.polling import feed_from, poll
 from tests.stream.inputs.samples import epoch, gtfs_zip, realtime, saved, update
