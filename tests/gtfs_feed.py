@@ -13,7 +13,7 @@ from google.transit.gtfs_realtime_pb2 import FeedMessage
 from knockon_schemas.zones import day_start_s
 from knockon_stream.inputs.gtfs.schedule import clock_text
 from knockon_stream.inputs.history import TIMES, canonical, zone_of
-from tests.local_server import local_server
+from tests.local_server import Answer, local_server
 
 LISTED_AHEAD_S = 1800
 LISTED_AFTER_S = 600
@@ -124,11 +124,16 @@ class ServedDay:
 
 
 @contextmanager
-def served_day(history, step_s=60, hours=24):
-    """Each request for `feed_url` gets the day's next message. The last is repeated, and a repeat sets `finished`."""
+def served_day(history, step_s=60, hours=24, missed=range(0)):
+    """Each request for `feed_url` gets the day's next message. The last is repeated, and a repeat sets `finished`.
+
+    The messages whose numbers are `missed` give way to one failed request.
+    """
     agency = Agency(history)
     waiting, finished = agency.messages(step_s, hours), threading.Event()
     last = waiting[-1]
+    if missed:
+        waiting[missed.start : missed.stop] = [Answer(status=503)]
 
     def respond(path):
         if path == "/gtfs.zip":

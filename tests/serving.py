@@ -2,6 +2,7 @@
 
 import json
 import os
+import queue
 import re
 import subprocess
 import sys
@@ -24,6 +25,7 @@ from knockon_stream.models.store import ModelStore
 from knockon_stream.service import Service, load_settings
 from knockon_stream.service.file_runtime import run_file
 from knockon_stream.service.kafka.runtime import run_kafka
+from knockon_stream.service.run import serve
 
 OUTPUTS = ("forecasts", "delays", "recommendations", "rejected")
 KNOCKON = [sys.executable, "-m", "knockon"]
@@ -204,6 +206,19 @@ def serving(events, **settings):
 
 def serving_kafka(**settings):
     return _on_a_thread(run_kafka, settings)
+
+
+@contextmanager
+def serving_feed(**settings):
+    services = queue.Queue()
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(serve, services.put, port=0, **settings)
+        service = services.get(timeout=60)
+        try:
+            yield service
+        finally:
+            service.stop.set()
+            run.result()
 
 
 @contextmanager

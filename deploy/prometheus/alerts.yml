@@ -9,14 +9,14 @@ groups:
           summary: No knockon instance answers, so no forecasts are being made.
 
       - alert: KnockonCannotWork
-        expr: knockon_problem{kind=~"stuck|disk|broker|partition|feed"} == 1
+        expr: knockon_problem{kind=~"stuck|disk|broker|partition|feed|clock"} == 1
         for: 2m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has a problem: {{ $labels.kind }}. Its /healthz gives the cause."
 
       - alert: KnockonNeedsAttention
-        expr: knockon_problem{kind=~"starting|models|history|connections|webhook"} == 1
+        expr: knockon_problem{kind=~"starting|backlog|models|history|connections|webhook"} == 1
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -70,6 +70,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "On {{ $labels.network }}, carrying each delay forward would do better. Retrain, or roll back."
+
+      - alert: KnockonFallenBack
+        expr: knockon_fallback == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.network }} has fallen back to the {{ $labels.to }} forecast. Retrain, or roll back."
+
+      - alert: KnockonFewActualTimes
+        expr: knockon_polled_feed_actual_times_ratio < 0.7
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "The feed of {{ $labels.network }} gives few actual times. Polling it more often may help."
 
       - alert: KnockonIntervalsOff
         expr: abs(avg by (network) (knockon_interval_coverage_ratio) - 0.8) > 0.12

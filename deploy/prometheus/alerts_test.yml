@@ -177,3 +177,30 @@ tests:
           - exp_labels: {severity: info, network: 'n'}
             exp_annotations:
               summary: "The models of n are over 30 days old. See what the nightly job says."
+
+  - name: the engine falls back for a while, and later for longer
+    interval: 1m
+    input_series:
+      - {series: 'knockon_fallback{network="n", to="operator"}', values: 1x20 0x9 1x60}
+      - {series: 'knockon_fallback{network="n", to="carried"}', values: 0x90}
+    alert_rule_test:
+      - {alertname: KnockonFallenBack, eval_time: 45m}
+      - alertname: KnockonFallenBack
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {severity: warning, network: n, to: operator}
+            exp_annotations:
+              summary: "n has fallen back to the operator forecast. Retrain, or roll back."
+
+  - name: a feed stops giving actual times
+    interval: 1m
+    input_series:
+      - {series: 'knockon_polled_feed_actual_times_ratio{network="n"}', values: 0.84x70 0.24x80}
+    alert_rule_test:
+      - {alertname: KnockonFewActualTimes, eval_time: 100m}
+      - alertname: KnockonFewActualTimes
+        eval_time: 140m
+        exp_alerts:
+          - exp_labels: {severity: info, network: n}
+            exp_annotations:
+              summary: "The feed of n gives few actual times. Polling it more often may help."

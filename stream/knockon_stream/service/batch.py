@@ -40,6 +40,7 @@ class Pending:
     def __init__(self, records: Iterable[Record] = ()) -> None:
         """Takes `records` until it is full."""
         self.last_taken: Record | None = None
+        self.was_filled = False  # and so more may be waiting behind it
         self._records: deque[Record] = deque()
         self._size_bytes = 0
         for record in records:
@@ -67,6 +68,7 @@ class Pending:
     def add(self, record: Record) -> None:
         self._records.append(record)
         self._size_bytes += len(record.value)
+        self.was_filled |= self.full
 
 
 @dataclass

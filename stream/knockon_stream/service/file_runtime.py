@@ -78,6 +78,7 @@ class _FileRuntime:
             if partition.recovering and next_offset > partition.offset:
                 self._skip_lost_input(partition, next_offset)
             service.advance(partition, pending, self._commit)
+            partition.backlog.note(bool(pending) or pending.was_filled, partition.engines)
             service.report_progress()
             if pending.last_taken and len(snapshots := partition.folder.snapshot_offsets()) > 1:
                 source.forget_before(snapshots[0])

@@ -9,13 +9,27 @@ from typing import Literal
 log = logging.getLogger(__name__)
 
 Problem = Literal[
-    "starting", "stuck", "disk", "broker", "partition", "feed", "models", "history", "connections", "webhook"
+    "starting",
+    "stuck",
+    "disk",
+    "broker",
+    "partition",
+    "feed",
+    "backlog",
+    "clock",
+    "models",
+    "history",
+    "connections",
+    "webhook",
+    "fallback",
+    "actual_times",
 ]
 
 # A supervisor restarts an unhealthy process, which would not bring back a broker or a feed.
 UNHEALTHY: frozenset[Problem] = frozenset({"stuck", "disk"})
-UNREADY: frozenset[Problem] = UNHEALTHY | {"starting", "broker", "feed"}
+UNREADY: frozenset[Problem] = UNHEALTHY | {"starting", "broker", "feed", "backlog", "clock"}
 STUCK_AFTER_SECONDS = 120
+_MOVING_FIGURES = re.compile(r"[\d,]+ minutes|\d{4}-\d\d-\d\dT\S+")  # a change in these alone is not logged again
 
 
 class Health:
@@ -41,7 +55,7 @@ class Health:
                     log.info("The problem with %s is over", about or f"the {kind}")
                 return
             self._problems[key] = text
-            gist = re.sub(r"[\d,]+ minutes", "", text)  # not again for each minute that a feed grows older
+            gist = _MOVING_FIGURES.sub("", text)
             if not quietly and self._logged.get(key) != gist:
                 self._logged[key] = gist
                 log.error("%s", text)

@@ -46,7 +46,7 @@ def monitoring_app(health: Health, registry: CollectorRegistry) -> FastAPI:
 
     @app.get("/readyz", tags=["monitoring"], responses={503: {"model": Status}})
     async def readyz(response: Response) -> Status:
-        """Also fails while it is recovering, the broker is away, or the feed is stale or empty."""
+        """Also fails while it recovers or catches up, the broker is away, or the feed or a clock is amiss."""
         return probe(response, UNREADY)
 
     @app.get("/metrics", tags=["monitoring"], response_class=Response)

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from knockon_schemas.outputs import AdviceKind, RejectionCode
-from knockon_stream.engine import EngineStats
+from knockon_stream.engine import FALLBACKS, EngineStats
 from knockon_stream.models.files import Models
 from knockon_stream.service.batch import Batch
 from knockon_stream.service.health import Health, Problem
@@ -111,6 +111,8 @@ class Metrics(Collector):
         waiting = gauge("waiting_messages", "Messages that wait for their plan, or for the clock.")
         by_horizon = {field: gauge(name, text, "horizon") for field, (name, text) in ACCURACY_GAUGES.items()}
         tree_weight = gauge("tree_weight_ratio", "How far the trees are believed, against the plain projection.")
+        fallback = gauge("fallback", "1 while this plain forecast is shown in place of our own.", "to")
+        lag = gauge("reporting_lag_seconds", "How long after an event the feed may still speak without it.")
         drifting = gauge("drifting", "1 while the errors differ from what they have been.")
         drifts = CounterMetricFamily("knockon_drifts", "Changes detected in the errors.", labels=["network"])
         model = gauge("model_info", "The model version in use.", "version")
@@ -127,10 +129,13 @@ class Metrics(Collector):
                     if accuracy.outcomes and (value := getattr(accuracy, field)) is not None:
                         family.add_metric([network, accuracy.horizon], value)
             tree_weight.add_metric([network], stats.tree_weight)
+            for plain in filter(None, FALLBACKS):
+                fallback.add_metric([network, plain], stats.fallback == plain)
+            lag.add_metric([network], stats.reporting_lag_s)
             drifting.add_metric([network], stats.drifting)
             drifts.add_metric([network], stats.drift_count)
             model.add_metric([network, version], 1)
             if models and models.trained_at:
                 model_age.add_metric([network], now - models.trained_at.timestamp())
-        yield from (feed_age, clock, active, waiting, tree_weight, drifting, drifts, model, model_age)
+        yield from (feed_age, clock, active, waiting, tree_weight, fallback, lag, drifting, drifts, model, model_age)
         yield from by_horizon.values()

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from knockon_stream.networks.engines import NO_ROOM, NetworkEngines
 from knockon_stream.networks.station_check import StationCheck
 from knockon_stream.service.archive import ArchiveWriter
 from knockon_stream.service.batch import MOST_BATCH_SECONDS, Batch, Record
+from knockon_stream.service.keeping_up import Backlog, ClockCheck
 from knockon_stream.service.library import ModelLibrary
 from knockon_stream.service.settings import Settings
 from knockon_stream.service.state import DAMAGE, Checkpoint, Manifest, PartitionFolder, Snapshot, Swap
@@ -46,6 +47,8 @@ class Partition:
         self.folder = PartitionFolder(state, name)
         self.archive = ArchiveWriter(state, name)
         self.outbox = Outbox(self.folder.path, webhooks, settings) if webhooks else None
+        self.backlog = Backlog()
+        self.clock_checks: dict[str, ClockCheck] = defaultdict(ClockCheck)
         self.offset = 0
         self.committed = Checkpoint(0)
         self.requires_key = False  # whether a record's key must be its network
@@ -187,6 +190,7 @@ class Partition:
             batch.last_heard[network] = record.arrived_at
         with self._lock:
             outputs = self._networks.process(message, record.place)
+        self.clock_checks[network].see(message, self._networks.guarded[network].engine.clock)
         batch.add(network, outputs)
         for accepted in outputs.accepted:
             self.archive.add(accepted, record.offset)

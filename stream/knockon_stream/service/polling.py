@@ -35,6 +35,7 @@ class Poller(Collector):
                 if self._settings.once and self._feed.health.status == "failing":
                     raise KnockonError(self._feed.health.problem)
                 self._health.report("feed", self._feed.health.problem)
+                self._health.report("actual_times", self._feed.lack_of_actual_times, quietly=True)
                 yield news
                 if self._settings.once:
                     return

@@ -33,6 +33,11 @@ T = TypeVar("T")
 Commit = Callable[[Batch, Checkpoint], None]
 
 DISK_RETRY_SECONDS = 1
+CATCHING_UP = "The service is working through a backlog of messages, so its forecasts are not yet of the present."
+FALLEN_BACK = {
+    "operator": "The forecasts for {} have lately been worse than the operator's estimates, so those are shown.",
+    "carried": "The forecasts for {} have lately been worse than each train's last delay, so that is shown.",
+}
 
 
 class Service:
@@ -176,6 +181,17 @@ class Service:
         self.health.report("models", problems or None, about="stations", quietly=True)  # each check logs its own
         if self._uses_models():
             self.health.report("models", None)
+        self._report_networks()
+
+    def _report_networks(self) -> None:
+        held = self.partitions.values()
+        is_catching_up = any(partition.backlog.is_large and not partition.recovering for partition in held)
+        self.health.report("backlog", CATCHING_UP if is_catching_up else None, quietly=True)
+        clocks = (check.problem(network) for partition in held for network, check in partition.clock_checks.items())
+        self.health.report("clock", " ".join(filter(None, clocks)) or None)
+        fallbacks = ((network, engine.fallback) for partition in held for network, engine in partition.engines.items())
+        said = (FALLEN_BACK[fallback].format(network) for network, fallback in fallbacks if fallback)
+        self.health.report("fallback", " ".join(said) or None)
 
     def _uses_models(self) -> bool:
         return any(engine.models for partition in self.partitions.values() for engine in partition.engines.values())

@@ -100,6 +100,7 @@ class Analysis:
         ]
 
     def _is_news(self, train: Train) -> bool:
-        if self.ranking_delay_s(train) < LATE_S or not train.records["dependable"][train.reached]:
+        is_doubtful = train.actual and not train.records["dependable"][train.reached]
+        if self.ranking_delay_s(train) < LATE_S or is_doubtful:
             return False
         return not is_presumed_in(train, self.state.clock)

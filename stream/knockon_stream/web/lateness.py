@@ -32,7 +32,7 @@ class PresentDelay(NamedTuple):
 
 
 def present_delay(train: Train, now: int) -> PresentDelay | None:
-    """That of its last report or, before it starts, of its start. None if neither is known.
+    """That of its last report or, if it has none, of its next event. None if neither is known.
 
     Once a report is overdue it is the forecast for the next that is not, if that is worse.
     """

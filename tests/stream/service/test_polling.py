@@ -12,7 +12,9 @@ from knockon_schemas.errors import KnockonError
 from knockon_stream.service.run import serve
 from tests.gtfs_feed import Agency, served_day
 from tests.local_server import Answer, local_server
-from tests.serving import Process, written_outputs
+from tests.serving import Process, serving_feed, wait_until, written_outputs
+from tests.stream.inputs.feeds.test_reported_share import CLOCKS, answer
+from tests.stream.inputs.samples import gtfs_zip
 from tests.stream.inputs.siri_samples import delivery, journey
 
 
@@ -53,8 +55,18 @@ def test_an_empty_or_failing_feed_is_not_a_punctual_railway(history, tmp_path):
 
 
 def test_a_feed_whose_times_have_no_offset_is_read_in_the_zone_given(tmp_path):
-    answer = delivery("08:04", journey()).replace(b"+01:00", b"")
-    with local_server(lambda path: answer) as server:
+    siri = delivery("08:04", journey()).replace(b"+01:00", b"")
+    with local_server(lambda path: siri) as server:
         serve(once=True, feed=server.url, timezone="Asia/Tokyo", out=tmp_path)
     [delay] = map(json.loads, written_outputs(tmp_path)["delays"])
     assert datetime.fromisoformat(delay["actual"]) == datetime.fromisoformat("2026-03-02T08:02+09:00")
+
+
+def test_a_feed_with_few_actual_times_is_noted_by_the_probes(tmp_path):
+    answers = [answer(clock, reported_stops=0) for clock in CLOCKS]
+    with (
+        local_server(lambda path: answers.pop(0) if answers[1:] else answers[0]) as server,
+        serving_feed(feed=server.url, gtfs=gtfs_zip(tmp_path), poll_seconds=0.01) as service,
+    ):
+        note = wait_until(lambda: service.health.problems().get("actual_times"), "the note")
+    assert "no actual time for any of the 14 " in note

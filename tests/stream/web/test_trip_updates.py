@@ -29,7 +29,7 @@ def test_forecasts_carry_the_feeds_own_ids_and_our_intervals(relay):
     calls = ours.stop_time_update
     assert [(call.stop_sequence, call.stop_id) for call in calls] == [(10, "A1"), (20, "B"), (30, "C"), (40, "D")]
     assert (ours.trip.start_date, calls[0].departure.delay, calls[0].departure.uncertainty) == ("20260302", 240, 0)
-    [train] = network_state(relay.engine).trains
+    [train] = (train for train in network_state(relay.engine).trains if not train.timetabled)
     end, arrival = train.end, calls[-1].arrival
     assert (arrival.time, arrival.delay) == (end.time, end.time - epoch("08:30"))
     assert arrival.uncertainty == end.upper - end.lower > 0

@@ -4,6 +4,7 @@ from itertools import accumulate
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from knockon_schemas.outputs import DelayType, RunStatus
 from knockon_stream.compiling import compiled
@@ -11,7 +12,8 @@ from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.delay_types import DELAY_TYPES
 from knockon_stream.engine.distribution import percentile
 from knockon_stream.engine.engine import Engine
-from knockon_stream.engine.records import NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
+from knockon_stream.engine.graph.unreported_runs import is_only_timetabled
+from knockon_stream.engine.records import CANCELLED, NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
 from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
 from knockon_stream.engine.waits.ahead import believed_leader, believed_wait
 
@@ -25,7 +27,7 @@ def network_state(engine: Engine) -> NetworkState | None:
     events = _events(engine.graph.arrays, rows)
     events["train"] = np.repeat(np.arange(len(runs)), [len(run.nodes) for run in runs]) if runs else 0
     _add_arcs(engine.graph.arrays, rows, events)
-    trains = _trains(engine.graph.arrays, runs, events)
+    trains = _trains(engine, runs, events)
     zone = runs[-1].timetable.zone if runs else "UTC"
     advice = engine.advice.restated(engine.clock)
     disruptions = engine.disruptions.current() + engine.disruptions.ended()
@@ -36,7 +38,7 @@ def network_state(engine: Engine) -> NetworkState | None:
 
 def copy_trains(engine: Engine, runs: list[Run]) -> list[Train]:
     """Just these runs, without the arcs between them, at a cost that does not grow with the network."""
-    return _trains(engine.graph.arrays, runs, _events(engine.graph.arrays, _rows(runs)))
+    return _trains(engine, runs, _events(engine.graph.arrays, _rows(runs)))
 
 
 def forecast_breakdown(engine: Engine, key: RunKey) -> ForecastBreakdown | None:
@@ -72,8 +74,10 @@ def percentiles(engine: Engine, key: RunKey, position: int) -> dict[int, int] | 
     return {each: percentile(*event, each / 100, engine.clock or 0) for each in range(5, 100, 5)}
 
 
-def _trains(arrays: Arrays, runs: list[Run], events: Records) -> list[Train]:
-    rows = [run.row for run in runs]
+def _trains(engine: Engine, runs: list[Run], events: Records) -> list[Train]:
+    arrays, rows = engine.graph.arrays, np.array([run.row for run in runs], np.int32)
+    timetabled = _are_timetabled(arrays.runs, rows).tolist()
+    passed = _last_passed(arrays, rows, engine.clock or 0).tolist()
     statuses, forecast_ats = (arrays.runs[field][rows].tolist() for field in ("status", "forecast_at"))
     delay_types = arrays.delay_types["delay_type"][[run.nodes[max(run.reached, 0)] for run in runs]].tolist()
     firsts = accumulate((len(run.nodes) for run in runs), initial=0)
@@ -82,7 +86,9 @@ def _trains(arrays: Arrays, runs: list[Run], events: Records) -> list[Train]:
             run.timetable,
             cast(RunStatus, STATUSES[status]),
             run.deleted,
+            is_timetabled,
             run.reached,
+            last_passed,
             run.actual.copy(),
             run.blames.copy(),
             cast(DelayType, DELAY_TYPES[delay_type]),
@@ -90,8 +96,8 @@ def _trains(arrays: Arrays, runs: list[Run], events: Records) -> list[Train]:
             first,
             events[first : first + len(run.nodes)],
         )
-        for run, status, delay_type, forecast_at, first in zip(
-            runs, statuses, delay_types, forecast_ats, firsts, strict=False
+        for run, status, delay_type, forecast_at, first, is_timetabled, last_passed in zip(
+            runs, statuses, delay_types, forecast_ats, firsts, timetabled, passed, strict=False
         )
     ]
 
@@ -110,6 +116,7 @@ def _events(arrays: Arrays, rows: Rows) -> Records:
         events[field] = column(field)
     reported, kinds, run_rows = events["reported"], column("kind"), column("run")
     ahead = ~(reported | events["cancelled"] | column("passed")) & (arrays.runs["status"][run_rows] <= RUNNING)
+    ahead &= ~_are_timetabled(arrays.runs, run_rows)
     actual = column("actual") * reported
     for field, forecast in (("time", "predicted"), ("lower", "lower"), ("upper", "upper")):
         events[field] = np.where(ahead, arrays.forecasts[forecast][rows], actual)
@@ -128,6 +135,34 @@ def _add_arcs(arrays: Arrays, rows: Rows, events: Records) -> None:
     _add_waits(arrays, rows, events)
     events["leader"], events["awaited"] = renumbered[arrays.nodes["leader"][rows]], renumbered[events["awaited"]]
     events["follows"] = renumbered[events["follows"]]
+
+
+@compiled
+def _are_timetabled(runs: Records, rows: Rows) -> NDArray[np.bool_]:
+    found = np.zeros(len(rows), np.bool_)
+    for index, row in enumerate(rows):
+        found[index] = is_only_timetabled(runs[row]) and runs[row].status != CANCELLED
+    return found
+
+
+@compiled
+def _last_passed(arrays: Arrays, rows: Rows, now: int) -> Rows:
+    """Positions. A run that goes unreported has passed the events that are due and are no longer forecast."""
+    found = np.full(len(rows), NONE, np.int32)
+    for index, run_row in enumerate(rows):
+        run = arrays.runs[run_row]
+        if run.reached != NONE:
+            found[index] = arrays.nodes[run.reached].position
+        elif run.goes_unreported and run.status != CANCELLED:
+            row = run.first
+            while row != NONE:
+                node = arrays.nodes[row]
+                if not node.cancelled:
+                    if run.status <= RUNNING and (arrays.forecasts[row].predicted or node.expected >= now):
+                        break
+                    found[index] = node.position
+                row = node.next
+    return found
 
 
 @compiled

@@ -117,7 +117,7 @@ class Enquiry:
         _check_range("within_minutes", within_minutes, LONGEST_WINDOW_MINUTES)
         train, arrivals = self._arrivals(stop)
         arrivals = [each for each in arrivals if train.plan.serves_passengers(each.position) and not each.cancelled]
-        ahead = [arrival for arrival in arrivals if arrival.position > train.reached]
+        ahead = [arrival for arrival in arrivals if arrival.position > train.passed]
         if stop.station is not None or stop.stop_sequence is not None:
             ahead = ahead[:1] or arrivals[-1:]
         return [change for each in ahead for change in self._onward(train, each, transfer_s, within_minutes * MINUTE)]
@@ -225,7 +225,7 @@ def _obstacles(change: Change) -> tuple[bool, bool, bool]:
     """What speaks against one of several places to change, the weightiest first."""
     first, arrival, _, departure, _ = change
     is_cancelled = arrival.cancelled or departure.cancelled
-    return arrival.position <= first.reached, departure.scheduled < arrival.scheduled, is_cancelled
+    return arrival.position <= first.passed, departure.scheduled < arrival.scheduled, is_cancelled
 
 
 def _is_named(plan: Timetable, position: int, stop: Stop) -> bool:

@@ -77,13 +77,17 @@ class Call(NamedTuple):
 class Train:
     """A run as boards, pages, connections and feeds all show it. The dicts are keyed by position.
 
-    `records` is its stretch of NetworkState.events, which begins at `first`.
+    `records` is its stretch of NetworkState.events, which begins at `first`. `reached` is the position of its last
+    report, and `passed` is further on if it sends none and is presumed to be running as we were told.
+    A train that is `timetabled` has no forecasts here, because the feed has said nothing of how it runs.
     """
 
     plan: Timetable
     status: RunStatus
     deleted: bool
+    timetabled: bool
     reached: int
+    passed: int
     actual: dict[int, int]
     blames: dict[int, Blame]
     delay_type: DelayType
@@ -111,7 +115,7 @@ class Train:
 
     @cached_property
     def delay_s(self) -> int | None:
-        """At its last report or, before it starts, as forecast for its start."""
+        """At its last report or, if it has none, as forecast for its next event."""
         if self.actual:
             return self.actual[self.reached] - self.plan.scheduled[self.reached]
         times = self.records["time"].tolist()
@@ -161,7 +165,7 @@ class Train:
 
     def _cancelled_with(self, position: int, others: slice) -> Event:
         event = self._event(position)
-        is_cut_off = position > self.reached and all(self.records["cancelled"][others].tolist())
+        is_cut_off = position > self.passed and all(self.records["cancelled"][others].tolist())
         return event._replace(cancelled=True, time=0, late_probability=np.nan) if is_cut_off else event
 
 

@@ -75,6 +75,10 @@ class Feed:
         return max(0.0, self._due_s - self._now())
 
     @property
+    def lack_of_actual_times(self) -> str | None:
+        return f"{self.name}: {self._tally}" if self._tally.is_few else None
+
+    @property
     def health(self) -> FeedHealth:
         reader = self._reader
         news_s, runs = (reader.news_s or self._first_answer_s, reader.runs) if reader else (None, 0)
@@ -129,7 +133,7 @@ class Feed:
             return
         had_few, self._tally, self._tallied_s = self._tally.is_few, self._reported.lately(), snapshot.time.timestamp()
         if self._tally.is_few and not had_few:
-            log.warning("%s: %s", self.name, self._tally)
+            log.warning("%s", self.lack_of_actual_times)
 
     def _back_off(self, error: KnockonError) -> None:
         self._error = str(error)

@@ -267,7 +267,9 @@ class _Membership(ConsumerRebalanceListener):
                 waiting.append(f"{_label(source)} is waiting: {cause}.")
             elif claim and source in self._input.ends:
                 done = self._position(source) if claim.pending.next_offset is None else claim.pending.next_offset
-                service.metrics.lag.labels(claim.partition.name).set(max(self._input.ends[source] - done, 0))
+                lag = max(self._input.ends[source] - done, 0)
+                service.metrics.lag.labels(claim.partition.name).set(lag)
+                claim.partition.backlog.note(lag > POLL_RECORDS, claim.partition.engines)
         all_wait = len(waiting) == len(assigned)
         service.health.report("broker", " ".join(waiting) if waiting and all_wait else None)
         service.health.report("partition", " ".join(waiting) if waiting and not all_wait else None)

@@ -14,6 +14,7 @@ from knockon_stream.engine.view import Event, Train
 
 MOST_ITEMS = 1000
 AS_SHOWN = "As screens show it: 0 if under a minute, and otherwise what lies between the two times on a clock."
+TIMETABLED = "Whether it is known from the timetable alone, in which case it has no forecast and no delay."
 
 Item = TypeVar("Item")
 Source = TypeVar("Source")

@@ -1,7 +1,7 @@
 """A network as a whole: its state, its root causes, its recommendations and its accuracy."""
 
 from collections import Counter
-from typing import get_args
+from typing import Literal, get_args
 
 from pydantic import AwareDatetime, BaseModel, Field
 
@@ -59,6 +59,8 @@ class Accuracy(BaseModel):
     model_version: str
     drifting: bool = Field(description="Whether the errors have lately grown.")
     tree_weight: float = Field(description="For running trains: 1 if the trees are believed in full, 0 if not at all.")
+    fallback: Literal["operator", "carried"] | None = Field(description="What is shown while ours have been worse.")
+    reporting_lag_s: int = Field(description="How long after an event the feed may still speak without it.")
     horizons: list[HorizonAccuracy]
 
 
@@ -112,5 +114,7 @@ def accuracy(analysis: Analysis) -> Accuracy:
         model_version=state.model_version,
         drifting=state.stats.drifting,
         tree_weight=state.stats.tree_weight,
+        fallback=state.stats.fallback,
+        reporting_lag_s=round(state.stats.reporting_lag_s),
         horizons=horizons,
     )

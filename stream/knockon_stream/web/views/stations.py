@@ -10,7 +10,7 @@ from knockon_stream.engine.times import MINUTE, local
 from knockon_stream.engine.view import Event, Train
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.cache import NotFound
-from knockon_stream.web.views.common import Page, Paging, RunName, Timing, folded, run_of, timing
+from knockon_stream.web.views.common import TIMETABLED, Page, Paging, RunName, Timing, folded, run_of, timing
 
 CANCELLED_SHOWN_FOR_S = 5 * MINUTE
 LOST_SHOWN_FOR_S = 60 * MINUTE
@@ -24,6 +24,7 @@ class BoardEntry(RunName):
     origin: str
     destination: str
     status: RunStatus
+    timetabled: bool = Field(description=TIMETABLED)
     last_station: str | None = Field(description="Where it last reported.")
     last_report_at: AwareDatetime | None
     timing: Timing
@@ -65,7 +66,7 @@ def _calls_at(train: Train, station: str, kind: EventKind) -> Iterator[Event]:
 def _is_awaited(train: Train, event: Event, now: int) -> bool:
     if event.cancelled:
         return event.scheduled >= now - CANCELLED_SHOWN_FOR_S
-    if event.position <= train.reached:
+    if event.position <= train.passed:
         return False
     return train.is_active or (train.status == "lost" and event.scheduled >= now - LOST_SHOWN_FOR_S)
 
@@ -77,6 +78,7 @@ def _entry(train: Train, event: Event) -> BoardEntry:
         origin=plan.stations[0],
         destination=train.destination_from(event),
         status=train.status,
+        timetabled=train.timetabled,
         last_station=plan.stations[train.reached] if train.actual else None,
         last_report_at=local(train.actual[train.reached], plan.zone) if train.actual else None,
         timing=timing(event, plan.zone),

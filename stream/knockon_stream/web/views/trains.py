@@ -20,7 +20,7 @@ from knockon_stream.web.cache import NetworkCache, NotFound
 from knockon_stream.web.drivers import drivers_of
 from knockon_stream.web.knock_ons import KnockOn
 from knockon_stream.web.lines import best_line
-from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, RunName, Timing, folded, run_of, timing
+from knockon_stream.web.views.common import AS_SHOWN, TIMETABLED, Page, Paging, RunName, Timing, folded, run_of, timing
 from knockon_stream.web.views.disruptions import Disruption, described
 
 _STATUS_ORDER = ("running", "planned", "lost", "cancelled", "finished")
@@ -32,7 +32,8 @@ class TrainSummary(RunName):
     origin: str
     destination: str
     status: RunStatus
-    delay_s: int | None = Field(description="At its last report or, before it starts, as forecast for its start.")
+    timetabled: bool = Field(description=TIMETABLED)
+    delay_s: int | None = Field(description="At its last report or, if it has none, as forecast for its next event.")
     delay_type: DelayType
     last_station: str | None = Field(description="Where it last reported.")
     last_report: Timing | None
@@ -54,6 +55,7 @@ class Stop(BaseModel):
     stop_sequence: int
     station: str
     passes: bool
+    reached: bool = Field(description="By its reports or, if it sends none, by the times that we were told.")
     arrival: Timing | None
     departure: Timing | None
     usual: Usual | None = Field(description="Of its departure or else its arrival; null until it is known.")
@@ -142,6 +144,7 @@ def train_detail(analysis: Analysis, cache: NetworkCache, train_id: str, service
             stop_sequence=call.stop_sequence,
             station=call.station,
             passes=call.last.passes,
+            reached=(call.arrival or call.last).position <= train.passed,
             arrival=timing(call.arrival, train.plan.zone) if call.arrival else None,
             departure=timing(call.departure, train.plan.zone) if call.departure else None,
             usual=_usual([usual.get(event.position) for event in (call.departure, call.arrival) if event]),
@@ -192,6 +195,7 @@ def _summary(analysis: Analysis, train: Train) -> TrainSummary:
         origin=plan.stations[0],
         destination=train.destination,
         status=train.status,
+        timetabled=train.timetabled,
         delay_s=train.delay_s,
         delay_type=train.delay_type,
         last_station=plan.stations[train.reached] if train.actual else None,

@@ -15,7 +15,7 @@ import * as station from "./pages/station.js";
 import * as stations from "./pages/stations.js";
 import * as train from "./pages/train.js";
 import * as trains from "./pages/trains.js";
-import { alerts } from "./parts/alerts.js";
+import { alerts, untimely } from "./parts/alerts.js";
 import { notice } from "./parts/basics.js";
 import { header } from "./parts/header.js";
 import { currentRoute, query } from "./routes.js";
@@ -41,7 +41,7 @@ function render() {
   const arrived = live.current && shown && place(shown) !== place(wanted);
   if (live.current) shown = wanted;
   const { status, network } = live.views;
-  const outOfDate = live.lost || status?.stale;
+  const outOfDate = live.lost || status?.stale || Boolean(untimely(status));
   patch(document.getElementById("app"), [
     header(wanted.page.section, status, network?.detail ? null : network, live.lost),
     alerts(status, live.lost),

@@ -52,13 +52,16 @@ export const DELAY_TYPES = {
   both: ["Carried and knock-on", "It was late already, and another train held it up further."],
 };
 
-export const STATUSES = {
+const STATUSES = {
   planned: "Not started",
   running: "Running",
   finished: "Arrived",
   cancelled: "Cancelled",
   lost: "No reports",
 };
+
+/** A train that the feed has not spoken of may or may not have run. */
+export const statusName = ({ status, timetabled }) => (timetabled ? "Timetabled" : STATUSES[status]);
 
 export const WAYS = { following: "following", turnaround: "same set", crossing: "crossing", connection: "connection" };
 

@@ -6,6 +6,8 @@ export const section = "accuracy";
 export const title = () => "Accuracy";
 export const subscription = () => ({ view: ["accuracy"] });
 
+const SHOWN = { operator: "The operator's", carried: "The last delay" };
+
 export function render({ accuracy, status }) {
   const estimated = accuracy.horizons.filter((each) => each.operator_error_s != null);
   const figure = (name, value) => h("div.card", h("dt", name), h("dd", value));
@@ -16,6 +18,8 @@ export function render({ accuracy, status }) {
       figure("Model version", accuracy.model_version === "none" ? "None: learning online" : accuracy.model_version),
       figure("Last message", status.feed_age_s == null ? "None yet" : `${duration(status.feed_age_s)} ago`),
       accuracy.model_version !== "none" && figure("Weight given to the trees", percent(accuracy.tree_weight)),
+      figure("Forecasts shown", SHOWN[accuracy.fallback] ?? "Our own"),
+      figure("Reporting lag", duration(accuracy.reporting_lag_s)),
       figure("Errors", accuracy.drifting ? "Have lately grown" : "Steady"),
     ),
     card(

@@ -32,7 +32,7 @@ export function render({ causes, disruptions }, params) {
     disruptionList(disruptions.items),
     card(
       { kind: "flush" },
-      causes.items.length ? table(columns, causes.items, rowAttributes) : empty("No train has been late today."),
+      causes.items.length ? table(columns, causes.items, rowAttributes) : empty("No delay has been reported today."),
     ),
     pager(causes, "causes", params),
   ];

@@ -109,7 +109,7 @@ function worstCauses(causes) {
     );
   return card(
     { title: "Most harm done today", kind: "worst-causes", aside: more("causes", "Causes") },
-    causes.length ? h("ol.ranking", causes.map(item)) : empty("No train has been late."),
+    causes.length ? h("ol.ranking", causes.map(item)) : empty("No delay has been reported."),
   );
 }
 

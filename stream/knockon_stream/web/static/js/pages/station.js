@@ -14,7 +14,7 @@ import {
   trainLink,
 } from "../parts/basics.js";
 import { runKey, stationUrl } from "../routes.js";
-import { STATUSES, clock, shownTime } from "../words.js";
+import { clock, shownTime, statusName } from "../words.js";
 
 export const section = "stations";
 export const title = (params) => params.get("station") ?? "Station";
@@ -66,7 +66,9 @@ function columns(view, board, network) {
     [
       "Last report",
       (entry) =>
-        entry.last_station ? lastReport(entry.last_station, entry.last_report_at, network) : STATUSES[entry.status],
+        entry.last_station
+          ? lastReport(entry.last_station, entry.last_report_at, network)
+          : !entry.timetabled && statusName(entry),
       "wide soft",
     ],
     ["Expected", expected, "strong"],
@@ -77,7 +79,8 @@ function columns(view, board, network) {
 
 const place = (entry, station) => [stationLink(station), h("small.narrow", trainLink(entry))];
 
-function status({ timing, status }) {
-  if (timing.cancelled) return h("span.badge.severe", "Cancelled");
-  return delayBadge(timing.delay_minutes) ?? h("span.soft", status === "lost" ? STATUSES.lost : "Planned");
+function status(entry) {
+  if (entry.timing.cancelled) return h("span.badge.severe", "Cancelled");
+  const unknown = entry.timetabled || entry.status === "lost" ? statusName(entry) : "Planned";
+  return delayBadge(entry.timing.delay_minutes) ?? h("span.soft", unknown);
 }

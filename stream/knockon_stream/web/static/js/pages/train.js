@@ -46,12 +46,15 @@ export function render({ train: detail, line, connections, network }, params) {
       h(
         "div.side",
         card(
-          { title: "Where the delay came from", aside: h("span.kind", DELAY_TYPES[train.delay_type][0]) },
+          {
+            title: "Where the delay came from",
+            aside: train.last_station && h("span.kind", DELAY_TYPES[train.delay_type][0]),
+          },
           chain(detail),
         ),
         card({ title: "Trains that it delays" }, victims(detail)),
         card({ title: "How this service usually runs" }, usually(detail.stops)),
-        card({ title: "What drives the forecast" }, drivers(detail.explanation)),
+        card({ title: "What drives the forecast" }, drivers(detail)),
         recommendations.length > 0 && card({ title: "Advice" }, adviceList(recommendations, network)),
       ),
     ),
@@ -110,8 +113,8 @@ function usually(stops) {
   ];
 }
 
-function drivers(explanation) {
-  if (!explanation) return empty("Nothing is forecast for it.");
+function drivers({ train, explanation }) {
+  if (!explanation) return empty(train.end.predicted ? "It is shown as estimated." : "Nothing is forecast for it.");
   const largest = Math.max(...explanation.drivers.map((driver) => Math.abs(driver.seconds)));
   const amount = (seconds) => h("b", `${seconds < 0 ? "−" : "+"}${duration(seconds)}`);
   const driver = ({ meaning, seconds }) =>

@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { currentRoute, link } from "../routes.js";
 import { calendarDay, clock } from "../words.js";
+import { untimely } from "./alerts.js";
 import { icon } from "./basics.js";
 import { demoControls } from "./demo.js";
 import { searchBox } from "./search-box.js";
@@ -55,6 +56,7 @@ function state(status, lost) {
   if (lost) return h("span.state.severe", "Offline");
   if (!status) return null;
   if (status.stale) return h("span.state.severe", "Stale");
+  if (untimely(status)) return h("span.state.severe", untimely(status));
   if (status.replay) return h("span.state.demo", status.replay.source === "simulated" ? "Simulated" : "Replay");
   return h("span.state.on_time", "Live");
 }

@@ -42,7 +42,7 @@ export function stopTable({ stops, late_threshold_s }, params) {
   const all = params.has("passes");
   const rowAttributes = (stop) => ({
     key: stop.stop_sequence,
-    class: [stop.stop_sequence <= reached?.stop_sequence ? "behind" : "ahead", last(stop).cancelled && "cancelled"],
+    class: [stop.reached ? "behind" : "ahead", last(stop).cancelled && "cancelled"],
   });
   const href = link("train", { ...Object.fromEntries(params), passes: !all });
   const toggle = h(

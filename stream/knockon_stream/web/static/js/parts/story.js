@@ -5,7 +5,6 @@ import { addedBadge, band } from "../lateness.js";
 import { link, runKey } from "../routes.js";
 import {
   HELD,
-  STATUSES,
   WAYS,
   ago,
   clock,
@@ -14,6 +13,7 @@ import {
   minutes,
   placeName,
   shownTime,
+  statusName,
   wholeMinutes,
 } from "../words.js";
 import { effect, timeLeft } from "./advice.js";
@@ -50,12 +50,14 @@ function now(train, network) {
   const headline =
     verb && delay_minutes != null
       ? [trainLink(train), ` ${verb} `, h("em", { class: band(delay_minutes) }, lateBy(delay_minutes))]
-      : [trainLink(train), `: ${STATUSES[status].toLowerCase()}`];
+      : [trainLink(train), `: ${statusName(train).toLowerCase()}`];
   return [
     headline,
-    status === "planned"
+    status === "planned" || train.timetabled
       ? h("p", "Due out of ", stationLink(train.origin), ` at ${clock(train.start.scheduled)}.`)
-      : train.last_report && news(train, network),
+      : train.last_report
+        ? news(train, network)
+        : status === "running" && h("p", "By the operator's estimate. It has sent no report."),
     end.predicted &&
       h("p", "Into ", stationLink(train.destination), ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}.`),
   ];
@@ -74,6 +76,7 @@ function caughtIn({ train, disruptions }) {
 
 function cause(told) {
   const { train, chain, expected_causes } = told;
+  if (train.timetabled) return ["Nothing is known", h("p", "The feed has not spoken of this train.")];
   const [[root, ...onwards], caught] = [chain, caughtIn(told)];
   const beganThere = [caught?.disruption.station, caught?.disruption.to_station].includes(root?.station);
   if (caught && (beganThere || 2 * wholeMinutes(caught.lost_s) >= train.delay_minutes)) {
@@ -83,6 +86,8 @@ function cause(told) {
   if (!root) {
     const [threat] = expected_causes;
     if (!threat && train.presumed) return ["Not known yet", h("p", "Its next report is overdue.")];
+    if (!threat && train.status === "running" && !train.last_report && train.delay_minutes > 0)
+      return ["Not known", h("p", "Without reports, a delay cannot be traced.")];
     if (!threat) return ["No delay to explain", h("p", "No late train is in its way.")];
     return [
       [trainLink(threat), " will be in its way"],

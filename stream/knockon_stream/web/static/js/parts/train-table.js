@@ -1,7 +1,7 @@
 import { h } from "../dom.js";
 import { delayBadge } from "../lateness.js";
 import { runKey } from "../routes.js";
-import { DELAY_TYPES, STATUSES, clock, shownTime } from "../words.js";
+import { DELAY_TYPES, clock, shownTime, statusName } from "../words.js";
 import { lastReport, range, stationLink, table, trainLink } from "./basics.js";
 
 const columns = (network) => [
@@ -16,10 +16,10 @@ const columns = (network) => [
   ["Likely range", (train) => range(train.end), "wide soft tight"],
 ];
 
-const status = (train) => h("span.soft", STATUSES[train.status]);
+const status = (train) => h("span.soft", statusName(train));
 
 function delay(train) {
-  if (["cancelled", "lost"].includes(train.status)) return status(train);
+  if (train.timetabled || ["cancelled", "lost"].includes(train.status)) return status(train);
   return [delayBadge(train.delay_minutes), train.presumed && h("small", "presumed")];
 }
 
