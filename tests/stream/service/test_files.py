@@ -77,7 +77,8 @@ def test_kills_leave_exactly_what_replay_writes(events, folders, watched, expect
     archived = read_history(folders["state"] / "archive" / "default")
     assert archived.table.equals(read_history(events).table)
     assert archived.beyond_table["estimated times"] > 0
-    assert archived.connections.height == sum('"type":"connection"' in line for line in expected["accepted"]) > 0
+    accepted = sum('"type":"connection"' in line for line in expected["accepted"])
+    assert archived.beyond_table["connections"] == accepted > 0
 
 
 def test_recovery_repeats_a_swap_made_just_before_a_kill(events, folders, morning, own_models):
