@@ -13,7 +13,7 @@ from knockon_offline.driving.driver import numbered_reports
 from knockon_stream.engine import Engine, Outputs, TypedDelay
 from knockon_stream.engine.features import COLUMN_OF, FEATURES
 from knockon_stream.engine.times import HOUR, MINUTE
-from knockon_stream.engine.view import BoardFeatures, read_board
+from knockon_stream.engine.view import BoardFeatures, heard_until, read_board
 
 READ_EVERY_S = 7 * MINUTE  # out of step with any clock-face timetable
 DISTANT_S = 2 * HOUR
@@ -66,8 +66,10 @@ class ExampleSampler:
         new = slice(self._count, self._count + len(kept))
         self._features[new], self._count = self._board_features.of(board[kept]), new.stop
         labels = self._labels[new]
-        labels["serial"], labels["read_at"], labels["lot"] = board["serial"][kept], now, lots[kept]
-        labels["scheduled"] = board["scheduled"][kept]
+        labels["serial"], labels["lot"] = board["serial"][kept], lots[kept]
+        # Between polls, the forecasts are those of the last. To keep only what is still to come now would teach the
+        # trees that every near event is later than it is.
+        labels["scheduled"], labels["read_at"] = board["scheduled"][kept], heard_until(self._engine)
 
     def examples(self) -> Examples:
         """The rows whose events have since been reported. It ends the sampling.

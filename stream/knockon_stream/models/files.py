@@ -23,7 +23,7 @@ from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
 from knockon_stream.models.store import ModelStore, networks_in
 
-FORMAT = 2
+FORMAT = 3
 CARD_FILE = "card.json"
 TREE_FILES = ("median.txt", "low.txt", "high.txt")
 OPERATOR_FILE = "operator.txt"

@@ -218,9 +218,19 @@ def test_operator():
         estimate_last_error=120,
         estimate_next_gap=240,
         estimate_next_to_go=600,
-        estimate_beyond_trees=nan,  # these two are filled in once the other trees have spoken
+        estimate_next_change=240,
+        estimate_run_on=420,
+        estimate_run_on_gap=240,
+        estimate_beyond_trees=nan,  # these three are filled in once the other trees have spoken
+        estimate_run_on_beyond_trees=nan,
         trees_change=nan,
     )
+
+
+def test_operators_estimate_for_the_next_stop_runs_on_through_a_long_dwell():
+    run = plan("1A", "08:00", dwells={"Birch": 4})
+    values = features(Recorder(run, leaves(run, 1), estimate(run, "08:05", 7, since=2)), run, 3, "arrival")
+    assert (values["estimate_delay"], values["estimate_run_on"]) == (420, 420 - 180)
 
 
 def test_every_group_is_worked_above():

@@ -74,6 +74,8 @@ def describe(
                 links.on_the_way(so_far, node, previous, link)
                 service.on_the_way(so_far, slot)
                 recent.on_the_way(so_far, forecast, link, now)
+            if estimated:
+                operator.on_the_way(so_far, node, nodes, arrays.timings, slot)
             ahead, gap_s = leader.on_the_way(so_far, node, forecast.projected, runs, nodes)
             if node.kind in (DEPARTURE, ORIGIN):
                 waits.on_the_way(so_far, target, forecast.projected, runs, nodes, slots, arrays.waits, now)

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.features.feature import Feature
+from knockon_stream.engine.graph.delay_propagation import usual_delay
 from knockon_stream.engine.records import NONE, Records
 
 FEATURES = (
@@ -17,6 +20,10 @@ FEATURES = (
     Feature("estimate_last_error", "how wrong the operator was at the last report"),
     Feature("estimate_next_gap", "the operator's estimate for the next stop"),
     Feature("estimate_next_to_go", "how soon the operator expects the next stop"),
+    Feature("estimate_next_change", "the time that the operator says was lost since the last report"),
+    Feature("estimate_run_on", "usual running, from the operator's estimate for the next stop"),
+    Feature("estimate_run_on_gap", "how far that is from usual running since the last report"),
+    Feature("estimate_run_on_beyond_trees", "how far that is from ours"),
     Feature("trees_change", "what the models make of it without the operator"),
 )
 
@@ -35,6 +42,18 @@ def of_run(row: Any, run: Any, nodes: Records, forecasts: Records, network: Any,
         node, forecast = nodes[following], forecasts[following]
         row.estimate_next_gap = node.estimate - forecast.projected_if_missed
         row.estimate_next_to_go = node.scheduled - now + node.estimate
+        row.estimate_next_change = node.estimate - row.carried
+
+
+@compiled
+def on_the_way(row: Any, node: Any, nodes: Records, timings: Records, slot: Any) -> None:
+    """The operator often knows where a train is between reports, and we know better how it will run from there."""
+    if not np.isnan(row.estimate_run_on):
+        row.estimate_run_on = usual_delay(
+            node, nodes[node.previous], timings[node.timing], slot, np.float64(row.estimate_run_on)
+        )
+    elif node.estimated_at:
+        row.estimate_run_on = node.estimate
 
 
 @compiled
@@ -43,6 +62,7 @@ def at_event(row: Any, node: Any, forecast: Any, now: int) -> None:
         row.estimate_delay, row.estimate_move = node.estimate, node.estimate_move
         row.estimate_gap = max(node.estimate, now - node.scheduled) - forecast.projected
         row.estimate_age = now - node.estimated_at
+        row.estimate_run_on_gap = max(row.estimate_run_on, now - node.scheduled) - forecast.projected
 
 
 @compiled
@@ -51,3 +71,4 @@ def after_trees(rows: Records, predictions: Records) -> None:
     for index in range(len(predictions)):
         row, change_s = rows[index], predictions[index, 0]
         row.trees_change, row.estimate_beyond_trees = change_s, row.estimate_gap - change_s
+        row.estimate_run_on_beyond_trees = row.estimate_run_on_gap - change_s

@@ -3,7 +3,7 @@
 from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
 from knockon_stream.engine.records import HORIZONS, LATE_S, LATE_TRAIN_S, NEAR_STEPS, NONE, TWIN_S, Records
-from knockon_stream.engine.view.board import BoardFeatures, read_board
+from knockon_stream.engine.view.board import BoardFeatures, heard_until, read_board
 from knockon_stream.engine.view.connections import read_connections
 from knockon_stream.engine.view.copying import forecast_breakdown, network_state, percentiles
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
@@ -36,6 +36,7 @@ __all__ = [
     "UsualRunning",
     "evidence_on",
     "forecast_breakdown",
+    "heard_until",
     "is_credible",
     "network_state",
     "percentiles",

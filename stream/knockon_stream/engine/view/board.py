@@ -37,6 +37,11 @@ def read_board(engine: Engine) -> Records:
     return readings[: _read(arrays.runs, arrays.nodes, arrays.forecasts, engine.clock or 0, readings)]
 
 
+def heard_until(engine: Engine) -> int:
+    """The time up to which the feed has told all that it knew. Between polls that is behind the clock."""
+    return engine.graph.arrays.network["heard_at"].item(0)
+
+
 class BoardFeatures:
     """From now on, keeps the row of features behind each forecast of an engine."""
 
