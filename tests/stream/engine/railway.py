@@ -94,6 +94,12 @@ def clock(time, day=DAY):
     return Clock(time=at(time, day))
 
 
+def poll(time, *messages):
+    """One answer of a polled feed: its reports become known at `time`, and a `clock` closes it."""
+    known = [changed(message, reported_at=at(time)) if message.type == "event" else message for message in messages]
+    return [*known, Clock(time=at(time), ends_poll=True)]
+
+
 def changed(message, **fields):
     return message.model_copy(update=fields)
 

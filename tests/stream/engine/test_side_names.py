@@ -85,7 +85,8 @@ def test_runs_planned_before_and_after_a_swap_find_their_history(training):
 def test_what_both_have_learnt_survives_a_snapshot_and_goes_into_the_next_models(live):
     models, extra = trained(ORDERS[0]), lambda day: plan("extra", "12:00", LINE[::4], day)
     yesterday = extra(DAY - timedelta(days=1))
-    engine = Recorder(*day_of(live, back=1), yesterday, *journey(yesterday, 9)).engine
+    noon, night = (clock(time, yesterday.service_date) for time in ("12:00", "23:00"))
+    engine = Recorder(*day_of(live, back=1), yesterday, noon, *journey(yesterday, 9), night).engine
     recovered = Engine.restore(engine.snapshot())
     for each in (engine, recovered):
         each.swap_models(models)

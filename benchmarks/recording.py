@@ -1,0 +1,53 @@
+"""Hungary's feed as it was polled: `replay`'s forecasts beside the operator's, by the independent scorer.
+
+The models and outputs are left in .cache/benchmarks, to be looked into.
+"""
+
+import importlib
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks._commands import knockon
+from benchmarks._data import on_real_data
+
+KEPT = Path(__file__).parents[1] / ".cache" / "benchmarks" / "recording"
+TRIP_UPDATES = ("trip-updates.tar.xz",)
+
+
+def measure(data: Path) -> dict:
+    return on_real_data(data, _hungary, "recordings/hungary-train", "recordings/hungary-test", "history")
+
+
+def _hungary(train: Path, test: Path, tidied: Path) -> dict:
+    shutil.rmtree(KEPT, ignore_errors=True)
+    estimates = ("--estimates", tidied / "hungary-train-operator.parquet")
+    knockon("train", tidied / "hungary-train.parquet", *estimates, "--models", KEPT / "tidied")
+    knockon("train", *_inputs(train, TRIP_UPDATES), "--models", KEPT / "polled")
+    with (KEPT / "evaluation.json").open("wb") as printed:
+        knockon("evaluate", *_inputs(test, TRIP_UPDATES), "--models", KEPT / "polled", "--json", printed=printed)
+    return {
+        "trained on the recording": _replayed(test, TRIP_UPDATES, "polled", tidied),
+        "the same, by evaluate": json.loads((KEPT / "evaluation.json").read_bytes())["operator"],
+        "trained on the tidied history": _replayed(test, TRIP_UPDATES, "tidied", tidied),
+        "no models": _replayed(test, TRIP_UPDATES, None, tidied),
+    }
+
+
+def _inputs(recording: Path, feeds: tuple[str, ...]) -> tuple:
+    return (*(recording / feed for feed in feeds), "--gtfs", recording / "gtfs.zip")
+
+
+def _replayed(recording: Path, feeds: tuple[str, ...], models: str | None, tidied: Path) -> dict:
+    out = KEPT / f"replayed-{models}"
+    cost = knockon("replay", *_inputs(recording, feeds), *(("--models", KEPT / models) if models else ()), "--out", out)
+    sys.path.append(str(tidied.parents[1]))  # the independent scorer lies beside the data folder
+    scorer = importlib.import_module("score_operator")
+    files = (tidied / "hungary-test.parquet", tidied / "hungary-test-operator.parquet", out / "forecasts.parquet")
+    history, shown, forecasts = map(pl.read_parquet, files)
+    days = scorer.paired(history, shown, forecasts).sort("service_date").partition_by("service_date")
+    by_day = {str(rows["service_date"][0]): scorer.summary(rows) for rows in days}
+    return scorer.score(history, shown, forecasts) | by_day | {"replay": cost._asdict()}
