@@ -17,6 +17,9 @@ Columns = Annotated[
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="How to read dates such as 03/04/2026.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The code page of a text table, e.g. cp1250.")]
 Gtfs = Annotated[str | None, Option(metavar="ZIP", help="The GTFS timetable that GTFS Realtime input refers to.")]
+SiriSelect = Annotated[
+    str | None, Option(metavar="NAME,...", help="Read only these lines or operators of SIRI, e.g. 'VYG:Line:*'.")
+]
 Estimates = Annotated[str | None, Option(metavar="FILE", help="A table of the times that the operator expected.")]
 Connections = Annotated[str | None, Option(metavar="FILE", help="A table of the connections to watch.")]
 Models = Annotated[Path | None, Option(metavar="DIR", help="The models folder.")]

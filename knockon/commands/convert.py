@@ -20,6 +20,7 @@ def convert(
     gtfs: options.Gtfs = None,
     estimates: options.Estimates = None,
     connections: options.Connections = None,
+    siri_select: options.SiriSelect = None,
 ) -> None:
     """Turn any input into a history table or a file of messages."""
     from knockon_offline.history.conversion import convert
@@ -29,7 +30,7 @@ def convert(
         convert(
             inputs,
             out,
-            ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates, connections),
+            ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates, connections, siri_select),
             rejected,
         )
     )

@@ -23,6 +23,7 @@ def publish(
     gtfs: options.Gtfs = None,
     estimates: options.Estimates = None,
     connections: options.Connections = None,
+    siri_select: options.SiriSelect = None,
 ) -> None:
     """Send history, messages or a live feed to Kafka."""
     from knockon_stream.inputs.read_options import ReadOptions
@@ -30,10 +31,24 @@ def publish(
     from knockon_stream.service.settings import load_settings
 
     settings = load_settings(
-        kafka=kafka, feed=feed or ("" if inputs else None), port=port, network=network, gtfs=gtfs, timezone=timezone
+        kafka=kafka,
+        feed=feed or ("" if inputs else None),
+        port=port,
+        network=network,
+        gtfs=gtfs,
+        timezone=timezone,
+        siri_select=siri_select,
     )
     reading = ReadOptions(
-        settings.network, settings.timezone, columns, date_order, encoding, settings.gtfs, estimates, connections
+        settings.network,
+        settings.timezone,
+        columns,
+        date_order,
+        encoding,
+        settings.gtfs,
+        estimates,
+        connections,
+        settings.siri_select,
     )
     sent = publisher.publish(settings, inputs or [], reading, speed)
     print(f"Sent {sent:,} messages to {settings.topic_prefix}.events")

@@ -8,13 +8,14 @@ from contextlib import closing
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
-from time import monotonic
 from urllib.parse import urlsplit
 
 import httpx
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs.deadline import Deadline
+from knockon_stream.inputs.url_secrets import Secrets, without_secrets
 
 KEY_VARIABLE = "KNOCKON_FEED_HEADER"
 # Digitraffic refuses clients that do not take gzip. It and Entur ask each to name itself in a header of their own.
@@ -47,11 +48,6 @@ def is_url(text: str) -> bool:
     return parts.scheme in ("http", "https")
 
 
-def without_secrets(url: str) -> str:
-    """A URL that is fit for a log: no password, and no query, where many feeds take their key."""
-    return re.sub(r"//[^/]*@", "//", re.split("[?#]", url)[0])
-
-
 def key_header() -> dict[str, str]:
     setting = os.environ.get(KEY_VARIABLE, "").strip()
     if not setting:
@@ -63,26 +59,24 @@ def key_header() -> dict[str, str]:
 
 def download(url: str, key: dict[str, str] | None = None, deadline_s: float = 3600) -> Iterator[bytes]:
     """The body in pieces of a bounded size, however tightly it was packed."""
-    name, ends_s = without_secrets(url), monotonic() + deadline_s
-
-    def in_time(chunks: Iterable[bytes]) -> Iterator[bytes]:
-        for chunk in chunks:
-            if monotonic() > ends_s:
-                raise FetchError(f"{name}: the answer took more than {deadline_s:.0f} s")
-            yield chunk
-
+    name, key, deadline = without_secrets(url), key or {}, Deadline(deadline_s)
     try:
         client = httpx.Client(verify=_certificates(), timeout=_SILENCE_S, headers=_HEADERS)
-        with client, closing(_response(client, url, key or {})) as response:
+        with client, deadline, closing(_response(client, url, key, deadline)) as response:
             if not response.is_success:
-                hint = f"; if a feed needs a key, set {KEY_VARIABLE}" if response.status_code in (401, 403) else ""
-                message = f"{name}: the server answered {response.status_code} {response.reason_phrase}{hint}"
-                raise FetchError(message, _retry_after_s(response.headers.get("Retry-After", "")))
-            chunks = in_time(response.iter_raw())
+                status = response.status_code
+                hint = f"; if a feed needs a key, set {KEY_VARIABLE}" if status in (401, 403) else ""
+                message = f"{name}: the server answered {status} {httpx.codes.get_reason_phrase(status)}{hint}"
+                raise FetchError(message, retry_after_s(response.headers.get("Retry-After", "")))
+            chunks = response.iter_raw()
             packings = set(response.headers.get("Content-Encoding", "").lower().replace(",", " ").split())
             yield from _inflated(chunks) if packings & {"gzip", "x-gzip", "deflate"} else chunks
     except _FAILURES as error:
-        raise FetchError(f"{name}: {str(error) or type(error).__name__}") from None
+        if not deadline.has_passed:
+            cause = Secrets(url, key.values()).hidden_in(str(error))
+            raise FetchError(f"{name}: {cause or type(error).__name__}") from None
+    if deadline.has_passed:  # an answer of no stated length seems whole when it is cut
+        raise FetchError(f"{name}: the answer took more than {deadline_s:.0f} s")
 
 
 def document(url: str, key: dict[str, str], deadline_s: float) -> bytes:
@@ -95,9 +89,9 @@ def document(url: str, key: dict[str, str], deadline_s: float) -> bytes:
         raise FetchError(f"{name}: {error}") from None
 
 
-def _response(client: httpx.Client, url: str, key: dict[str, str]) -> httpx.Response:
+def _response(client: httpx.Client, url: str, key: dict[str, str], deadline: Deadline) -> httpx.Response:
     """The `key` header does not follow a redirect to another host. httpx would read each redirect's body, unbounded."""
-    request = client.build_request("GET", url, headers=key)
+    request = client.build_request("GET", url, headers=key, extensions=deadline.extensions)
     home = request.url
     for _ in range(_MAX_REDIRECTS + 1):
         upgraded = request.url.scheme == "https" and request.url.port is None
@@ -135,7 +129,7 @@ def _joined(name: str, chunks: Iterable[bytes]) -> bytes:
     return bytes(body)
 
 
-def _retry_after_s(header: str) -> float:
+def retry_after_s(header: str) -> float:
     """Retry-After is a number of seconds or a date."""
     try:
         if header.strip().isdecimal():

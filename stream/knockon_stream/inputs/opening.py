@@ -20,6 +20,7 @@ from knockon_stream.inputs.history.merging import merged_by_time
 from knockon_stream.inputs.parts import Part, Placed, Skipped, log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.sources import Location, Source, opened
+from knockon_stream.inputs.url_secrets import without_secrets
 
 Inputs = Location | Sequence[Location]
 
@@ -96,8 +97,6 @@ def open_input(inputs: Inputs, options: ReadOptions) -> Iterator[OpenInput]:
 
 
 def nothing_usable(inputs: Inputs) -> KnockonError:
-    from knockon_stream.inputs.http import without_secrets
-
     return KnockonError(f"{', '.join(without_secrets(str(name)) for name in _listed(inputs))}: no run could be read")
 
 

@@ -22,6 +22,7 @@ class ReadOptions:
     gtfs: str | None = None
     estimates: str | None = None
     connections: str | None = None
+    siri_select: str | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -40,6 +41,10 @@ class ReadOptions:
             except LookupError:
                 raise KnockonError(f"--encoding: {self.encoding!r} is not a code page such as cp1250") from None
         self.headers()
+
+    def selection(self) -> list[str]:
+        """`--siri-select` as patterns."""
+        return [pattern.strip() for pattern in (self.siri_select or "").split(",") if pattern.strip()]
 
     def headers(self) -> dict[str, str]:
         """`--columns` as a map from our name for a column to the file's header."""

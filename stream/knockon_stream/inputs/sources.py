@@ -18,6 +18,7 @@ from typing import IO
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs.url_secrets import without_secrets
 
 Location = str | Path
 
@@ -80,7 +81,7 @@ class _Unpacker:
         if location.lower().startswith(("http://", "https://")):
             from knockon_stream.inputs import http  # httpx is slow to import, and most inputs are files
 
-            name = http.without_secrets(location)
+            name = without_secrets(location)
             yield from self._unpack(Source(name, self._save(name, http.download(location))))
             return
         path = Path(location).expanduser()

@@ -4,6 +4,7 @@ import logging
 import re
 import threading
 import time
+from collections.abc import Callable
 from typing import Literal
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ class Health:
     def __init__(self) -> None:
         self._problems: dict[tuple[Problem, str], str] = {("starting", ""): "not started yet"}
         self._logged: dict[tuple[Problem, str], str] = {}
+        self._watched: dict[tuple[Problem, str], Callable[[], str | None]] = {}
         self._lock = threading.Lock()
         self._last_heartbeat = float("inf")
 
@@ -60,7 +62,13 @@ class Health:
                 self._logged[key] = gist
                 log.error("%s", text)
 
+    def watch(self, kind: Problem, ask: Callable[[], str | None], about: str = "") -> None:
+        """Have a problem looked up at each probe, so that it shows even if the thread that it concerns hangs."""
+        self._watched = self._watched | {(kind, about): ask}
+
     def problems(self) -> dict[Problem, str]:
+        for (kind, about), ask in self._watched.items():
+            self.report(kind, ask(), about, quietly=True)
         problems: dict[Problem, str] = {}
         with self._lock:
             for (kind, _), text in self._problems.items():

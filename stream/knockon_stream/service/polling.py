@@ -20,11 +20,13 @@ STATUSES = ("starting", "ok", "failing", "stale", "empty")
 
 class Poller(Collector):
     def __init__(self, settings: Settings, health: Health, registry: CollectorRegistry) -> None:
-        options = ReadOptions(network=settings.network, timezone=settings.timezone, gtfs=settings.gtfs)
+        options = ReadOptions(
+            network=settings.network, timezone=settings.timezone, gtfs=settings.gtfs, siri_select=settings.siri_select
+        )
         self._feed = Feed(settings.feed or "", options, settings.poll_seconds)
         self.name = self._feed.name
         self._settings, self._health = settings, health
-        health.report("feed", f"{self.name} has not answered yet", quietly=True)
+        health.watch("feed", self._problem)
         registry.register(self)
 
     def answers(self, stop: threading.Event) -> Iterator[list[Message | Rejection]]:
@@ -41,6 +43,10 @@ class Poller(Collector):
                     return
             stop.wait(min(self._feed.seconds_until_next_poll, 1))
             self._health.report("feed", self._feed.health.problem)  # it goes stale between polls too
+
+    def _problem(self) -> str | None:
+        health = self._feed.health
+        return f"{self.name} has not answered yet" if health.status == "starting" else health.problem
 
     def collect(self) -> Iterator[Metric]:
         health, network = self._feed.health, self._settings.network

@@ -39,9 +39,10 @@ Names = Annotated[frozenset[str], BeforeValidator(_split)]
 class Settings(EngineEnvironment):
     kafka: str | None = None
     events: str | None = None
-    feed: str | None = Field(None, repr=False)  # its query may hold an API key
+    feed: str | None = Field(None, repr=False)  # it may hold an API key
     gtfs: str | None = Field(None, repr=False)
     timezone: str | None = None
+    siri_select: str | None = None
     network: str = Field("default", min_length=1, max_length=60)
     poll_seconds: float = Field(30, gt=0)
     once: bool = False

@@ -1,8 +1,9 @@
 """`serve --feed`."""
 
 import json
+import threading
 import time
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
@@ -15,7 +16,7 @@ from tests.local_server import Answer, local_server
 from tests.serving import Process, serving_feed, wait_until, written_outputs
 from tests.stream.inputs.feeds.test_reported_share import CLOCKS, answer
 from tests.stream.inputs.samples import gtfs_zip
-from tests.stream.inputs.siri_samples import delivery, journey
+from tests.stream.inputs.siri_samples import call, delivery, journey
 
 
 @pytest.fixture(scope="module")
@@ -70,3 +71,46 @@ def test_a_feed_with_few_actual_times_is_noted_by_the_probes(tmp_path):
     ):
         note = wait_until(lambda: service.health.problems().get("actual_times"), "the note")
     assert "no actual time for any of the 14 " in note
+
+
+def test_a_feed_that_hangs_turns_stale_without_the_polling_thread(monkeypatch):
+    released, answers = threading.Event(), [delivery(datetime.now(UTC).isoformat(), journey(*a_run_from_now()))]
+    with (
+        local_server(lambda path: answers.pop() if answers else released.wait() and b"") as server,
+        serving_feed(feed=server.url, poll_seconds=0.01) as service,
+    ):
+        try:
+            wait_until(lambda: len(server.requests) == 2 and not service.health.problems(), "the second request")
+            monkeypatch.setattr("knockon_stream.inputs.feeds.feed.STALE_AFTER_S", 0)
+            assert "latest news is" in service.health.problems()["feed"]
+        finally:
+            released.set()
+
+
+def a_run_from_now():
+    times = [(datetime.now(UTC) + timedelta(minutes=minutes)).isoformat() for minutes in (5, 15)]
+    return call("A", None, times[0]), call("B", times[1])
+
+
+def test_no_key_reaches_the_probes_the_log_or_the_rejections(tmp_path, monkeypatch, caplog):
+    keys = "pathsesame", "query%2Fsesame", "header-sesame"
+    echo = " ".join([*keys, "query/sesame"])
+    answers = [
+        delivery("08:04", journey(Monitored=keys[0]), journey(ref="2", Note=echo, Cancellation="?")),
+        Answer(status=401, phrase=echo),
+        delivery("08:04", ErrorCondition={"AccessNotAllowedError": {"ErrorText": echo}}),
+        Answer(status=302, headers={"Location": f"http://127.0.0.1:{keys[0]}/"}),
+        f"<Siri><{keys[2]}></Siri>".encode(),
+    ]
+    monkeypatch.setenv("KNOCKON_FEED_HEADER", f"Authorization: Bearer {keys[2]}")
+    said = []
+    with local_server(lambda path: answers.pop(0)) as server:
+        settings = {"feed": f"{server.url}/{keys[0]}/et?key={keys[1]}", "out": tmp_path, "once": True}
+        serve(**settings)
+        while answers:
+            with pytest.raises(KnockonError) as raised:  # the same text as in the probes
+                serve(**settings)
+            said.append(str(raised.value))
+    stored = [path.read_text(errors="replace") for path in tmp_path.rglob("*") if path.is_file()]
+    assert (len(written_outputs(tmp_path)["rejected"]), "refused: AccessNotAllowedError" in said[1]) == (2, True)
+    assert "sesame" not in " ".join([*said, *stored, caplog.text])

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import traceback
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.reported_share import ReportedShare, Tally
 from knockon_stream.inputs.snapshots import Changes, Snapshot
+from knockon_stream.inputs.url_secrets import Secrets, without_secrets
 
 log = logging.getLogger(__name__)
 
@@ -54,12 +56,13 @@ class Feed:
     def __init__(
         self, url: str, options: ReadOptions = DEFAULTS, poll_seconds: float = 30, now: Callable[[], float] = time.time
     ) -> None:
-        self.name = http.without_secrets(url)
+        self.name = without_secrets(url)
         if not http.is_url(url):
-            raise KnockonError(f"--feed: {self.name!r} is not an http or https URL")
+            raise KnockonError("--feed: not an http or https URL")
         self.skipped: Counter[str] = Counter()
         self._url, self._options, self._poll_seconds, self._now = url, options, poll_seconds, now
         self._key = http.key_header()
+        self._hidden_in = Secrets(url, self._key.values()).hidden_in
         kind = kinds.asked_for(url, options)
         self._reader: FeedReader | None = kind.reader(url, options, now()) if kind else None
         self._changes = Changes(options.network)
@@ -103,7 +106,7 @@ class Feed:
         except KnockonError as error:
             self._back_off(error)
         except Exception as error:  # an answer that no reader foresaw must not stop the service
-            log.exception("%s: the answer could not be read", self.name)
+            log.error("%s: the answer could not be read\n%s", self.name, self._hidden_in(traceback.format_exc()))
             self._back_off(KnockonError(f"{self.name}: the answer could not be read ({type(error).__name__})"))
         return []
 
@@ -136,7 +139,7 @@ class Feed:
             log.warning("%s", self.lack_of_actual_times)
 
     def _back_off(self, error: KnockonError) -> None:
-        self._error = str(error)
+        self._error = self._hidden_in(str(error))
         self._errors += 1
         self._errors_in_a_row += 1
         usual_s = max(self._poll_seconds, self._reader.shortest_wait_s if self._reader else _SHORTEST_BACK_OFF_S)
@@ -144,7 +147,7 @@ class Feed:
         if isinstance(error, http.FetchError):
             wait_s = max(wait_s, min(error.retry_after_s, LONGEST_RETRY_AFTER_S))
         self._due_s = self._now() + wait_s
-        log.warning("%s; asking again in %.0f s", error, wait_s)
+        log.warning("%s; asking again in %.0f s", self._error, wait_s)
 
     def _newly_rejected(self, snapshot: Snapshot) -> list[Rejection]:
         """A feed repeats its faults in every answer. Pass each on once, and log each reason for skipping once."""
@@ -157,4 +160,8 @@ class Feed:
             log.warning("%s: skipping %s: %d in this answer", self.name, what, skipped[what])
         self.skipped += skipped
         told, self._rejected = self._rejected, {(rejection.input, rejection.reason) for rejection in rejected}
-        return [rejection for rejection in rejected if (rejection.input, rejection.reason) not in told]
+        return [
+            each.model_copy(update={"input": self._hidden_in(each.input), "reason": self._hidden_in(each.reason)})
+            for each in rejected
+            if (each.input, each.reason) not in told
+        ]

@@ -4,11 +4,12 @@ from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.feeds.reader import STALE_AFTER_S
 from knockon_stream.inputs.formats import gtfs_realtime
 from knockon_stream.inputs.gtfs import rules
-from knockon_stream.inputs.gtfs.message import decode
+from knockon_stream.inputs.gtfs.message import decode_sound_part
 from knockon_stream.inputs.gtfs.renewal import Renewal
 from knockon_stream.inputs.gtfs.rules.stuck_header import Stamps
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.snapshots import Snapshot
+from knockon_stream.inputs.url_secrets import without_secrets
 
 
 class GtfsRealtimeReader:
@@ -17,16 +18,16 @@ class GtfsRealtimeReader:
     def __init__(self, url: str, options: ReadOptions, now_s: float) -> None:
         self.news_s: float | None = None
         self.runs = 0
-        self._url = url
+        self._url, self._network = url, options.network
         self._renewal = Renewal(str(options.gtfs), now_s)
-        self._updates = gtfs_realtime.follower(url, options)
+        self._updates = gtfs_realtime.follower(without_secrets(url), options)
         self._stamps: Stamps | None = None
 
     def url(self, now_s: float) -> str:
         return self._url
 
     def snapshot(self, name: str, body: bytes, now_s: float) -> Snapshot:
-        message = decode(name, body)
+        message, damaged = decode_sound_part(name, body, self._network)
         stamps = gtfs_realtime.stamps_of(name, message)
         time_s = rules.LIVE_TIME(stamps, self._stamps, int(self.news_s or 0), now_s)
         if self.news_s is not None and time_s < self.news_s:  # an older copy, from another cache
@@ -37,6 +38,7 @@ class GtfsRealtimeReader:
         if schedule := self._renewal.new_schedule(now_s):
             self._updates.use(schedule)
         snapshot = self._updates.snapshot(name, message, time_s)
+        snapshot.unused += damaged
         self._renewal.heard(self._updates.unknown_share)
         self.news_s, self.runs, self._stamps = time_s, len(snapshot.runs), stamps
         return snapshot

@@ -32,7 +32,7 @@ class SiriReader:
         self.news_s: float | None = None
         self.runs = 0
         self._requestor = _Requestor(url)
-        self._follower = Follower(options.network, options.timezone)
+        self._follower = Follower(options)
         self._zone = ZoneInfo(options.timezone) if options.timezone else None
         self._time: datetime | None = None
 

@@ -10,7 +10,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.gtfs import Schedule, rules
 from knockon_stream.inputs.gtfs.files import FILES
-from knockon_stream.inputs.gtfs.message import decode, is_message
+from knockon_stream.inputs.gtfs.message import decode, decode_sound_part, is_message
 from knockon_stream.inputs.gtfs.polls import combined, polls
 from knockon_stream.inputs.gtfs.rules.stuck_header import Stamps
 from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
@@ -52,7 +52,9 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     stamped: dict[Source, Stamps] = {}
     for source in saved:
         try:
-            stamps = stamps_of(source.name, decode(source.name, source.document()), with_times=False)
+            message, damaged = decode_sound_part(source.name, source.document(), options.network)
+            yield from damaged
+            stamps = stamps_of(source.name, message, with_times=False)
             if not (stamps.header_s or stamps.updates_s):
                 raise KnockonError(f"{source.name}: the message has no timestamp, so nothing in it is known to be past")
             stamped[source] = stamps

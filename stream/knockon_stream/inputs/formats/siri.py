@@ -24,7 +24,7 @@ def recognises(source: Source) -> bool:
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
     """The deliveries in order of their own times, whatever the files are called."""
-    follower, changes, reported = Follower(options.network, options.timezone), Changes(options.network), ReportedShare()
+    follower, changes, reported = Follower(options), Changes(options.network), ReportedShare()
     zone = ZoneInfo(options.timezone) if options.timezone else None
     for source in sorted(sources, key=_sent_s):
         try:

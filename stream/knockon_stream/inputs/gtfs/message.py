@@ -7,11 +7,18 @@ from functools import cache
 from google.protobuf import descriptor_pb2, json_format, message_factory
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import DecodeError, Message
-from google.transit.gtfs_realtime_pb2 import FeedMessage, TripUpdate
+from google.transit.gtfs_realtime_pb2 import FeedEntity, FeedMessage, TripUpdate
 
+from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
+from knockon_schemas.messages import DEFAULT_NETWORK
+from knockon_schemas.outputs import Rejection
+from knockon_stream.inputs.json_documents import check_size
 
 _HEAD_BYTES = 4096
+_LARGE_BYTES = 4 * 1024**2
+_MAX_ENTITIES = 4 * limits.MAX_ACTIVE_RUNS
+_BAD_JSON = (ValueError, TypeError, OverflowError, RecursionError, json_format.ParseError)
 # The header is the first field, and its own first field is a version such as 2.0.
 _PROTOBUF = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n[\x01-\x08]\d")
 _JSON = re.compile(
@@ -26,13 +33,18 @@ def is_message(head: bytes) -> bool:
 
 
 def decode(name: str, body: bytes) -> FeedMessage:
+    return decode_sound_part(name, body, DEFAULT_NETWORK)[0]
+
+
+def decode_sound_part(name: str, body: bytes, network: str) -> tuple[FeedMessage, list[Rejection]]:
+    """The message, and a rejection for each entity that is left out of it because of a bad value in its JSON."""
     try:
-        message = _from_json(name, body) if _is_json(body) else FeedMessage.FromString(body)
+        message, damaged = _from_json(name, body, network) if _is_json(body) else (_from_protobuf(name, body), [])
     except (DecodeError, UnicodeDecodeError):
-        message = FeedMessage()
+        message, damaged = FeedMessage(), []
     if not message.HasField("header"):
         raise KnockonError(f"{name}: not a GTFS Realtime message, or a damaged one")
-    return message
+    return message, damaged
 
 
 def written_calls(update: TripUpdate) -> list[bytes]:
@@ -56,11 +68,42 @@ def _is_json(head: bytes) -> bool:
     return not _PROTOBUF.match(head) and _JSON.match(head[:_HEAD_BYTES].replace(b"\0", b"")) is not None
 
 
-def _from_json(name: str, body: bytes) -> FeedMessage:
+def _from_protobuf(name: str, body: bytes) -> FeedMessage:
+    if len(body) > _LARGE_BYTES:  # entities have the same field number as calls, and can be counted in the same way
+        _check_count(name, len(_calls_as_bytes().FromString(body).calls))
+    return FeedMessage.FromString(body)
+
+
+def _from_json(name: str, body: bytes, network: str) -> tuple[FeedMessage, list[Rejection]]:
+    check_size(name, body)
+    message, damaged = FeedMessage(), []
     try:
-        return json_format.ParseDict(_standard(json.loads(body), FeedMessage.DESCRIPTOR), FeedMessage())
-    except (ValueError, TypeError, OverflowError, RecursionError, json_format.ParseError) as error:
+        document = json.loads(body, strict=False)
+        entities = next((document.pop(key) for key in list(document) if _plain(key) == "entity"), None) or []
+        json_format.ParseDict(_standard(document, FeedMessage.DESCRIPTOR), message)
+        if not isinstance(entities, list):
+            raise ValueError("the entities are not a list")
+    except _BAD_JSON as error:
         raise KnockonError(f"{name}: GTFS Realtime as JSON, but damaged: {str(error)[:300]}") from None
+    _check_count(name, len(entities))
+    for position, entity in enumerate(entities, 1):
+        try:
+            message.entity.append(json_format.ParseDict(_standard(entity, FeedEntity.DESCRIPTOR), FeedEntity()))
+        except _BAD_JSON as error:
+            written, place = json.dumps(entity)[: limits.MAX_MESSAGE_BYTES], f"{name}:{position}"
+            reason = ascii(str(error))[1:-1][:300]
+            damaged.append(Rejection(network=network, input=written, place=place, code="malformed", reason=reason))
+    return message, damaged
+
+
+def _check_count(name: str, entities: int) -> None:
+    if entities > _MAX_ENTITIES:
+        raise KnockonError(f"{name}: more than the limit of {_MAX_ENTITIES:,} entities")
+
+
+def _plain(key: str) -> str:
+    plain = key.replace("_", "").lower()
+    return _PLURALS.get(plain, plain)
 
 
 def _standard(written: object, kind: Descriptor) -> dict[str, object]:
@@ -69,8 +112,7 @@ def _standard(written: object, kind: Descriptor) -> dict[str, object]:
         raise ValueError(f"a {kind.name} is not an object")
     standard = {}
     for key, value in written.items():
-        plain = key.replace("_", "").lower()
-        if (field := _fields(kind).get(_PLURALS.get(plain, plain))) and value is not None:
+        if (field := _fields(kind).get(_plain(key))) and value is not None:
             standard[field.name] = (
                 [_value(v, field) for v in value] if isinstance(value, list) else _value(value, field)
             )

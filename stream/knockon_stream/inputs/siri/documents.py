@@ -9,7 +9,7 @@ from lxml import etree
 
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.json_documents import decoded
-from knockon_stream.inputs.siri.elements import Element, Fields, local_name
+from knockon_stream.inputs.siri.elements import CONTROL_MARK, Element, Fields, local_name
 
 _SIGNS = re.compile(
     r"""\s*(<.*?(siri\.org\.uk|<(\w+:)?(Siri|EstimatedTimetableDelivery)\b)|\{.*?"(Siri|ServiceDelivery)"\s*:)""",
@@ -17,6 +17,12 @@ _SIGNS = re.compile(
 )
 _JOURNEY, _TIMETABLE = "EstimatedVehicleJourney", "EstimatedTimetableDelivery"
 _WANTED = [f"{{*}}{name}" for name in (_JOURNEY, _TIMETABLE, "ResponseTimestamp", "MoreData", "ErrorCondition")]
+_NO_REFUSALS = {"NoInfoForTopicError", "ParametersIgnoredError", "UnknownExtensionsError"}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_WRITTEN_CONTROL = re.compile(
+    rb"[\x01-\x08\x0b\x0c\x0e-\x1f]|&#(x0*([0-8bcef]|1[\da-f])|0*([0-8]|1[124-9]|2\d|3[01]));", re.I
+)
+_MOST_CONTROLS = 100_000
 _CHUNK_BYTES = 64 * 1024
 # Only one journey is held as a tree at a time. One of 2,000 calls is about 2 MB.
 _MAX_JOURNEY_BYTES = 16 * 1024**2
@@ -27,7 +33,7 @@ def is_delivery(opening: str) -> bool:
 
 
 class Delivery:
-    """`time` is known from the first journey on, and `more_data` after the last.
+    """`time` is known from the first journey on, and `more_data` and the kinds of `warnings` after the last.
 
     `encoding` overrules the document's own word. `zone` is for times that lack an offset.
     """
@@ -36,16 +42,18 @@ class Delivery:
         self.name, self.zone = name, zone
         self.time: datetime | None = None
         self.more_data = False
+        self.warnings: set[str] = set()
         self._document, self._encoding = document.removeprefix(codecs.BOM_UTF8).lstrip(), encoding
 
     def journeys(self) -> Iterator[Element]:
         """Each EstimatedVehicleJourney, which is emptied when the next is asked for."""
-        is_timetable, refusal = False, None
+        is_timetable, has_journeys, refusal = False, False, None
         try:
             for element in self._of_json() if self._document.startswith(b"{") else self._of_xml():
                 name = local_name(element.tag)
                 is_timetable |= name in (_JOURNEY, _TIMETABLE)
                 if name == _JOURNEY:
+                    has_journeys = True
                     yield element
                 elif name == "ResponseTimestamp" and self.time is None:
                     time = Fields(element.getparent(), self.zone).time(name)
@@ -53,12 +61,14 @@ class Delivery:
                 elif name == "MoreData":
                     self.more_data = bool(Fields(element.getparent(), self.zone).flag(name))
                 elif name == "ErrorCondition":
-                    refusal = _refusal(element)
+                    kind, said = _condition(element)
+                    self.warnings |= {kind} - {"NoInfoForTopicError"}  # there is just nothing to tell
+                    refusal = refusal if kind in _NO_REFUSALS else said
         except etree.XMLSyntaxError as error:
             raise KnockonError(f"{self.name}: damaged XML: {error.msg}") from None
         except ValueError as error:
             raise KnockonError(f"{self.name}: {error}") from None
-        if refusal:
+        if refusal and not has_journeys:
             raise KnockonError(f"{self.name}: the SIRI server refused: {refusal}")
         if not is_timetable:
             raise KnockonError(f"{self.name}: not a SIRI Estimated Timetable; it has no {_TIMETABLE}")
@@ -73,11 +83,13 @@ class Delivery:
             remove_comments=True,
             remove_pis=True,
         )
-        held_from = 0
-        for start in range(0, len(self._document), _CHUNK_BYTES):
+        document, held_from = self._document, 0
+        if b"\0" not in document[:4]:  # UTF-16 has such bytes within its characters
+            document = _WRITTEN_CONTROL.sub(b"&#%d;" % ord(CONTROL_MARK), document, _MOST_CONTROLS)
+        for start in range(0, len(document), _CHUNK_BYTES):
             if start - held_from > _MAX_JOURNEY_BYTES:
                 raise ValueError(f"no journey ends within the limit of {_MAX_JOURNEY_BYTES:,} bytes")
-            parser.feed(self._document[start : start + _CHUNK_BYTES])
+            parser.feed(document[start : start + _CHUNK_BYTES])
             for _, element in parser.read_events():
                 if element.getroottree().docinfo.doctype:
                     raise ValueError("SIRI has no DOCTYPE, and knockon resolves no entities")
@@ -107,16 +119,16 @@ def _grow(parent: Element, content: object) -> None:
     if isinstance(content, dict) and "value" in content:
         content = content["value"]
     if not isinstance(content, dict):
-        parent.text = None if content is None else str(content)
+        parent.text = None if content is None else _NOT_IN_XML.sub(CONTROL_MARK, str(content))
         return
     for name, children in content.items():
-        if name.isalnum() and name[0].isalpha():
+        if name.isascii() and name.isalnum() and name[0].isalpha():
             for child in children if isinstance(children, list) else [children]:
                 _grow(etree.SubElement(parent, name), child)
 
 
-def _refusal(condition: Element) -> str | None:
-    kinds = [local_name(child.tag) for child in condition]
-    if "NoInfoForTopicError" in kinds:  # there is just nothing to tell
-        return None
-    return " ".join(" ".join([*kinds[:1], *condition.itertext()]).split())[:200] or None
+def _condition(condition: Element) -> tuple[str, str]:
+    """Its kind, and all that it says."""
+    names = [local_name(child.tag) for child in condition]
+    kind = next((name for name in names if name.endswith("Error")), "OtherError")
+    return kind[:60], " ".join(" ".join([*names[:1], *condition.itertext()]).split())[:200]

@@ -1,7 +1,9 @@
 """An EstimatedVehicleJourney element as a `Journey`, in any country's profile. A bad value raises ValueError."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, tzinfo
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -13,6 +15,9 @@ from knockon_stream.inputs.siri.journey import Call, Journey, Timing
 from knockon_stream.inputs.siri.updates import updated_call
 
 Element: TypeAlias = etree._Element
+
+# XML cannot hold a control character, so each is replaced by this, which Unicode keeps for a program's own use.
+CONTROL_MARK = "\ufdd0"
 
 _OTHER_MODES = {"air", "bus", "coach", "ferry", "taxi", "trolleybus", "water"}
 # German producers give no mode. SEV is their rail replacement bus.
@@ -48,7 +53,10 @@ class Fields:
 
     def text(self, name: str) -> str | None:
         child = self._children.get(name)
-        return None if child is None else " ".join((child.text or "").split()) or None
+        text = "" if child is None else child.text or ""
+        if CONTROL_MARK in text:
+            raise ValueError(f"{name}: it has a control character")
+        return " ".join(text.split()) or None
 
     def choice(self, name: str) -> str | None:
         text = self.text(name)
@@ -103,6 +111,13 @@ def is_by_rail(fields: Fields) -> bool | None:
     if mode := fields.text("VehicleMode"):
         return mode.lower() not in _OTHER_MODES
     return False if _OTHER_CATEGORIES.search(_short(fields.text("ProductCategoryRef")) or "") else None
+
+
+def is_selected(fields: Fields, patterns: Sequence[str]) -> bool:
+    """Whether its line or operator matches one of the patterns."""
+    given = [fields.text(name) for name in ("LineRef", "PublishedLineName", "OperatorRef")]
+    names = [name.casefold() for name in (*given, *map(_short, given)) if name]
+    return any(fnmatchcase(name, pattern.casefold()) for name in names for pattern in patterns)
 
 
 def journey(fields: Fields, ref: str) -> Journey:

@@ -12,6 +12,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import describe
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.parts import Skipped
+from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.siri import elements
 from knockon_stream.inputs.siri.documents import Delivery
 from knockon_stream.inputs.siri.journey import Journey
@@ -36,8 +37,8 @@ class _Followed:
 class Follower:
     """Give it the deliveries in order of time. A journey that a delivery leaves out stands as last said."""
 
-    def __init__(self, network: str, timezone: str | None) -> None:
-        self._network, self._timezone = network, timezone
+    def __init__(self, options: ReadOptions) -> None:
+        self._network, self._timezone, self._selection = options.network, options.timezone, options.selection()
         self._followed: dict[str, dict[date, _Followed]] = {}
         self._refs_by_name: dict[tuple[date, str], str] = {}
         self._not_by_rail: OrderedDict[str, None] = OrderedDict()
@@ -55,13 +56,16 @@ class Follower:
                 raise KnockonError(f"{delivery.name}: more than the limit of {position - 1:,} journeys")
             place = f"{delivery.name}:{position}"
             try:
-                if update := self._read(elements.Fields(element, delivery.zone)):
+                if not self._is_selected(fields := elements.Fields(element, delivery.zone)):
+                    snapshot.unused.append(Skipped("journeys that --siri-select leaves out"))
+                elif update := self._read(fields):
                     updates.append((place, update))
                 else:
                     snapshot.unused.append(Skipped("journeys that are not by rail"))
             except ValueError as error:
                 written = etree.tostring(element, encoding="unicode", with_tail=False)
                 snapshot.unused.append(self._rejection(place, written, str(error)))
+        snapshot.unused += [Skipped(f"the SIRI server's warning {kind}") for kind in sorted(delivery.warnings)]
         now = snapshot.time = delivery.time or received
         if now and received and now > received + _CLOCKS_MAY_DIFFER:
             raise KnockonError(f"{delivery.name}: the feed's timestamp, {now.isoformat()}, is in the future")
@@ -70,6 +74,12 @@ class Follower:
         runs = [run for place, update in updates if (run := self._take(place, update, snapshot))]
         snapshot.runs = list({(run.plan.service_date, run.plan.train_id): run for run in runs}.values())
         return snapshot
+
+    def _is_selected(self, fields: elements.Fields) -> bool:
+        """A partial update need not repeat its line."""
+        if not self._selection or elements.is_selected(fields, self._selection):
+            return True
+        return elements.reference(fields) in self._followed
 
     def _read(self, fields: elements.Fields) -> Journey | None:
         """A partial update need not repeat that its journey is a bus."""

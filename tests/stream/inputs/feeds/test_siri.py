@@ -123,7 +123,7 @@ def test_a_simulated_day_served_as_siri_gives_the_same_forecasts_as_its_messages
         direct.append(message)
         journeys.append(as_siri(message, stations))
         if time := known_at(message):
-            direct.append(Clock(time=time))  # as each answer tells the time
+            direct.append(Clock(time=time, ends_poll=True))  # as each answer tells the time
             server.now_s = time.timestamp()
             served += heard(feed, server, delivery(time.isoformat(), *journeys), after_s=0)
             journeys.clear()

@@ -8,6 +8,7 @@ from knockon_offline.history import read_history
 from knockon_schemas.errors import KnockonError
 from knockon_stream.inputs.history import TIMES
 from knockon_stream.inputs.opening import read_messages
+from knockon_stream.inputs.read_options import ReadOptions
 from tests.local_server import local_server
 from tests.stream.inputs.samples import at, delays_s, history_of, saved
 from tests.stream.inputs.siri_samples import call, delivery, journey, recorded
@@ -119,6 +120,14 @@ def test_a_recorded_delivery_is_all_accounted_for(data):
     written, history = path.read_text(encoding="utf-8"), read_history(path)
     assert history.table.n_unique(["service_date", "train_id"]) == written.count("<EstimatedVehicleJourney>") == 144
     assert history.table.height == written.count("<RecordedCall>") + written.count("<EstimatedCall>") == 1961
-    assert sum(history.table.select(pl.col(TIMES[2:]).count()).row(0)) + 2 == written.count("<Actual") == 1676
-    assert ([each.code for each in history.rejected], history.skipped) == (2 * ["implausible_time"], {})
-    assert Counter(message.type for _, message in read_messages(path))["event"] == 1676
+    assert sum(history.table.select(pl.col(TIMES[2:]).count()).row(0)) == 1652
+    assert Counter(message.type for _, message in read_messages(path))["event"] == 1652
+    # The other 24 are later than the delivery itself, by up to 39 minutes.
+    assert (written.count("<Actual"), history.rejected) == (1652 + 24, [])
+    assert history.skipped["actual times later than their delivery's timestamp, in this many journeys"] == 7
+
+
+@pytest.mark.parametrize(("names", "runs"), [("nsb", 94), ("L1, FLT:Line:F2*", 12 + 7), ("CN,GC", 13 + 9)])
+def test_lines_and_operators_can_be_chosen(data, names, runs):
+    messages = read_messages(data / "native/siri-et/bane-nor.xml", ReadOptions(siri_select=names))
+    assert sum(message.type == "plan" for _, message in messages) == runs

@@ -29,9 +29,7 @@ def test_json_reads_as_protobuf_does(form):
     assert is_message(FORMS[form]) and decode("feed", FORMS[form]) == MESSAGE
 
 
-@pytest.mark.parametrize(
-    "damaged", [CAMEL[:-20], CAMEL.replace("SKIPPED", "PERHAPS"), CAMEL.replace('"day"', "[" * 100_000)], ids=len
-)
+@pytest.mark.parametrize("damaged", [CAMEL[:-20], CAMEL.replace('"day"', "[" * 100_000)], ids=len)
 def test_damaged_json_is_called_that(damaged):
     with pytest.raises(KnockonError, match="feed: GTFS Realtime as JSON, but damaged"):
         decode("feed", damaged.encode())
