@@ -193,6 +193,7 @@ RUN = _record(
     ("beyond_usual", "f4"),  # than this slot usually is, averaged over its last few reports
     ("overdue", "f4"),  # how long past due its next dependable report is
     ("silence", "f4"),  # -log of the chance that all overdue reports were missed
+    ("position_gap", "f4"),  # how far behind usual running since its last report it was seen
     ("estimated_at", "i8"),
     ("forecast_at", "i8"),
     ("due_at", "i8"),

@@ -8,7 +8,20 @@ import pytest
 
 from knockon_stream.engine.features import FEATURE_NAMES, FEATURES, GROUP_OF
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, TERMINUS
-from tests.stream.engine.railway import DAY, LINE, Recorder, arrives, by_time, clock, estimate, journey, leaves, plan
+from tests.stream.engine.railway import (
+    DAY,
+    LINE,
+    Recorder,
+    arrives,
+    by_time,
+    clock,
+    estimate,
+    journey,
+    leaves,
+    mapped,
+    plan,
+    seen,
+)
 
 RUN = plan("1A", "08:00")
 
@@ -203,6 +216,28 @@ def test_waits():
     )
 
 
+def test_position():
+    # A fifth of the way along a nine-minute link, it should have been there after 108 s. The first 57 s are doubted.
+    run = mapped(RUN)
+    recorder = Recorder(run, leaves(run, 1), seen(run, "08:02", 1), seen(run, "08:04", 2, speed=10), clock("08:04:30"))
+    check(
+        "position",
+        features(recorder, run, 3, "arrival"),
+        position_gap=240 - 108,
+        position_age=30,
+        position_fraction=0.2,
+        position_to_go_m=8000,
+        position_link_m=10_000,
+        position_unreported=0,
+        position_next_to_go=300 + 132 - 57,
+        position_pace_gap=800 - 375,
+        position_steps=2,
+        speed=10,
+        mean_speed=1000 / 120,
+        standing=0,
+    )
+
+
 def test_operator():
     recorder = Recorder(RUN, clock("07:55"), estimate(RUN, "07:56", 1), leaves(RUN, 1, 3))
     recorder.send(estimate(RUN, "08:05", 7, since=2), clock("08:06"))
@@ -243,9 +278,9 @@ def test_every_group_is_worked_above():
 def test_a_row_does_not_depend_on_the_train_described_before_it():
     waiting = plan("2A", "08:40", ("Yew", "Zelkova"))
     recorder = losing_time().send(waiting, estimate(RUN, "08:14", 9), clock("08:15"))
-    engine, seen = recorder.engine, {}
-    engine.forecaster.on_features = lambda nodes, rows: seen.update(zip(nodes.tolist(), rows.copy(), strict=True))
+    engine, rows_of = recorder.engine, {}
+    engine.forecaster.on_features = lambda nodes, rows: rows_of.update(zip(nodes.tolist(), rows.copy(), strict=True))
     engine.forecaster.forecast(list(engine.graph.runs.values()), engine.clock + 3600 // 2, False)
     nodes, alone = engine.forecaster.features_of(engine.graph.runs[DAY, "2A"], engine.clock + 3600 // 2)
-    np.testing.assert_array_equal([seen[node] for node in nodes.tolist()], alone)
+    np.testing.assert_array_equal([rows_of[node] for node in nodes.tolist()], alone)
     assert np.isnan(alone[:, [FEATURE_NAMES.index(name) for name in ("carried", "estimate_gap")]]).all()

@@ -9,6 +9,7 @@ from knockon_stream.engine.features import (
     links,
     operator,
     path,
+    position,
     propagation,
     recent,
     service,
@@ -18,7 +19,21 @@ from knockon_stream.engine.features import (
 )
 from knockon_stream.engine.features.feature import Feature
 
-_GROUPS = (train, silence, propagation, calendar, inbound, path, links, service, recent, leader, waits, operator)
+_GROUPS = (
+    train,
+    silence,
+    position,
+    propagation,
+    calendar,
+    inbound,
+    path,
+    links,
+    service,
+    recent,
+    leader,
+    waits,
+    operator,
+)
 
 FEATURES: tuple[Feature, ...] = tuple(feature for group in _GROUPS for feature in group.FEATURES)
 FEATURE_NAMES = [feature.name for feature in FEATURES]

@@ -12,6 +12,7 @@ from knockon_stream.engine.features import (
     links,
     operator,
     path,
+    position,
     propagation,
     recent,
     service,
@@ -50,6 +51,7 @@ def describe(
         so_far = rows[-1]
         train.of_run(so_far, run, nodes, arrays.outcomes, slots)
         silence.of_run(so_far, run, nodes, arrays.network[0], now)
+        position.of_run(so_far, run, nodes, arrays.forecasts, arrays.network[0], now)
         propagation.of_run(so_far, run, arrays.delay_types)
         calendar.of_run(so_far, run, now)
         inbound.of_run(so_far, run, runs, nodes, slots, arrays.waits, now)
@@ -88,6 +90,7 @@ def describe(
                 row = rows[count]
                 count += 1
                 path.at_event(row, run, node, forecast, here, steps, now)
+                position.at_event(row, node)
                 links.at_event(row, forecast, direction, here, directions[here.direction])
                 service.at_event(row, run, forecast, slot, here, slots[here.slot])
                 recent.at_event(row, forecast, direction, now)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.forecasting.sightings import delay_as_seen
 from knockon_stream.engine.graph.delay_propagation import usual_delay
 from knockon_stream.engine.graph.freshness import silent_until
+from knockon_stream.engine.graph.positions import is_located
 from knockon_stream.engine.graph.unreported_runs import first_estimate
 from knockon_stream.engine.records import (
     DEPENDABLE,
@@ -39,22 +41,26 @@ def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
         if_missed = delay
         row = nodes[run.reached].next if started else run.first
         run.silence, run.overdue = 0.0, np.nan
+        seen_short_of = nodes[run.ahead].position if is_located(run, nodes, arrays.network[0]) else NONE
         while row != NONE:
-            node, forecast = nodes[row], arrays.forecasts[row]
+            node, forecast, delay_before = nodes[row], arrays.forecasts[row], delay
             row = node.next
             if node.previous != NONE:
                 previous, timing, slot = nodes[node.previous], timings[node.timing], slots[node.slot]
                 pushed = delay != if_missed
                 delay = usual_delay(node, previous, timing, slot, delay)
                 if_missed = usual_delay(node, previous, timing, slot, if_missed) if pushed else delay
+            if node.position == seen_short_of:
+                delay = if_missed = delay_as_seen(run, nodes, delay_before, delay)
             if node.cancelled:
                 continue
             forecast.report_rate = _report_rate(directions[node.direction], slots[node.slot])
             due = node.scheduled + if_missed
-            if np.isnan(run.overdue) and forecast.report_rate >= USUALLY:
+            is_awaited = node.position >= seen_short_of  # it has been seen beyond the others, so it is not stuck there
+            if is_awaited and np.isnan(run.overdue) and forecast.report_rate >= USUALLY:
                 run.overdue = heard - due
             # An overdue report may only have been missed. Once that is hard to believe, the train is not there yet.
-            if due < heard:
+            if is_awaited and due < heard:
                 run.silence = min(run.silence - np.log(1 - forecast.report_rate), 30.0)
                 if run.silence > SURELY_NOT_MISSED and forecast.report_rate >= DEPENDABLE:
                     delay = max(delay, heard - node.scheduled)
