@@ -26,5 +26,10 @@ Models = Annotated[Path | None, Option(metavar="DIR", help="The models folder.")
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write one self-contained page of charts.")]
 Kafka = Annotated[str | None, Option(metavar="HOST:PORT", help="The Kafka broker, or several with commas.")]
-Feed = Annotated[str | None, Option(metavar="URL", help="Live GTFS Realtime (with --gtfs), SIRI or Digitraffic.")]
+Feed = Annotated[
+    list[str] | None,
+    Option(
+        metavar="URL", help="Live SIRI, Digitraffic or, with --gtfs, GTFS Realtime. Repeat it for several of the last."
+    ),
+]
 State = Annotated[Path | None, Option(metavar="DIR", help="The service's folder of snapshots and archived messages.")]

@@ -30,9 +30,10 @@ def publish(
     from knockon_stream.service import publisher
     from knockon_stream.service.settings import load_settings
 
+    urls = " ".join(feed or ()) if feed or inputs else None  # either displaces the environment's feed
     settings = load_settings(
         kafka=kafka,
-        feed=feed or ("" if inputs else None),
+        feed=urls,
         port=port,
         network=network,
         gtfs=gtfs,

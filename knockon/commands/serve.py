@@ -34,7 +34,7 @@ def serve(
         add_routes=web.mount,
         kafka=kafka,
         events=events,
-        feed=feed,
+        feed=" ".join(feed) if feed else None,
         gtfs=gtfs,
         timezone=timezone,
         siri_select=siri_select,

@@ -85,6 +85,16 @@ def realtime(now_s, *updates):
     return FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": now_s}, entity=entities).SerializeToString()
 
 
+def vehicles(now_s, *positions):
+    entities = [{"id": f"v{number}", "vehicle": position} for number, position in enumerate(positions)]
+    return FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": now_s}, entity=entities).SerializeToString()
+
+
+def vehicle(latitude=47.0, trip_id="day", **fields):
+    trip = {"trip_id": trip_id, "start_date": "20260302"}
+    return {"trip": trip, "position": {"latitude": latitude, "longitude": 8}, **fields}
+
+
 def update(*calls, trip_id="day", start_date="20260302", **trip):
     return {"trip": {"trip_id": trip_id, "start_date": start_date, **trip}, "stop_time_update": calls}
 

@@ -1,11 +1,13 @@
 """A live feed of any kind as messages: when to ask, what is new, and whether to believe it."""
 
 import logging
+import re
 import time
 import traceback
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from math import inf
 from typing import Literal
 
@@ -15,6 +17,7 @@ from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs import http
 from knockon_stream.inputs.feeds import kinds
 from knockon_stream.inputs.feeds.reader import STALE_AFTER_S, FeedReader, Instalment
+from knockon_stream.inputs.feeds.together import Together
 from knockon_stream.inputs.parts import Skipped
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
 from knockon_stream.inputs.reported_share import ReportedShare, Tally
@@ -50,19 +53,23 @@ class Feed:
     """Call `poll`, wait `seconds_until_next_poll`, and repeat. The first usable answer settles the kind.
 
     Each answer ends in a `clock` message. None comes while the feed fails or stands still, so an outage neither
-    passes for trains on time nor makes them all overdue.
+    passes for trains on time nor makes them all overdue. `url` may be several GTFS Realtime URLs, with spaces between.
     """
 
     def __init__(
         self, url: str, options: ReadOptions = DEFAULTS, poll_seconds: float = 30, now: Callable[[], float] = time.time
     ) -> None:
-        self.name = without_secrets(url)
-        if not http.is_url(url):
+        urls = re.split(r"\s+(?=\w+://)", url.strip())
+        self.name = " + ".join(map(without_secrets, urls))
+        if not all(map(http.is_url, urls)):
             raise KnockonError("--feed: not an http or https URL")
+        if len(urls) > 1 and not options.gtfs:
+            raise KnockonError("--feed: only GTFS Realtime feeds can be read together; give --gtfs ZIP")
+        self._together = Together(urls, options.network, LONGEST_RETRY_AFTER_S) if len(urls) > 1 else None
         self.skipped: Counter[str] = Counter()
         self._url, self._options, self._poll_seconds, self._now = url, options, poll_seconds, now
         self._key = http.key_header()
-        self._hidden_in = Secrets(url, self._key.values()).hidden_in
+        self._secrets = [Secrets(each, self._key.values()) for each in urls]
         kind = kinds.asked_for(url, options)
         self._reader: FeedReader | None = kind.reader(url, options, now()) if kind else None
         self._changes = Changes(options.network)
@@ -87,8 +94,8 @@ class Feed:
         news_s, runs = (reader.news_s or self._first_answer_s, reader.runs) if reader else (None, 0)
         age_s = None if news_s is None else max(0.0, self._now() - news_s)
         figures = age_s, runs, self._errors, self._tally.share
-        if self._error is not None:
-            return FeedHealth("failing", self._error, *figures)
+        if problem := self._error or (self._together and self._together.problem):
+            return FeedHealth("failing", problem, *figures)
         if age_s is None:
             return FeedHealth("starting", None, *figures)
         if not runs:
@@ -111,9 +118,14 @@ class Feed:
         return []
 
     def _poll(self) -> list[tuple[str, Message] | Rejection]:
-        body = http.document(self._reader.url(self._now()) if self._reader else self._url, self._key, _ANSWER_WITHIN_S)
+        if self._together:
+            body, damaged = self._together.document(self._key, _ANSWER_WITHIN_S, self._now())
+        else:
+            url = self._reader.url(self._now()) if self._reader else self._url
+            body, damaged = http.document(url, self._key, _ANSWER_WITHIN_S), []
         reader = self._reader or kinds.of_answer(self.name, body).reader(self._url, self._options, self._now())
         snapshot = reader.snapshot(self.name, body, self._now())
+        snapshot.unused += damaged
         starts_the_clock = snapshot.timetabled and self._changes.clock is None
         if not (snapshot.runs or reader.runs or starts_the_clock):
             snapshot.time = None
@@ -129,6 +141,9 @@ class Feed:
         wait_s = min(self._poll_seconds, _BETWEEN_INSTALMENTS_S if isinstance(snapshot, Instalment) else inf)
         self._due_s = self._now() + max(wait_s, reader.shortest_wait_s)
         return news
+
+    def _hidden_in(self, text: str) -> str:
+        return reduce(lambda text, secrets: secrets.hidden_in(text), self._secrets, text)
 
     def _count_actual_times(self, snapshot: Snapshot) -> None:
         self._reported.hear(snapshot)

@@ -1,4 +1,4 @@
-"""Follows one GTFS Realtime feed: each message goes through the rules, which keep a record of every trip."""
+"""Follows a GTFS Realtime feed: each message goes through the rules, which keep a record of every trip."""
 
 from collections import defaultdict
 from datetime import date, datetime
@@ -28,10 +28,13 @@ Heard = tuple[str, FeedEntity, Update]
 
 
 class TripUpdates:
-    """Give it the messages in order of time. `unknown_share` is how much of the last was not in the timetable."""
+    """Give it the messages in order of time.
+
+    Of the last, `unknown_share` is how much was not in the timetable, and `located_runs` how many had a position.
+    """
 
     def __init__(self, schedule: Schedule, network: str) -> None:
-        self.unknown_share = 0.0
+        self.unknown_share, self.located_runs = 0.0, 0
         self._schedule, self._network = schedule, network
         self._records: dict[TripKey, TripRecord] = {}
         self._names: set[tuple[date, str]] = set()
@@ -61,11 +64,13 @@ class TripUpdates:
         # Between the polls of trip updates, a message of positions does not mean that the trips have left the feed.
         if has_updates or not has_positions or now_s - self._updated_s > _UPDATES_POLLED_WITHIN_S:
             self._take_updates(message, now_s, snapshot)
+        self.located_runs = 0
         if has_positions:
-            self._vehicles.add_to(snapshot, message, now_s, Known(self._schedule, self._records), self._account_of)
+            known = Known(self._schedule, self._records)
+            self.located_runs = self._vehicles.add_to(snapshot, message, now_s, known, self._account_of)
         if has_positions and not has_updates:
             unknown = snapshot.unused.count(Skipped(UNKNOWN_VEHICLES))
-            self.unknown_share = unknown / (unknown + self._vehicles.runs or 1)
+            self.unknown_share = unknown / (unknown + self.located_runs or 1)
         if self.unknown_share < 1:  # otherwise the timetable is not this feed's, and its trains are not these
             self._timetabled.add_to(snapshot, now_s, self._records, self._names)
         return snapshot

@@ -23,10 +23,7 @@ AccountOf = Callable[[Exception, str, FeedEntity], Skipped | Rejection]
 
 
 class Vehicles:
-    """`runs` counts those of the last message that had any positions."""
-
     def __init__(self, network: str) -> None:
-        self.runs = 0
         self._network = network
         self._followed: dict[TripKey, tuple[str, int]] = {}  # the vehicle, and the time of its last position
         self._states: dict[TripKey, RunState] = {}  # of the runs that have no trip update
@@ -34,8 +31,8 @@ class Vehicles:
     def forget_plans(self) -> None:
         self._states = {}
 
-    def add_to(self, snapshot: Snapshot, message: FeedMessage, now_s: int, known: Known, account_of: AccountOf) -> None:
-        """`account_of` says what to make of an entity that cannot be used."""
+    def add_to(self, snapshot: Snapshot, message: FeedMessage, now_s: int, known: Known, account_of: AccountOf) -> int:
+        """Returns how many runs the message places. `account_of` says what to make of an entity that cannot be used."""
         heard: dict[TripKey, list[tuple[str, FeedEntity, Update]]] = defaultdict(list)
         for number, entity in enumerate(message.entity, 1):
             if entity.HasField("vehicle") and not entity.is_deleted:
@@ -46,7 +43,6 @@ class Vehicles:
                     heard[update.key].append((place, entity, update))
                 except (Unmatched, ValueError) as error:
                     snapshot.unused.append(account_of(error, place, entity))
-        self.runs = len(heard)
         followed, self._followed, states, self._states = self._followed, {}, self._states, {}
         for key, rivals in heard.items():
             vehicle, told_s = followed.get(key, (None, 0))
@@ -65,6 +61,7 @@ class Vehicles:
                 snapshot.positions.append(Placed(place, _position(entity.vehicle, update, plan, known.schedule)))
             except (Unmatched, ValueError) as error:
                 snapshot.unused.append(account_of(error, place, entity))
+        return len(heard)
 
     def _timetabled(self, place: str, key: TripKey, update: Update, known: Known) -> RunState:
         if update.is_added:
