@@ -207,6 +207,7 @@ RUN = _record(
     ("speed", "f4"),  # in metres a second, as reported
     ("mean_speed", "f4"),  # along the run, since the position before
     ("at_station", "?"),
+    ("relies_on_positions", "?"),  # its furthest event was inferred from them
     ("still_since", "i8"),  # equal to `located_at` if it had moved since the position before
 )
 

@@ -6,7 +6,7 @@ from benchmarks.disruptions import planted
 from knockon_stream.engine import Engine
 from knockon_stream.engine.view import network_state
 from tests.stream.engine.advice.situations import morning, slow_stretch, until
-from tests.stream.engine.railway import LINE, Recorder, at, journey, plan, published
+from tests.stream.engine.railway import LINE, Recorder, at, journey, leaves, mapped, plan, published, seen
 
 TO_CEDAR = 3  # the place of that arrival among a journey's reports
 
@@ -100,3 +100,24 @@ def test_planted_disruptions_are_found_where_they_are():
     figures = planted(seed=3, days=2)
     assert figures["met_by_two_trains"] == 4
     assert figures["by_second_train_at_the_very_place"] >= 3 / 4
+
+
+def meeting(km_a_minute):
+    """Two trains enter the stretch from Alder to Birch from either end, and from 08:03 barely move or do not."""
+    runs = mapped(plan("1A")), mapped(plan("1B", stations=("Birch", "Alder")))
+    come_km = {minute: min(minute, 3 + (minute - 3) * km_a_minute) for minute in range(1, 31)}
+    positions = [
+        seen(run, f"08:{minute}", abs(start_km - km))
+        for minute, km in come_km.items()
+        for run, start_km in zip(runs, (0, 10), strict=True)
+    ]
+    return [*runs, *(leaves(run, 1) for run in runs), *positions]
+
+
+def test_trains_that_are_seen_to_stand_show_a_blockage_before_they_are_overdue():
+    [found] = disruptions("08:09", meeting(0))
+    assert (found.station, found.to_station, found.since) == ("Alder", "Birch", at("08:03").timestamp())
+
+
+def test_trains_that_are_seen_to_move_are_not_presumed_stuck():
+    assert disruptions("08:30", meeting(0.1)) == []

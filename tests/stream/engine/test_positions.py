@@ -12,6 +12,7 @@ import pytest
 from knockon_schemas.messages import Position
 from knockon_stream.engine import Engine
 from knockon_stream.engine.intake import placing
+from knockon_stream.engine.view import network_state
 from knockon_stream.inputs.history import to_messages
 from tests.stream.engine.railway import DAY, Recorder, arrives, at, changed, clock, leaves, mapped, north, plan, seen
 from tests.tabulating import table_of
@@ -191,3 +192,12 @@ def test_a_new_plan_and_a_snapshot_keep_its_whereabouts():
     assert ahead(recorder) == (2, "arrival", 6)
     recorder.engine = Engine.restore(recorder.engine.snapshot())
     assert inferred(recorder.send(seen(RUN, "08:13", 10)))[2, "arrival"] == "08:11:24"
+
+
+def test_a_train_whose_positions_stop_is_presumed_to_run_on_and_finish():
+    recorder = Recorder(*LEAVING, clock("08:25"))
+    assert recorder.ahead(RUN) == pytest.approx({(4, "arrival"): 2.4, (4, "departure"): 2.4, (5, "arrival"): 2.4})
+    assert network_state(recorder.engine).trains[0].passed == 4
+    assert recorder.send(clock("08:55")).latest(RUN).status == "finished"
+    recorder.send(seen(RUN, "08:56", 30), seen(RUN, "08:58", 32))
+    assert recorder.latest(RUN).status == "running" and recorder.ahead(RUN)[5, "arrival"] >= 19

@@ -10,7 +10,8 @@ from knockon_stream.engine.accounts import Blame, Run, Timetable
 from knockon_stream.engine.disruptions.outlook import Disruption, describe
 from knockon_stream.engine.disruptions.places import Passage, Place, TroubledPlaces
 from knockon_stream.engine.graph import Graph
-from knockon_stream.engine.records import NONE, RUNNING, TERMINUS, USUALLY, Arrays, Records
+from knockon_stream.engine.graph.positions import is_located
+from knockon_stream.engine.records import NONE, RUNNING, TERMINUS, USUALLY, Arrays, Records, Rows
 from knockon_stream.engine.times import HOUR, MINUTE
 
 # A loss is unusual from this many times the mean size of the surprises on its link, within these bounds.
@@ -61,14 +62,15 @@ class DisruptionFinder:
         self.places.review(now)
 
     def _overdue(self, now: int) -> Iterator[Passage]:
-        """Trains that stand in a blockage send no reports, so silence counts too."""
+        """Trains that stand in a blockage send no reports, so their positions count too, or else their silence."""
         arrays = self._graph.arrays
-        for row, position, overdue_s in _stopped(arrays):
+        for row, since, position, overdue_s in _stopped(arrays).tolist():
             run = self._graph.run_at[row]
             if overdue_s <= VANISHED_AFTER_S or self.places.is_caught(run.timetable.key):
-                places = _places(run.timetable, run.reached, position)
+                places = _places(run.timetable, since, position)
                 if len(places) <= MOST_PLACES:
-                    yield Passage(run.timetable.key, places, run.actual[run.reached], now, overdue_s, overdue=True)
+                    entered = run.actual.get(run.reached, now - overdue_s)
+                    yield Passage(run.timetable.key, places, entered, now, overdue_s, overdue=True)
 
     def current(self) -> list[Disruption]:
         return [describe(self._graph, trouble) for trouble in self.places.disruptions]
@@ -123,20 +125,42 @@ def _since_last_report(
 
 
 @compiled
-def _stopped(arrays: Arrays) -> list[tuple[int, int, int]]:
-    """The runs that are surely standing, each with the position that it has not reached and how overdue it is."""
+def _stopped(arrays: Arrays) -> Rows:
+    """The runs that are surely standing, each with the two events that it is between, and how overdue it is."""
     runs, nodes, forecasts = arrays.runs, arrays.nodes, arrays.forecasts
-    found = []
+    found = np.zeros((len(runs), 4), np.int32)
     for run_row in range(len(runs)):
         run = runs[run_row]
-        if run.status == RUNNING and run.overdue >= LEAST_OVERDUE_S and run.silence > SURELY_STOPPED:
+        if run.status == RUNNING and is_located(run, nodes, arrays.network[0]):
+            position = nodes[run.ahead].position
+            _note(found[run_row], run_row, position - 1, position, _seen_to_stand_s(arrays, run))
+        elif run.status == RUNNING and run.overdue >= LEAST_OVERDUE_S and run.silence > SURELY_STOPPED:
             row = nodes[run.reached].next if run.reached != NONE and nodes[run.reached].credible else NONE
             while row != NONE and (nodes[row].cancelled or forecasts[row].report_rate < USUALLY):
                 row = nodes[row].next
             is_unusual = row != NONE and run.overdue >= _unusual_s(arrays.links[nodes[row].link], arrays.network)
             if is_unusual and not _is_overtaken(nodes, row, nodes[row].scheduled + forecasts[row].projected_if_missed):
-                found.append((run_row, int(nodes[row].position), int(run.overdue)))
-    return found
+                _note(found[run_row], run_row, nodes[run.reached].position, nodes[row].position, int(run.overdue))
+    return found[found[:, 3] > 0]
+
+
+@compiled
+def _note(found: Rows, run_row: int, since: int, position: int, overdue_s: int) -> None:
+    found[0], found[1], found[2], found[3] = run_row, since, position, overdue_s
+
+
+@compiled
+def _seen_to_stand_s(arrays: Arrays, run: Any) -> int:
+    """How long its positions have shown it standing beyond its booked stop, if that is unusual, or else 0."""
+    node = arrays.nodes[run.ahead]
+    if node.previous == NONE or node.cancelled or (run.at_station and node.next == NONE):
+        return 0
+    due = run.still_since
+    if run.at_station:
+        due = max(due + node.scheduled - arrays.nodes[node.previous].scheduled, node.scheduled)
+    stood_s = run.located_at - due
+    is_unusual = stood_s >= max(_unusual_s(arrays.links[node.link], arrays.network), LEAST_OVERDUE_S * run.at_station)
+    return int(stood_s) if is_unusual and not _is_overtaken(arrays.nodes, run.ahead, due) else 0
 
 
 @compiled

@@ -9,7 +9,7 @@ from knockon_stream.engine.forecasting.sightings import delay_as_seen
 from knockon_stream.engine.graph.delay_propagation import usual_delay
 from knockon_stream.engine.graph.freshness import silent_until
 from knockon_stream.engine.graph.positions import is_located
-from knockon_stream.engine.graph.unreported_runs import first_estimate
+from knockon_stream.engine.graph.unreported_runs import presumed_delay
 from knockon_stream.engine.records import (
     DEPENDABLE,
     NONE,
@@ -71,7 +71,8 @@ def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
 def _project_as_told(arrays: Arrays, run: Any) -> None:
     """An event that the operator has not estimated keeps the delay of the one before. None is expected to report."""
     run.silence, run.overdue = 0.0, np.nan
-    row, delay = run.first, first_estimate(run, arrays.nodes)
+    row = run.first if run.reached == NONE else arrays.nodes[run.reached].next
+    delay = presumed_delay(run, arrays.nodes)
     while row != NONE:
         node, forecast = arrays.nodes[row], arrays.forecasts[row]
         row, delay = node.next, float(node.estimate) if node.estimated_at else delay

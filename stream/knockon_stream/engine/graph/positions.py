@@ -38,6 +38,7 @@ def record_position(arrays: Arrays, run: Run) -> None:
     record["located_at"], record["still_since"] = fix.time, fix.still_since
     record["ahead"], record["at_station"], record["fraction"] = run.nodes[ahead], at_station, fraction
     record["to_go_m"], record["link_m"] = (0, 0) if at_station else (to_go_m, link_m)
+    record["relies_on_positions"] = run.reached in run.inferred
     record["speed"] = math.nan if fix.speed is None else fix.speed
     record["mean_speed"] = math.nan if fix.mean_speed is None else fix.mean_speed
 

@@ -44,6 +44,7 @@ def record_report(arrays: Arrays, row: int, time: int, now: int, is_late_news: b
         node.expected = time
         return previous, False
     run.reached, run.reports, step = row, run.reports + 1, row
+    run.relies_on_positions = False  # if this event was inferred, its position is recorded next
     while step != previous:
         nodes[step].passed, nodes[step].expected = True, nodes[step].scheduled + time - node.scheduled
         step = nodes[step].previous
@@ -102,7 +103,7 @@ def _is_seen_to_run(run: Any, network: Any, lost_after_s: int) -> bool:
 def _follow_unreported(run: Any, nodes: Records, network: Any, uses_estimates: bool) -> None:
     is_seen = has_positions(run, network)
     has_left = not is_seen and uses_estimates and has_left_unreported(run, nodes, network)
-    goes_unreported = has_left or (not is_seen and is_only_timetabled(run))
+    goes_unreported = has_left or (not is_seen and (is_only_timetabled(run) or run.relies_on_positions))
     run.has_news |= run.open and goes_unreported != run.goes_unreported
     run.goes_unreported = goes_unreported
     if run.reached == NONE and run.status <= RUNNING:

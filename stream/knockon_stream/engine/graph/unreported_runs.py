@@ -2,7 +2,8 @@
 
 Some trains are in the timetable and never in the feed, and some feeds give estimates but no actual times. The silence
 of such a train means nothing. It is presumed to pass each stop at the time that we were told. Neither applies to a
-train while its positions are coming.
+train while its positions are coming. But if they were all that we had of it and they stop, as many do short of the last
+station, it is presumed to run on with the delay that it had.
 """
 
 from typing import Any
@@ -39,3 +40,11 @@ def first_estimate(run: Any, nodes: Records) -> float:
     while row != NONE and not nodes[row].estimated_at:
         row = nodes[row].next
     return 0.0 if row == NONE else float(nodes[row].estimate)
+
+
+@compiled
+def presumed_delay(run: Any, nodes: Records) -> float:
+    """The delay that it starts with or, if its positions have stopped, that it was last seen with."""
+    if run.reached == NONE:
+        return first_estimate(run, nodes)
+    return max(float(nodes[run.reached].delay), float(run.located_at - nodes[run.ahead].scheduled))

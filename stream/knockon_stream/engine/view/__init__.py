@@ -1,5 +1,7 @@
 """The engine's door: typed, read-only copies of what it knows. Nothing outside the engine reads its record arrays."""
 
+from knockon_stream.engine.accounts.geometry import Location
+from knockon_stream.engine.accounts.track import Track
 from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
 from knockon_stream.engine.records import HORIZONS, LATE_S, LATE_TRAIN_S, NEAR_STEPS, NONE, TWIN_S, Records
@@ -30,8 +32,10 @@ __all__ = [
     "Feature",
     "ForecastBreakdown",
     "Link",
+    "Location",
     "NetworkState",
     "Records",
+    "Track",
     "Train",
     "UsualRunning",
     "evidence_on",

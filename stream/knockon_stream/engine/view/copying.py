@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from knockon_schemas.outputs import DelayType, RunStatus
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run, RunKey
+from knockon_stream.engine.accounts.track import Fix
 from knockon_stream.engine.delay_types import DELAY_TYPES
 from knockon_stream.engine.distribution import percentile
 from knockon_stream.engine.engine import Engine
+from knockon_stream.engine.graph.positions import is_located
 from knockon_stream.engine.graph.unreported_runs import is_only_timetabled
 from knockon_stream.engine.records import CANCELLED, NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
 from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
@@ -80,7 +82,10 @@ def _trains(engine: Engine, runs: list[Run], events: Records) -> list[Train]:
     passed = _last_passed(arrays, rows, engine.clock or 0).tolist()
     statuses, forecast_ats = (arrays.runs[field][rows].tolist() for field in ("status", "forecast_at"))
     delay_types = arrays.delay_types["delay_type"][[run.nodes[max(run.reached, 0)] for run in runs]].tolist()
-    firsts = accumulate((len(run.nodes) for run in runs), initial=0)
+    firsts = list(accumulate((len(run.nodes) for run in runs), initial=0))
+    for run, first in zip(runs, firsts, strict=False):
+        if run.inferred:
+            events["inferred"][[first + position for position in run.inferred]] = True
     return [
         Train(
             run.timetable,
@@ -95,11 +100,22 @@ def _trains(engine: Engine, runs: list[Run], events: Records) -> list[Train]:
             forecast_at,
             first,
             events[first : first + len(run.nodes)],
+            _present_fix(arrays, run),
         )
         for run, status, delay_type, forecast_at, first, is_timetabled, last_passed in zip(
             runs, statuses, delay_types, forecast_ats, firsts, timetabled, passed, strict=False
         )
     ]
+
+
+def _present_fix(arrays: Arrays, run: Run) -> Fix | None:
+    fix = run.whereabouts.fix
+    return fix if fix and _is_located(arrays.runs, arrays.nodes, arrays.network, run.row) else None
+
+
+@compiled
+def _is_located(runs: Records, nodes: Records, network: Records, row: int) -> bool:
+    return is_located(runs[row], nodes, network[0])
 
 
 def _rows(runs: list[Run]) -> Rows:
@@ -141,7 +157,7 @@ def _add_arcs(arrays: Arrays, rows: Rows, events: Records) -> None:
 def _are_timetabled(runs: Records, rows: Rows) -> NDArray[np.bool_]:
     found = np.zeros(len(rows), np.bool_)
     for index, row in enumerate(rows):
-        found[index] = is_only_timetabled(runs[row]) and runs[row].status != CANCELLED
+        found[index] = is_only_timetabled(runs[row]) and runs[row].goes_unreported and runs[row].status != CANCELLED
     return found
 
 
@@ -153,8 +169,8 @@ def _last_passed(arrays: Arrays, rows: Rows, now: int) -> Rows:
         run = arrays.runs[run_row]
         if run.reached != NONE:
             found[index] = arrays.nodes[run.reached].position
-        elif run.goes_unreported and run.status != CANCELLED:
-            row = run.first
+        if run.goes_unreported and run.status != CANCELLED:
+            row = run.first if run.reached == NONE else arrays.nodes[run.reached].next
             while row != NONE:
                 node = arrays.nodes[row]
                 if not node.cancelled:

@@ -10,6 +10,7 @@ import numpy as np
 
 from knockon_schemas.outputs import DelayType, Recommendation, RunStatus
 from knockon_stream.engine.accounts import Blame, RunKey, Spot, Timetable
+from knockon_stream.engine.accounts.track import Fix
 from knockon_stream.engine.connections.calls import alighting, boarding
 from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.outputs import EngineStats
@@ -28,6 +29,7 @@ EVENT = np.dtype(
         ("passes", "?"),
         ("late_probability", "f4"),  # NaN unless it is forecast
         ("estimate", "i8"),  # the time that the operator expects, or 0
+        ("inferred", "?"),  # it counts as reported, but its time was worked out from positions
         ("train", "i4"),  # in NetworkState.trains
         ("leader", "i4"),  # this and the next are in NetworkState.events, or are NONE
         ("awaited", "i4"),  # the arrival that a departure is believed to wait for, if it must
@@ -53,6 +55,7 @@ class Event(NamedTuple):
     passes: bool
     late_probability: float
     estimate: int
+    inferred: bool = False
 
     @property
     def delay_s(self) -> int | None:
@@ -94,6 +97,7 @@ class Train:
     forecast_at: int
     first: int
     records: Records
+    fix: Fix | None = None  # its last position, while that is the latest word of where it is
 
     @cached_property
     def events(self) -> list[Event]:
