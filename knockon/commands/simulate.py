@@ -32,14 +32,19 @@ def simulate(
         Literal["carrying", "nonsense"],
         Option(metavar="carrying|nonsense", help="Whether --estimates carry the delay forward or are random."),
     ] = "carrying",
+    positions: Annotated[
+        int | None,
+        Option(metavar="SECONDS", min=5, max=3600, help="In a .jsonl, give each train's position this often."),
+    ] = None,
 ) -> None:
     """Write the history of a simulated railway."""
     from knockon_offline import simulator
     from knockon_offline.simulator.extras import write_estimates, write_extras
     from knockon_schemas.errors import KnockonError
-    from knockon_stream.inputs.history.write import output_format, write_history
+    from knockon_stream.inputs.history.write import output_format, write_history, write_messages
 
-    output_format(out)
+    if output_format(out) != "jsonl" and positions:
+        raise KnockonError(f"{out}: a table cannot hold positions, so the name must end in .jsonl")
     if estimates and (estimates.suffix.lower() not in (".parquet", ".csv") or estimates.resolve() == out.resolve()):
         raise KnockonError(f"{estimates}: the estimates need a file of their own, ending in .parquet or .csv")
     scenario = simulator.Scenario(
@@ -52,7 +57,11 @@ def simulate(
     )
     first_day = start.date() if start else simulator.FIRST_DAY
     simulation = simulator.simulate(days, seed, scenario, first_day)
-    write_history(simulation.history, out)
+    history = simulator.with_coordinates(simulation.history)
+    if positions:
+        write_messages(simulator.with_positions(history, simulation.causes, positions), out)
+    else:
+        write_history(history, out)
     log.info("Wrote %s simulated runs to %s, starting on %s", f"{days * runs:,}", out, first_day)
     if estimates and simulation.estimates is not None:
         write_estimates(simulation.estimates, estimates)

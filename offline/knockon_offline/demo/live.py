@@ -11,7 +11,6 @@ from pathlib import Path
 from knockon_offline.demo.playback import paced
 from knockon_offline.demo.railway import Railway
 from knockon_schemas.errors import KnockonError
-from knockon_stream.inputs.history import to_messages
 from knockon_stream.service import Batch, Service, Settings, run_messages
 from knockon_stream.service.settings import DEFAULT_PORT
 from knockon_stream.web import Replay, mount
@@ -48,7 +47,7 @@ def show(railway: Railway, models: Path, port: int, start: datetime) -> None:
 
     service.on_commit(announce)
     with service.running():
-        run_messages(service, paced(to_messages(railway.later, railway.network), start, replay), "demo")
+        run_messages(service, paced(railway.messages(railway.later), start, replay), "demo")
 
 
 def _has_a_screen() -> bool:

@@ -1,5 +1,6 @@
 """What a demo shows: days to train on, and later days to replay."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
@@ -7,9 +8,10 @@ from typing import Literal
 import polars as pl
 
 from knockon_offline.history import read_history, split_by_time
-from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
+from knockon_offline.simulator import FIRST_DAY, Scenario, simulate, with_coordinates, with_positions
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import DEFAULT_NETWORK
+from knockon_schemas.messages import DEFAULT_NETWORK, Message
+from knockon_stream.inputs.history import to_messages
 from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import ReadOptions
 
@@ -17,6 +19,7 @@ REPLAY_SEED = 7  # chosen for an eventful first morning
 TROUBLED = Scenario(disturbance=1.5)
 TRAINING_DAYS = 2  # what fits in a minute on two cores, beside compiling the engine
 REPLAYED_DAYS = 3
+POSITION_EVERY_S = 60
 RECORDED_SHARE_REPLAYED = 0.15
 MOST_RECORDED_REPORTS = 40_000
 
@@ -27,6 +30,12 @@ class Railway:
     network: str
     earlier: pl.DataFrame
     later: pl.DataFrame
+    causes: pl.DataFrame | None = None  # the simulator's truth, from which the trains' positions come
+
+    def messages(self, runs: pl.DataFrame) -> Iterator[Message]:
+        if self.causes is None:
+            return to_messages(runs, self.network)
+        return with_positions(runs, self.causes, POSITION_EVERY_S)
 
     @property
     def first_day(self) -> pl.DataFrame:
@@ -37,7 +46,10 @@ class Railway:
 def simulated_railway() -> Railway:
     earlier = simulate(TRAINING_DAYS, scenario=TROUBLED)
     later = simulate(REPLAYED_DAYS, REPLAY_SEED, TROUBLED, FIRST_DAY + timedelta(TRAINING_DAYS))
-    return Railway("simulated", DEFAULT_NETWORK, earlier.history, later.history)
+    causes = pl.concat([earlier.causes, later.causes])
+    return Railway(
+        "simulated", DEFAULT_NETWORK, with_coordinates(earlier.history), with_coordinates(later.history), causes
+    )
 
 
 def recorded_railway(location: str, options: ReadOptions) -> Railway:

@@ -12,7 +12,6 @@ from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import Engine
 from knockon_stream.engine.times import HOUR, MINUTE
 from knockon_stream.engine.view import network_state
-from knockon_stream.inputs.history import to_messages
 from knockon_stream.models.files import Models
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.causes import CauseTally
@@ -52,7 +51,7 @@ class Rehearsal:
 
     def _run(self, railway: Railway) -> Iterator[Moment]:
         next_moment, busy = 0, busy_hours(railway.first_day)
-        for message in to_messages(railway.first_day, railway.network):
+        for message in railway.messages(railway.first_day):
             outputs = self._engine.process(message)
             self._tally.hear(outputs.delays)
             self.raised += [advice for advice in outputs.recommendations if advice.status == "raised"]

@@ -5,6 +5,7 @@ from knockon_offline.simulator.estimates import operator_estimates
 from knockon_offline.simulator.metro import Metro
 from knockon_offline.simulator.orders import Controller, Hold, Order, Reorder, SwitchHeadways
 from knockon_offline.simulator.passengers import Journeys
+from knockon_offline.simulator.positions import with_coordinates, with_positions
 from knockon_offline.simulator.scenario import FIRST_DAY, Disruption, Scenario, SlowDown
 from knockon_offline.simulator.simulation import Simulation, simulate
 
@@ -25,4 +26,6 @@ __all__ = [
     "operator_estimates",
     "run_day",
     "simulate",
+    "with_coordinates",
+    "with_positions",
 ]

@@ -6,6 +6,8 @@ Kingsmere == Larkfield == Oakhaven == Wrenbury Cross == Highcombe == Port Ellery
                          Saltmarsh Bay
 """
 
+import cmath
+import math
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -57,6 +59,8 @@ def _names(stretch: tuple[tuple[str, float], ...]) -> tuple[str, ...]:
 
 
 _STRETCHES = (_MAIN_LINE, _COAST_BRANCH, _VALLEY_BRANCH)
+_HEADINGS = (0.1, -1.2, 1.5)  # of the stretches, in radians from east
+_KM_PER_DEGREE, _REGIONS_IN_A_ROW = 111.2, 10
 STATIONS = {
     name: Station(name, name in _LOOPS, name in _BUSY, name in _JUNCTIONS)
     for stretch in _STRETCHES
@@ -110,3 +114,18 @@ def station_names(region: int) -> dict[str, str]:
     if region == 0:
         return {name: name for name in STATIONS}
     return dict(zip(STATIONS, _INVENTED[(region - 1) * len(STATIONS) :], strict=False))
+
+
+def station_locations(region: int) -> dict[str, tuple[float, float]]:
+    """The latitude and longitude of each of a region's stations. The regions lie in rows, in the open Atlantic."""
+    row, column = divmod(region, _REGIONS_IN_A_ROW)
+    km = {"Kingsmere": complex(column * 100, row * 75)}  # east and north
+    for stretch, heading in zip(_STRETCHES, _HEADINGS, strict=True):
+        for number, ((start, _), (end, length_km)) in enumerate(pairwise(stretch)):
+            km[end] = km[start] + cmath.rect(length_km, heading + 0.45 * math.sin(number * 0.9))
+    names, locations = station_names(region), {}
+    for name, place in km.items():
+        latitude = 5 + place.imag / _KM_PER_DEGREE
+        longitude = -40 + place.real / _KM_PER_DEGREE / math.cos(math.radians(latitude))
+        locations[names[name]] = round(latitude, 5), round(longitude, 5)
+    return locations
