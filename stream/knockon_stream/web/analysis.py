@@ -7,6 +7,7 @@ from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import RunKey
 from knockon_stream.engine.times import MINUTE
 from knockon_stream.engine.view import LATE_S, DelayGraph, Disruption, NetworkState, Train
+from knockon_stream.web.atlas import Atlas, atlas_of
 from knockon_stream.web.causes import Cause, CauseTally
 from knockon_stream.web.knock_ons import KnockOn, expected_knock_ons
 from knockon_stream.web.lateness import PresentDelay, is_presumed_in, present_delay
@@ -40,6 +41,10 @@ class Analysis:
     @cached_property
     def delay_graph(self) -> DelayGraph:
         return DelayGraph(self.state)
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        return atlas_of(train.plan for train in self.state.trains)
 
     @cached_property
     def running(self) -> list[Train]:

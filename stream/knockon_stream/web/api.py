@@ -13,7 +13,7 @@ from knockon_schemas.outputs import Recommendation, RunStatus
 from knockon_stream.engine.view import enquiries
 from knockon_stream.web.cache import NetworkCache, NetworkCaches
 from knockon_stream.web.events import Subscription, stream
-from knockon_stream.web.views import diagram, disruptions, network, stations, trains
+from knockon_stream.web.views import diagram, disruptions, maps, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Page, Paging
 from knockon_stream.web.views.status import Controls, Replay, ServiceStatus, service_status
 
@@ -133,6 +133,16 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
     def line(through: Annotated[list[str] | None, Query()] = None, cache: NetworkCache = chosen_network) -> Response:
         """The time-distance diagram of the line through most of the stations given, or else of the busiest."""
         return _json(cache.write(diagram.diagram, tuple(through or ())))
+
+    @api.get("/tracks", response_model=maps.Tracks)
+    def tracks(cache: NetworkCache = chosen_network) -> Response:
+        """Where the stations lie, and the track between them. It is a 404 if no stop has coordinates."""
+        return _json(cache.write(maps.tracks))
+
+    @api.get("/map", response_model=maps.Traffic)
+    def traffic(cache: NetworkCache = chosen_network) -> Response:
+        """Where each running train is, by its position or else its forecast, and where the disruptions are."""
+        return _json(cache.write(maps.traffic))
 
     @api.get("/causes", response_model=Page[network.RootCause])
     def list_causes(paging: Paged, cache: NetworkCache = chosen_network) -> Response:

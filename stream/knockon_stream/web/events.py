@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field
 from knockon_schemas.outputs import RunStatus
 from knockon_stream.engine.view.enquiries import USUAL_WINDOW_MINUTES, Stop
 from knockon_stream.web.cache import NetworkCache, NetworkCaches, NotFound
-from knockon_stream.web.views import diagram, disruptions, network, stations, trains
+from knockon_stream.web.views import diagram, disruptions, maps, network, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Paging
 from knockon_stream.web.views.status import Replay, service_status
 
@@ -31,6 +31,8 @@ View = Literal[
     "lines",
     "line",
     "headline_line",
+    "tracks",
+    "map",
     "causes",
     "disruptions",
     "recommendations",
@@ -71,6 +73,8 @@ class Subscription(BaseModel):
             "lines": (diagram.line_list, Paging(MOST_ITEMS)),
             "line": (diagram.diagram_of_train, *run) if self.train_id else (diagram.diagram, tuple(self.through)),
             "headline_line": (diagram.diagram_of_headline,),
+            "tracks": (maps.tracks,),
+            "map": (maps.traffic,),
             "disruptions": (disruptions.disruption_list, False, paging),
             "causes": (network.root_causes, paging),
             "recommendations": (network.recommendations, paging),

@@ -17,6 +17,7 @@ MEDIA_TYPE = "application/x-protobuf"
 LISTED_AFTER_S = 300
 
 # How wide a time is said to be that only fills a gap. It is enough for no reader to take it for a report.
+INFERRED_WITHIN_S = 120
 GUESSED_WITHIN_S = 600
 
 _RUNS_BY_FREQUENCY = re.compile(r"@(\d\d:\d\d:\d\d)$")
@@ -176,5 +177,7 @@ def _all_times(train: Train) -> list[_Time]:
 
 
 def _uncertainty_s(event: Event) -> int:
-    """The interval's full width. Only 0 declares that it has happened."""
+    """The interval's full width. Only 0 declares that it was measured."""
+    if event.inferred:
+        return INFERRED_WITHIN_S
     return 0 if event.reported else max(event.upper - event.lower, 1)

@@ -22,7 +22,7 @@ AWKWARD_STATIONS = (
     "Llanfairpwllgwyngyllgogerychwyrndrobwll",
 )
 AWKWARD_IDS = ("<b>1</b>", "../2", "3&x=#", "4 é")
-TABS = ("Overview", "Lines", "Trains", "Stations", "Causes", "Advice", "Accuracy")
+TABS = ("Overview", "Map", "Lines", "Trains", "Stations", "Causes", "Advice", "Accuracy")
 
 
 @pytest.fixture(scope="module")

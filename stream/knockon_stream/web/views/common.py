@@ -63,6 +63,7 @@ class Timing(BaseModel):
     cancelled: bool
     late_probability: float | None = Field(None, description="That it is late by `late_threshold_s` or more.")
     estimate: AwareDatetime | None = Field(None, description="The operator's own, while it is still to come.")
+    inferred: bool = Field(False, description="`actual` was worked out from positions, and not reported.")
 
 
 def run_of(train: Train) -> dict[str, date | str]:
@@ -83,6 +84,7 @@ def timing(event: Event, zone: str) -> Timing:
         delay_s=event.delay_s,
         delay_minutes=minutes_late(event.scheduled, event.time) if event.time else None,
         cancelled=event.cancelled,
+        inferred=event.inferred,
         late_probability=None if math.isnan(event.late_probability) else round(event.late_probability, 3),
     )
 

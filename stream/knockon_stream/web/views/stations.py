@@ -27,6 +27,7 @@ class BoardEntry(RunName):
     timetabled: bool = Field(description=TIMETABLED)
     last_station: str | None = Field(description="Where it last reported.")
     last_report_at: AwareDatetime | None
+    last_report_inferred: bool = Field(False, description="That time was worked out from its positions.")
     timing: Timing
     platform: str | None = None
 
@@ -80,6 +81,7 @@ def _entry(train: Train, event: Event) -> BoardEntry:
         status=train.status,
         timetabled=train.timetabled,
         last_station=plan.stations[train.reached] if train.actual else None,
+        last_report_inferred=bool(train.actual) and bool(train.records["inferred"][train.reached]),
         last_report_at=local(train.actual[train.reached], plan.zone) if train.actual else None,
         timing=timing(event, plan.zone),
         platform=plan.detail(event.position, "platform"),

@@ -9,6 +9,7 @@ import * as accuracy from "./pages/accuracy.js";
 import * as advice from "./pages/advice.js";
 import * as causes from "./pages/causes.js";
 import * as lines from "./pages/lines.js";
+import * as map from "./pages/map.js";
 import * as overview from "./pages/overview.js";
 import * as search from "./pages/search.js";
 import * as station from "./pages/station.js";
@@ -21,7 +22,7 @@ import { header } from "./parts/header.js";
 import { currentRoute, query } from "./routes.js";
 
 const PAGES = new Map(
-  Object.entries({ overview, lines, trains, train, stations, station, causes, advice, accuracy, search }),
+  Object.entries({ overview, map, lines, trains, train, stations, station, causes, advice, accuracy, search }),
 );
 
 const live = new Live(render);

@@ -67,7 +67,7 @@ function columns(view, board, network) {
       "Last report",
       (entry) =>
         entry.last_station
-          ? lastReport(entry.last_station, entry.last_report_at, network)
+          ? lastReport(entry.last_station, entry.last_report_at, network, entry.last_report_inferred)
           : !entry.timetabled && statusName(entry),
       "wide soft",
     ],

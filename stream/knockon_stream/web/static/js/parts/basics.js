@@ -58,8 +58,8 @@ export function range(timing) {
 }
 
 /** Where a train last reported, and how old that news is. */
-export function lastReport(station, time, network) {
-  return [stationLink(station), h("small", ago(time, network))];
+export function lastReport(station, time, network, inferred) {
+  return [stationLink(station), h("small", ago(time, network), inferred && ", inferred")];
 }
 
 export function bar(share, kind) {

@@ -10,6 +10,7 @@ import { searchBox } from "./search-box.js";
 
 const TABS = {
   overview: "Overview",
+  map: "Map",
   lines: "Lines",
   trains: "Trains",
   stations: "Stations",

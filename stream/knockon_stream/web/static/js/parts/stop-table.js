@@ -32,6 +32,7 @@ function delay(stop) {
 
 function time(timing) {
   if (timing?.predicted) return h("span.predicted", clock(shownTime(timing)));
+  if (timing?.inferred) return h("span", { title: "Inferred from its positions" }, `≈${clock(shownTime(timing))}`);
   return timing?.actual && clock(shownTime(timing));
 }
 
@@ -52,6 +53,12 @@ export function stopTable({ stops, late_threshold_s }, params) {
   );
   return [
     table(columns(stops, `≥${duration(late_threshold_s)}`), all ? stops : calls, rowAttributes),
-    h("p.note", "Times in italics are forecasts. ", calls.length < stops.length && toggle),
+    h(
+      "p.note",
+      "Times in italics are forecasts. ",
+      stops.some((stop) => stop.arrival?.inferred || stop.departure?.inferred) &&
+        "Those marked ≈ are inferred from its positions. ",
+      calls.length < stops.length && toggle,
+    ),
   ];
 }

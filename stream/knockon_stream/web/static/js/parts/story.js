@@ -65,7 +65,8 @@ function now(train, network) {
 
 function news({ last_station, last_report, presumed }, network) {
   const then = presumed ? `${lateBy(last_report.delay_minutes)} ` : "";
-  return h("p", `Last reported ${then}at `, stationLink(last_station), `, ${ago(last_report.actual, network)}.`);
+  const known = last_report.inferred ? "By its positions it was" : "Last reported";
+  return h("p", `${known} ${then}at `, stationLink(last_station), `, ${ago(last_report.actual, network)}.`);
 }
 
 /** The disruption in which a train has lost most, with that loss. */

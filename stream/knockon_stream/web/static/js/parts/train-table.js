@@ -29,7 +29,7 @@ function arrival({ end }) {
 
 function whereabouts(train, network) {
   if (!["running", "lost"].includes(train.status) || !train.last_report) return status(train);
-  return lastReport(train.last_station, train.last_report.actual, network);
+  return lastReport(train.last_station, train.last_report.actual, network, train.last_report.inferred);
 }
 
 export const trainTable = (trains, network) => table(columns(network), trains, (train) => ({ key: runKey(train) }));
