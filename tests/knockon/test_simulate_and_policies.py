@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from knockon.cli import app
 from knockon_offline.history import read_history
-from knockon_offline.simulator import Scenario, simulate
+from knockon_offline.simulator import Scenario, simulate, with_coordinates
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
 from knockon_stream.inputs.history import canonical
@@ -30,7 +30,7 @@ def sim(tmp_path_factory):
 @pytest.mark.parametrize("name", ["history.parquet", "history.csv", "history.jsonl"])
 def test_every_format_reads_back(tmp_path, name):
     knockon("simulate", "--days", 1, "--seed", 4, "--runs", 20, "--out", tmp_path / name)
-    expected = canonical(simulate(1, 4, Scenario(runs_per_day=20)).history)
+    expected = canonical(with_coordinates(simulate(1, 4, Scenario(runs_per_day=20)).history))
     assert_frame_equal(read_history(tmp_path / name).table.select(expected.columns), expected)
 
 
@@ -85,3 +85,11 @@ def test_policies_prints_json_and_stores_it(sim, tmp_path):
         PolicyResults.from_bytes(content.replace(b'"format":1', b'"format":2'))
     with pytest.raises(KnockonError, match="damaged"):
         PolicyResults.from_bytes(content[:100])
+
+
+def test_positions_need_a_file_of_messages(tmp_path):
+    flags = "simulate", "--days", 1, "--runs", 4, "--positions", 60, "--out"
+    knockon(*flags, tmp_path / "day.jsonl")
+    assert read_history(tmp_path / "day.jsonl").beyond_table["positions"] > 4 * 30
+    with pytest.raises(KnockonError, match="cannot hold positions"):
+        knockon(*flags, tmp_path / "day.csv")
