@@ -57,7 +57,9 @@ class Rehearsal:
             self.raised += [advice for advice in outputs.recommendations if advice.status == "raised"]
             if (self._engine.clock or 0) > next_moment and (analysis := self.analysis()):
                 now, story = analysis.state.clock, headline(analysis).story
-                next_moment = now + MOMENT_EVERY_S
+                next_moment, root = now + MOMENT_EVERY_S, story and story.chain and story.chain[0]
+                if root and not analysis.state.find(root.train_id, root.service_date):
+                    story = None  # it began with a train that has long gone, and has no page to show
                 yield Moment(analysis.state.local(now), story, len(analysis.running), now // HOUR in busy)
 
 

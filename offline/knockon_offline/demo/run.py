@@ -2,7 +2,6 @@
 
 import logging
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 from knockon_offline.demo import live, summary
@@ -29,8 +28,7 @@ def run_demo(history: str | None, options: ReadOptions, port: int | None, once: 
         days, models = railway.earlier["service_date"], Path(folder)
         log.info("2/3 Training on %s to %s (the very first run also compiles the engine)", days.min(), days.max())
         with head_start():
-            earlier = replace(History.of(railway.earlier, railway.network), play=railway.messages)
-            train(earlier, ModelStore(models, railway.network))
+            train(History.of(railway.earlier, railway.network), ModelStore(models, railway.network))
         log.info("3/3 Replaying %s, which the models have not seen", railway.later["service_date"].min())
         rehearsal = Rehearsal(railway, current_models(models, railway.network))
         if once:
