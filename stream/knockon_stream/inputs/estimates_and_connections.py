@@ -10,9 +10,9 @@ from knockon_schemas.history_table import FROM_STOP, STOP, TO_STOP, WHERE, conne
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.formats import history_headers
 from knockon_stream.inputs.read_options import ReadOptions
-from knockon_stream.inputs.sources import opened
+from knockon_stream.inputs.sources import Location, opened
 from knockon_stream.inputs.tables import Column, load_grids, typed
-from knockon_stream.inputs.tables.values import respelt
+from knockon_stream.inputs.tables.notes import Notes
 
 _HISTORY = {column.name: replace(column, required=True) for column in history_headers.ALL}
 _ESTIMATES = (
@@ -28,6 +28,7 @@ _CONNECTIONS = (
         for name in STOP
     ),
     Column("transfer_seconds", "integer", ("transfer s", "min transfer time"), required=False),
+    Column("transfer_minutes", "number", ("transfer min", "transfer mins"), required=False),
 )
 
 
@@ -42,7 +43,7 @@ def read_connections(options: ReadOptions, rejected: list[Rejection]) -> pl.Data
 
 
 def _read(
-    location: str | None,
+    location: Location | None,
     columns: Sequence[Column],
     checked: Callable[[pl.DataFrame], pl.DataFrame],
     schema: pl.Schema,
@@ -50,6 +51,7 @@ def _read(
     rejected: list[Rejection],
 ) -> pl.DataFrame:
     frames = [pl.DataFrame(schema={**schema, "file": pl.Categorical, "row": pl.Int64})]
+    notes = Notes()
     with opened([] if location is None else [location]) as sources:
         for source in sources:
             for grid in load_grids(source, columns, options):
@@ -58,20 +60,24 @@ def _read(
                     rejected += grid.rejections(rows.drop_nulls("fault"), options.network)
                     rows = rows.filter(pl.col("fault").is_null())
                 frames.append(rows.with_columns(file=pl.lit(grid.name, pl.Categorical)).select(*schema, *WHERE))
+                notes.add_unused(grid, grid.positions.values())
+    notes.log()
     return pl.concat(frames)
 
 
 def _checked_estimates(rows: pl.DataFrame) -> pl.DataFrame:
     kinds = {word: "departure" if kind == "pass" else kind for word, kind in history_headers.EVENTS.items()}
-    events = respelt(rows["event"], pl.first().str.to_lowercase().replace_strict(kinds, default=None))
+    events = history_headers.meaning(rows["event"], kinds)
     unknown = pl.format("event '{}' is not arrival, departure or pass", pl.col("event").str.head(40))
     rows = _faulted(rows, pl.lit(events.is_null()), unknown)
     return _within(rows, "stop_sequence", 2**31 - 1).with_columns(event=events)
 
 
 def _checked_connections(rows: pl.DataFrame) -> pl.DataFrame:
-    if "transfer_seconds" not in rows.columns:
-        rows = rows.with_columns(transfer_seconds=pl.lit(None, pl.Int64))
+    units_s = {"transfer_seconds": 1, "transfer_minutes": 60}
+    given_s = [pl.col(name) * unit_s for name, unit_s in units_s.items() if name in rows.columns]
+    transfer_s = pl.coalesce(*given_s, pl.lit(None, pl.Float64)).clip(-1, limits.MAX_TRANSFER_S + 1)
+    rows = rows.with_columns(transfer_seconds=transfer_s.round().cast(pl.Int64))
     rows = _within(_within(rows, FROM_STOP[-1], 2**31 - 1), TO_STOP[-1], 2**31 - 1)
     return _within(rows, "transfer_seconds", limits.MAX_TRANSFER_S)
 

@@ -1,11 +1,10 @@
 """A command's INPUT arguments, whatever their format, as messages."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 
 import polars as pl
 
@@ -13,14 +12,14 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import STOP, WHERE, canonical, completed, zone_of
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.estimates_and_connections import read_connections, read_estimates
-from knockon_stream.inputs.formats import Format, detect
+from knockon_stream.inputs.formats import Format, detect, ist_daten
+from knockon_stream.inputs.frames import is_frame
 from knockon_stream.inputs.history import estimate_changes, located_messages
 from knockon_stream.inputs.history.interleaving import Item, interleaved
 from knockon_stream.inputs.history.merging import merged_by_time
 from knockon_stream.inputs.parts import Part, Placed, Skipped, log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
-from knockon_stream.inputs.sources import Location, Source, opened
-from knockon_stream.inputs.url_secrets import without_secrets
+from knockon_stream.inputs.sources import Location, Source, name_of, opened
 
 Inputs = Location | Sequence[Location]
 
@@ -79,7 +78,7 @@ def open_input(inputs: Inputs, options: ReadOptions) -> Iterator[OpenInput]:
             elif not part.is_empty():
                 tables.append(part)
 
-    with opened(_listed(inputs)) as sources:
+    with opened(_listed(inputs), ist_daten.may_stay_packed) as sources:
         for stream in map(messages, _readers(sources, options)):
             for item in stream:
                 if not isinstance(item, Rejection):
@@ -97,7 +96,7 @@ def open_input(inputs: Inputs, options: ReadOptions) -> Iterator[OpenInput]:
 
 
 def nothing_usable(inputs: Inputs) -> KnockonError:
-    return KnockonError(f"{', '.join(without_secrets(str(name)) for name in _listed(inputs))}: no run could be read")
+    return KnockonError(f"{', '.join(map(name_of, _listed(inputs)))}: no run could be read")
 
 
 def joined(tables: list[pl.DataFrame], skipped: Counter[str], keep: tuple[str, ...] = WHERE) -> pl.DataFrame:
@@ -111,7 +110,9 @@ def joined(tables: list[pl.DataFrame], skipped: Counter[str], keep: tuple[str, .
 
 
 def _listed(inputs: Inputs) -> Sequence[Location]:
-    return [inputs] if isinstance(inputs, str | Path) else inputs
+    if isinstance(inputs, Iterable) and not (is_frame(inputs) or isinstance(inputs, str | dict)):
+        return list(inputs)
+    return [inputs]
 
 
 def _readers(sources: list[Source], options: ReadOptions) -> list[Iterator[Part]]:

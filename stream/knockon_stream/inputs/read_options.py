@@ -2,12 +2,16 @@
 
 import io
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, NETWORK, describe
 from knockon_schemas.zones import zone_name
+
+if TYPE_CHECKING:
+    from knockon_stream.inputs.sources import Location
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,8 @@ class ReadOptions:
     date_order: str | None = None
     encoding: str | None = None
     gtfs: str | None = None
-    estimates: str | None = None
-    connections: str | None = None
+    estimates: "Location | None" = None
+    connections: "Location | None" = None
     siri_select: str | None = None
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""From what a user names (a file, folder, archive or URL) to plain files on disk."""
+"""From what a user names (a file, folder, archive, URL or data frame) to plain files."""
 
 import bz2
 import gzip
@@ -13,16 +13,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from io import BufferedIOBase
+from os import PathLike, fspath
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs import frames
 from knockon_stream.inputs.url_secrets import without_secrets
 
-Location = str | Path
+Location = str | PathLike[str] | frames.Frame
 
 _CHUNK_BYTES = 1024**2
+_MOST_LEFT_PACKED = 1000
 _RATIO_APPLIES_FROM_BYTES = 64 * 1024**2
 _DECOMPRESSORS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
     b"\x1f\x8b": gzip.GzipFile,
@@ -44,14 +47,32 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Source:
-    """One plain file. `name` is what messages call it; `named` is false if it only came with a folder or archive."""
+    """One plain file. `name` is what messages call it; `named` is false if it only came with a folder or archive.
+
+    One that is still packed is the `member` of the zip file at `path`, and can be read only through `open`.
+    """
 
     name: str
     path: Path
     named: bool = True
+    member: str | None = None
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        if self.member is None:
+            with self.path.open("rb") as file:
+                yield file
+            return
+        try:
+            with zipfile.ZipFile(self.path) as zipped, zipped.open(self.member) as file:
+                yield file
+        except UnicodeError:
+            raise
+        except _DAMAGE as error:
+            raise KnockonError(f"{self.name}: cannot be unpacked: {error}") from None
 
     def head(self, size: int = 4096) -> bytes:
-        with self.path.open("rb") as file:
+        with self.open() as file:
             return file.read(size)
 
     def document(self) -> bytes:
@@ -62,22 +83,40 @@ class Source:
 
 
 @contextmanager
-def opened(locations: Sequence[Location]) -> Iterator[list[Source]]:
-    """The plain files in `locations`, in order. Whatever was fetched or unpacked is deleted on leaving."""
+def opened(
+    locations: Sequence[Location], may_stay_packed: Callable[[Source], bool] = lambda source: False
+) -> Iterator[list[Source]]:
+    """The plain files in `locations`, in order. Whatever was fetched or unpacked is deleted on leaving.
+
+    Of a zip file that is too large to unpack, the members that `may_stay_packed` are read from where they are.
+    """
     with tempfile.TemporaryDirectory(prefix="knockon-") as scratch:
-        unpacker = _Unpacker(Path(scratch))
-        yield [source for location in locations for source in unpacker.locate(str(location))]
+        unpacker = _Unpacker(Path(scratch), may_stay_packed)
+        yield [source for location in locations for source in unpacker.locate(location)]
+
+
+def name_of(location: Location) -> str:
+    return frames.NAME if frames.is_frame(location) else without_secrets(str(location))
 
 
 class _Unpacker:
     """Unpacks under names of its own, so that no archive chooses where it is written, and within the limits."""
 
-    def __init__(self, scratch: Path) -> None:
+    def __init__(self, scratch: Path, may_stay_packed: Callable[[Source], bool]) -> None:
+        self._may_stay_packed = may_stay_packed
         self._scratch = scratch
         self._files = 0
         self._bytes = 0
 
-    def locate(self, location: str) -> Iterator[Source]:
+    def locate(self, given: Location) -> Iterator[Source]:
+        if frames.is_frame(given):  # as a file, it meets the same readers and the same checks as any other
+            path = self._save(frames.NAME, [])
+            frames.as_polars(given).write_parquet(path, compression="lz4")
+            yield Source(frames.NAME, path)
+            return
+        if not isinstance(given, str | PathLike):
+            raise KnockonError(f"an input must be a path, a URL or a data frame, not {type(given).__name__}")
+        location = fspath(given)
         if location.lower().startswith(("http://", "https://")):
             from knockon_stream.inputs import http  # httpx is slow to import, and most inputs are files
 
@@ -102,9 +141,8 @@ class _Unpacker:
     def _unpack(self, source: Source, depth: int = 0) -> Iterator[Source]:
         if depth > limits.MAX_ARCHIVE_DEPTH:
             raise KnockonError(f"{source.name}: archives are nested more than {limits.MAX_ARCHIVE_DEPTH} deep")
-        head = source.head()
         try:
-            members = self._members(source, head)
+            members = None if source.member else self._members(source, source.head())
         except _DAMAGE as error:
             raise KnockonError(f"{source.name}: cannot be unpacked: {error}") from None
         if members is None:
@@ -129,12 +167,15 @@ class _Unpacker:
                 return [member(source.name, decompress(source.path))]
         if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with zipfile.ZipFile(source.path) as zipped:
-                if self._bytes + sum(entry.file_size for entry in zipped.infolist()) > ceiling:
+                packed = self._left_packed(source, zipped.infolist(), allowed)
+                entries = [entry for entry in zipped.infolist() if entry.filename not in packed]
+                if self._bytes + sum(entry.file_size for entry in entries) > ceiling:
                     raise _too_large(source.name)
                 if {"[Content_Types].xml", "mimetype"} & set(zipped.namelist()):
                     return None  # an office document
-                entries = [entry for entry in zipped.infolist() if _is_data(entry.filename) and not entry.is_dir()]
-                return [member(f"{source.name}/{entry.filename}", zipped.open(entry)) for entry in entries]
+                entries = [entry for entry in entries if _is_data(entry.filename) and not entry.is_dir()]
+                unpacked = [member(f"{source.name}/{entry.filename}", zipped.open(entry)) for entry in entries]
+                return [*unpacked, *packed.values()]
         if head[257:263] in (b"ustar\0", b"ustar "):
             with tarfile.open(source.path, "r:") as tar:
                 streams = ((entry.name, tar.extractfile(entry)) for entry in tar if entry.isfile())
@@ -142,6 +183,14 @@ class _Unpacker:
                     member(f"{source.name}/{name}", stream) for name, stream in streams if stream and _is_data(name)
                 ]
         return None
+
+    def _left_packed(self, archive: Source, entries: list[zipfile.ZipInfo], allowed: int) -> dict[str, Source]:
+        size = sum(entry.file_size for entry in entries)
+        if self._bytes + size <= limits.MAX_UNPACKED_BYTES or size > allowed or len(entries) > _MOST_LEFT_PACKED:
+            return {}
+        names = (it.filename for it in entries if _is_data(it.filename) and it.file_size <= limits.MAX_UNPACKED_BYTES)
+        members = {name: Source(f"{archive.name}/{name}", archive.path, member=name) for name in names}
+        return {name: member for name, member in members.items() if self._may_stay_packed(member)}
 
     def _save(self, name: str, chunks: Iterable[bytes], ceiling: int = limits.MAX_UNPACKED_BYTES) -> Path:
         self._files += 1

@@ -84,7 +84,7 @@ def test_estimates_and_connections_come_as_they_would_have_live(kind, tmp_path, 
     assert [summary(message) for _, message in items] == LIVE
     assert {message.network for _, message in items} == {"north" if kind == "jsonl" else "default"}
     assert [items[n][0] for n in (2, 3)] == [f"{tmp_path}/connections:4", f"{tmp_path}/estimates:4"]
-    assert set(caplog.messages) == {
+    assert {said for said in caplog.messages if "columns not used: 'station'" not in said} == {
         "Skipped estimates for runs that have no plan: 1",
         "Skipped connections from or to a run that has no plan: 1",
     }

@@ -1,5 +1,6 @@
 """Whole, checked runs from rows that may be spread over several files."""
 
+import logging
 from collections.abc import Generator, Iterator
 from datetime import timedelta, timezone
 
@@ -9,22 +10,36 @@ from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import FLAGS, RUN, TIMES, WHERE, completed, schema
 from knockon_schemas.zones import zone_fitting
-from knockon_stream.inputs.assembly import local_times, reused_numbers, stop_order
+from knockon_stream.inputs.assembly import (
+    local_times,
+    midnight,
+    previous_departures,
+    reused_numbers,
+    service_days,
+    stop_order,
+)
 from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.tables import Grid
 from knockon_stream.inputs.tables.times import STAMP, in_years
 
+log = logging.getLogger(__name__)
+
 _DELAYS = ("arrival_delay_s", "departure_delay_s")
-_COLUMNS = (*schema("UTC"), *_DELAYS, "arrives")
+_COLUMNS = (*schema("UTC"), *_DELAYS, previous_departures.COLUMN, "arrives")
 # `arrives` is set where a row is one event and not a whole stop.
 _ALWAYS = pl.Schema(
-    {"stop_sequence": pl.Int64(), **dict.fromkeys(TIMES, STAMP), **dict.fromkeys((*FLAGS, "arrives"), pl.Boolean())}
+    {
+        "service_date": pl.Date(),
+        "stop_sequence": pl.Int64(),
+        **dict.fromkeys(TIMES, STAMP),
+        **dict.fromkeys((*FLAGS, "arrives"), pl.Boolean()),
+    }
 )
 
 
 class Assembly:
-    """Collects loose rows: the history's columns with stamps for times, any of them missing but the run and station."""
+    """Collects loose rows: the history's columns with stamps for times, any of them missing but train and station."""
 
     def __init__(self, options: ReadOptions, *, trust_file_order: bool = True) -> None:
         self._options = options
@@ -56,21 +71,40 @@ class Assembly:
         in_range = pl.col("stop_sequence").is_between(0, 2**31 - 1)
         out_of_range = pl.when(~in_range).then(pl.lit("stop_sequence is negative or too large"))
         rows = yield from self._without_faults(rows, pl.coalesce("fault", out_of_range))
+        if rows["service_date"].has_nulls():
+            rows = service_days.with_service_dates(rows, self._zone(rows))
+            undated = pl.lit("its train has no time with a date, and the table no service_date")
+            rows = yield from self._without_faults(rows, pl.when(pl.col("service_date").is_null()).then(undated))
         rows = rows.drop("fault").with_columns(run=pl.struct(RUN).rank("dense"))
         rows = yield from self._without_repeats(rows)
-        rows = stop_order.in_running_order(rows, trust_file=self._trust_file_order)
-        rows = local_times.dated(stop_order.joined_events(rows))
+        rows = stop_order.in_running_order(midnight.with_turned_schedules(rows), trust_file=self._trust_file_order)
+        rows = stop_order.joined_events(rows)
+        if previous_departures.COLUMN in rows.columns:
+            rows = previous_departures.moved_back(stop_order.numbered(rows))
+        rows = local_times.dated(rows)
         rows = stop_order.numbered(reused_numbers.separated(rows))
         zone = self._zone(rows)
-        rows = local_times.instants(rows, zone).with_columns(
+        rows = local_times.instants(rows.with_columns(midnight.written_alike()), zone).with_columns(
             pl.coalesce(actual, pl.col(scheduled) + pl.duration(seconds=pl.col(delay).round().cast(pl.Int64)))
             for scheduled, actual, delay in zip(TIMES[:2], TIMES[2:], _DELAYS, strict=True)
             if delay in rows.columns
         )
         rows = yield from self._without_faults(rows, _time_fault())
         rows = yield from self._without_faults(rows, _run_fault())
+        rows = midnight.with_turned_actuals(rows, zone)
+        yield from self._account_of_midnight(rows)
+        if previous_departures.COLUMN in rows.columns and (unplaced := rows[previous_departures.COLUMN].count()):
+            yield Skipped(previous_departures.UNPLACED, unplaced)
         names = pl.Series([grid.name for grid in self._grids])
         return completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=WHERE)
+
+    def _account_of_midnight(self, rows: pl.DataFrame) -> Iterator[Skipped]:
+        if mended := rows["mended"].sum():
+            grid, row = rows.filter(pl.col("mended") > 0).select("grid", "row").sort("grid", "row").row(0)
+            place = f"{self._grids[grid].name}:{row}"
+            log.warning("Mended %s, the first at %s: a time is on the wrong side of midnight", f"{mended:,}", place)
+        if too_early := rows["too_early"].sum():
+            yield Skipped(f"actual times more than {midnight.EARLIEST.seconds // 3600} hours early", int(too_early))
 
     def _without_faults(self, rows: pl.DataFrame, fault: pl.Expr) -> Generator[Part, None, pl.DataFrame]:
         faults = rows.select("grid", "row", fault=fault)

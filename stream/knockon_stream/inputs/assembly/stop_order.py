@@ -7,9 +7,9 @@ from knockon_schemas.history_table import FLAGS, TIMES
 from knockon_stream.inputs.tables.times import DAY_S
 
 # Real timetables step back a little, for instance at a passing point timed just before the last departure.
-_STEP_BACK_S = 300
+STEP_BACK_S = 300
 # Clock times more than half a day apart may as well be in the other order. A sleeper's night is at most this.
-_LONGEST_NIGHT_S = 16 * 3600
+LONGEST_NIGHT_S = 16 * 3600
 
 _HAS_ARRIVAL, _HAS_DEPARTURE = (pl.col(name).is_not_null() for name in TIMES[:2])
 STARTS = _HAS_DEPARTURE & ~_HAS_ARRIVAL & ~pl.col("passes").fill_null(False)
@@ -54,10 +54,10 @@ def in_running_order(rows: pl.DataFrame, *, trust_file: bool) -> pl.DataFrame:
 def _file_order_fits(keys: pl.DataFrame) -> pl.Series:
     step_s, elapsed_s, wraps = pl.col("step_s"), pl.col("step_s").cum_sum(), pl.col("wraps")
     written_s = pl.col("due_s").diff().fill_null(0)
-    forward_s = pl.when(wraps).then((written_s + _STEP_BACK_S) % DAY_S - _STEP_BACK_S).otherwise(written_s)
+    forward_s = pl.when(wraps).then((written_s + STEP_BACK_S) % DAY_S - STEP_BACK_S).otherwise(written_s)
     keys = keys.with_columns(step_s=forward_s.over("run"))
-    is_in_order = (step_s.min() >= -_STEP_BACK_S) & (elapsed_s.min() == 0) & (elapsed_s.last() == elapsed_s.max())
-    is_night = (written_s < 0) & (step_s <= _LONGEST_NIGHT_S) & ~pl.col("ends").shift(fill_value=False)
+    is_in_order = (step_s.min() >= -STEP_BACK_S) & (elapsed_s.min() == 0) & (elapsed_s.last() == elapsed_s.max())
+    is_night = (written_s < 0) & (step_s <= LONGEST_NIGHT_S) & ~pl.col("ends").shift(fill_value=False)
     is_back = ~pl.col("station").is_first_distinct()
     has_its_ends = pl.col("starts").first() & pl.col("ends").last()
     is_explained = is_night | has_its_ends | (is_back & is_back.shift(-1, fill_value=False))
@@ -97,7 +97,8 @@ def joined_events(rows: pl.DataFrame) -> pl.DataFrame:
     number = pl.col("stop_sequence")
     stops = rows.group_by(starts.cum_sum().alias("stop"), maintain_order=True).agg(
         pl.col(*FLAGS).max(),
-        pl.exclude(*FLAGS).drop_nulls().last(),
+        pl.col("mended").sum(),
+        pl.exclude(*FLAGS, "mended").drop_nulls().last(),
         numbers_events=number.drop_nulls().n_unique() > 1,
     )
     number = pl.when(~pl.col("numbers_events").any().over("run")).then(number)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import polars as pl
 
@@ -23,7 +24,8 @@ class Archive:
     """It is told by its required `columns`. The optional ones must be text or boolean, and are null if absent.
 
     `reshape` makes loose rows for `Assembly` of the typed ones. `unused` counts in each row the values of each kind
-    that it leaves out.
+    that it leaves out. An archive of daily files names its `day_column`, and each day is then put together before the
+    next is read.
     """
 
     zone: str
@@ -32,10 +34,11 @@ class Archive:
     is_train: pl.Expr | None = None
     unused: Mapping[str, pl.Expr] = field(default_factory=dict)
     is_in_running_order: bool = True
+    day_column: str | None = None
 
     def recognises(self, source: Source) -> bool:
         wanted = [plain(column.name) for column in self.columns if column.required]
-        return any(all(name in line for name in wanted) for line in map(plain, _top_lines(source)))
+        return any(all(name in line for name in wanted) for line in map(plain, top_lines(source)))
 
     def read(self, sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
         """Whoever names the times with `--columns` has the file read as any other table."""
@@ -44,8 +47,9 @@ class Archive:
             return
         options = replace(options, timezone=self.zone)
         assembly = Assembly(options, trust_file_order=self.is_in_running_order)
+        days_held: set[date] = set()
         for source in sources:
-            for grid in grid_pieces(source, self.columns, options):
+            for piece, grid in enumerate(grid_pieces(source, self.columns, options)):
                 absent = [column for column in self.columns if column.name not in grid.positions]
                 rows = typed(grid, self.columns, options)
                 rows = rows.with_columns(pl.lit(None, _NULL_TYPES[column.type]).alias(column.name) for column in absent)
@@ -53,6 +57,11 @@ class Archive:
                 counts = {what: trains.select(count.sum()).item() for what, count in self.unused.items()}
                 counts["rows that are not of trains"] = rows.height - trains.height
                 yield from (Skipped(what, count) for what, count in counts.items() if count)
+                days = set(rows[self.day_column].drop_nulls().unique()) if self.day_column else set()
+                if self.day_column and piece == 0 and days.isdisjoint(days_held):
+                    yield from assembly.finish()
+                    days_held.clear()
+                days_held |= days
                 assembly.add(grid, self.reshape(trains), [self.zone])
         yield from assembly.finish()
 
@@ -86,7 +95,8 @@ def by_number(parts: Iterator[Part]) -> Iterator[Part]:
             yield part
 
 
-def _top_lines(source: Source) -> list[str]:
+def top_lines(source: Source) -> list[str]:
+    """Those that may be a table's header."""
     if not source.head(4).startswith(b"PAR1"):
         return text.opening(source).splitlines()
     try:

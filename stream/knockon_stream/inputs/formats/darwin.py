@@ -7,11 +7,11 @@ from dataclasses import replace
 import polars as pl
 
 from knockon_stream.inputs.assembly import Assembly
-from knockon_stream.inputs.formats.archives import with_lines
+from knockon_stream.inputs.formats.archives import top_lines, with_lines
 from knockon_stream.inputs.parts import Part
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
-from knockon_stream.inputs.tables import Column, load_grids, text, typed
+from knockon_stream.inputs.tables import Column, load_grids, typed
 
 ZONE = "Europe/London"
 # The working timetable and the actual times. The *_et columns are Darwin's own estimates.
@@ -20,7 +20,7 @@ _COLUMNS = (Column("rid"), Column("tpl"), *(Column(name, "stamp", may_be_empty=T
 
 
 def recognises(source: Source) -> bool:
-    return {"rid", "tpl", "wtp"} <= set(re.findall(r"\w+", text.opening(source).lower()))
+    return {"rid", "tpl", "wtp"} <= set(re.findall(r"\w+", " ".join(top_lines(source)).lower()))
 
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:

@@ -1,10 +1,13 @@
 """The headers that history tables go by. Case, spacing, punctuation and accents do not count."""
 
+import polars as pl
+
+from knockon_stream.inputs.assembly.previous_departures import COLUMN as PREVIOUS_DEPARTURE
 from knockon_stream.inputs.tables import Column
-from knockon_stream.inputs.tables.columns import ColumnType
+from knockon_stream.inputs.tables.columns import ColumnType, plain
 
 _SCHEDULED = ("scheduled", "sched", "sch", "planned", "plan", "timetabled", "timetable", "booked", "aimed", "gbtt")
-_ACTUAL = ("actual", "act", "real", "observed", "recorded", "realised", "realized")
+_ACTUAL = ("actual", "act", "real", "observed", "recorded", "realised", "realized", "change", "changed")
 _ARRIVAL, _DEPARTURE = ("arrival", "arr"), ("departure", "dep")
 _UNITS = {
     "_minutes": ("minutes", "min", "mins", "m", "in minutes", "in min"),
@@ -32,11 +35,29 @@ def _delays(name: str, events: tuple[str, ...]) -> list[Column]:
     return [*with_units, _optional(name, "number", *spelt)]
 
 
-EVENTS = {
-    **dict.fromkeys(("arrival", "arrive", "arrives", "arrived", "arr", "a", "an", "ankunft"), "arrival"),
-    **dict.fromkeys(("departure", "depart", "departs", "departed", "dep", "d", "ab", "abfahrt"), "departure"),
-    **dict.fromkeys(("pass", "passes", "passed", "passing", "p", "durchfahrt"), "pass"),
-}
+def _words(**meanings: str) -> dict[str, str]:
+    return {plain(word): meaning for meaning, words in meanings.items() for word in words.split()}
+
+
+def meaning(cells: pl.Series, words: dict[str, str]) -> pl.Series:
+    """What each cell means among `words`, or null."""
+    meanings = {cell: words.get(plain(cell)) for cell in cells.drop_nulls().unique()}
+    return cells.replace_strict(meanings, default=None, return_dtype=pl.String)
+
+
+EVENTS = _words(
+    arrival="arrival arrive arrives arrived arr a an ankunft aankomst ankomst arrivée arrivo llegada chegada arribada "
+    "przyjazd příjezd príchod prihod dolazak érkezés sosire saapuminen tulo прибытие прибуття άφιξη",
+    departure="departure depart departs departed dep d ab abfahrt vertrek v avgång afgang partenza salida partida "
+    "sortida odjazd odjezd odchod odhod odlazak polazak indulás plecare lähtö отправление відправлення αναχώρηση",
+    **{"pass": "pass passes passed passing p durchfahrt doorkomst passage passering transito paso passagem przejazd "
+       "průjezd áthaladás ohitus"},
+)  # fmt: skip
+# The words of a status column which say that the row's time is not one that happened.
+STATUSES = _words(
+    cancelled="cancelled canceled ausfall ausgefallen supprimé annulé soppresso cancelado opgeheven inställd",
+    estimated="estimated estimate predicted forecast expected scheduled prognose geschätzt geschaetzt estimé",
+)
 
 EVERY_ROW = (
     Column(
@@ -55,13 +76,15 @@ EVERY_ROW = (
         "station",
         "text",
         ("station name", "station code", "station id", "stop name", "stop", "stop code", "location", "location code",
-         "tiploc", "crs", "place", "stop id", "bahnhof", "haltestelle", "gare"),
+         "tiploc", "crs", "place", "parent station", "stop id", "bahnhof", "haltestelle", "gare"),
     ),
     _optional("stop_sequence", "integer", "stop seq", "sequence", "seq", "seq no", "sequence number", "stop order",
-              "stop number", "stop no", "stop index"),
+              "stop number", "stop no", "stop index", "station num", "train line station num"),
     _optional("passes", "boolean", "passing", "passing point", "is pass", "non stop"),
-    _optional("cancelled", "boolean", "canceled", "is cancelled", "is canceled", "ausfall"),
-    _optional("line", "text", "line name", "line id", "route", "route name", "route id", "linie", "ligne"),
+    _optional("cancelled", "boolean", "canceled", "is cancelled", "is canceled", "stop cancelled",
+              "stop canceled", "ausfall"),
+    _optional("line", "text", "line name", "line number", "line id", "route", "route name", "route id", "linie",
+              "ligne"),
     _optional("train_class", "text", "train type", "train category", "service type", "category", "class"),
     _optional("block_id", "text", "block"),
     _optional("trip_id", "text"),
@@ -94,7 +117,16 @@ STOP_TIMES = (
         "departure time",
     ),
     _time(
-        "actual_arrival", _ACTUAL, _ARRIVAL, "ata", "ankunft ist", "ist ankunft", "arrived", "arrival", "arrival time"
+        "actual_arrival",
+        _ACTUAL,
+        _ARRIVAL,
+        "ata",
+        "ankunft ist",
+        "ist ankunft",
+        "arrived",
+        "arrival",
+        "arrival time",
+        "stop timestamp",
     ),
     _time(
         "actual_departure",
@@ -107,10 +139,13 @@ STOP_TIMES = (
         "departure",
         "departure time",
     ),
+    _optional(PREVIOUS_DEPARTURE, "stamp", "previous departure", "move timestamp"),
 )
 
 EVENT_TIMES = (
-    _optional("event", "text", "event type", "arr dep", "arrival departure", "movement", "activity", "type"),
+    _optional(
+        "event", "text", "event type", "arr dep", "arrival departure", "movement", "activity", "activity type", "type"
+    ),
     _time("scheduled", _SCHEDULED, ("",), "planned timestamp", "soll"),
     _time("actual", _ACTUAL, ("",), "actual timestamp", "ist", "time"),
 )
@@ -120,6 +155,10 @@ DELAYS = (*_delays("arrival_delay", _ARRIVAL), *_delays("departure_delay", _DEPA
 # People's own tables use these headers for other things, such as a count of passengers. They never cost a row.
 INCIDENTAL = (
     _optional("platform", "text", "platform number", "platform no", "platform code", "plat", "gleis", "spoor", "voie"),
+    _optional("planned_platform", "text", "scheduled platform"),
+    _optional("actual_platform", "text", "changed platform"),
+    _optional("status", "text"),
+    _optional("origin", "text", "origin station"),
     _optional("route_id", "text"),
     _optional("technical", "boolean"),
     _optional("passengers", "boolean"),
@@ -129,4 +168,4 @@ INCIDENTAL = (
     _optional("departure_inferred", "boolean"),
 )
 
-ALL = (*EVERY_ROW, *STOP_TIMES, *EVENT_TIMES, *DELAYS)
+ALL = (*EVERY_ROW, *STOP_TIMES, *EVENT_TIMES, *DELAYS, _optional("to_station", "text", "to", "to stop"))

@@ -1,7 +1,7 @@
 """The history table as people save it: a row per stop or per event, with actual times or delays."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -11,11 +11,14 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.zones import zone_name
 from knockon_stream.inputs.assembly import Assembly
 from knockon_stream.inputs.formats import history_headers as headers
+from knockon_stream.inputs.formats import history_layout
+from knockon_stream.inputs.formats.history_refusal import NoHistory, other_flags
 from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.sources import Source
-from knockon_stream.inputs.tables import Column, Grid, OtherTable, load_grids, typed
+from knockon_stream.inputs.tables import Grid, OtherTable, load_grids, typed
 from knockon_stream.inputs.tables.columns import Matcher, plain
+from knockon_stream.inputs.tables.notes import Notes, and_others
 from knockon_stream.inputs.tables.times import DAY_S
 
 log = logging.getLogger(__name__)
@@ -28,27 +31,39 @@ def recognises(source: Source) -> bool:
 
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
-    assembly = Assembly(options)
-    seen: set[str] = set()
+    assembly, notes, seen = Assembly(options), Notes(), set[str]()
+    others: dict[str, tuple[OtherTable, list[str]]] = {}  # by cause: the first refusal, and all the files
     for source in sources:
         try:
-            seen |= _add(source, assembly, options)
+            for grid in load_grids(source, headers.ALL, options):
+                yield from _add(grid, assembly, options, notes)
+                seen |= set(map(plain, grid.headers))
         except OtherTable as error:
             if source.named:
-                raise
-            log.warning("%s", error)
+                raise OtherTable(_with_advice(error)) from None
+            others.setdefault(str(error).removeprefix(source.name), (error, []))[1].append(source.name)
             yield Skipped("files that are not history")
+    for first, files in others.values():
+        log.warning("%s%s", and_others(files), _with_advice(first).removeprefix(files[0]))
+    notes.log()
     _warn_of_unused_columns(options, seen)
     yield from assembly.finish()
 
 
-def _add(source: Source, assembly: Assembly, options: ReadOptions) -> set[str]:
-    """Add a file's rows, and return its headers."""
-    grids = load_grids(source, headers.ALL, options)
-    for grid in grids:
-        rows = _loose_rows(grid, options)
-        assembly.add(grid, rows, _zones(grid, rows))
-    return {plain(header) for grid in grids for header in grid.headers}
+def _with_advice(error: OtherTable) -> str:
+    return f"{error}; {error.advice}" if isinstance(error, NoHistory) else str(error)
+
+
+def _add(grid: Grid, assembly: Assembly, options: ReadOptions, notes: Notes) -> Iterator[Skipped]:
+    try:
+        grid, rows = history_layout.believed(grid, options, notes)
+        rows = yield from _loose_rows(grid, rows, options, notes)
+    except OtherTable:
+        raise
+    except KnockonError as error:  # say now what else it will need, and spare the user a second refusal
+        flags = [flag for flag in other_flags(grid, options) if flag.split()[0] not in str(error)]
+        raise KnockonError(f"{error}; it also needs {' and '.join(flags)}" if flags else str(error)) from None
+    assembly.add(grid, rows, _zones(grid, rows))
 
 
 def _warn_of_unused_columns(options: ReadOptions, seen: set[str]) -> None:
@@ -61,32 +76,48 @@ def _warn_of_unused_columns(options: ReadOptions, seen: set[str]) -> None:
             log.warning("--columns %s=%s: %r is not a column of the history table", ours, theirs, ours)
 
 
-def _columns(grid: Grid) -> list[Column]:
-    """The columns to use. Those that others make needless are left out, so that their faults cost no row."""
-    found = grid.positions.keys()
-    for column in headers.EVERY_ROW:
-        if column.required and column.name not in found:
-            raise grid.missing(column.name)
-    if found & {"scheduled_arrival", "scheduled_departure"}:
-        times: Sequence[Column] = headers.STOP_TIMES
-        lacking = {event for event in ("arrival", "departure") if f"actual_{event}" not in found}
-    elif "scheduled" in found:
-        times, lacking = headers.EVENT_TIMES, set() if "actual" in found else {"arrival", "departure"}
-    else:
-        raise grid.missing("scheduled_departure")
-    stems = (*(f"{event}_delay" for event in lacking), *(["delay"] if len(lacking) == 2 else []))
-    delays = [column for column in headers.DELAYS if column.name.startswith(stems) and column.name in found]
-    if len(lacking) == 2 and not delays:
-        log.warning("%s has no actual times or delays. If it should, name them with --columns.", grid.name)
-    columns = (*headers.EVERY_ROW, *times, *delays)
-    return [replace(c, required=True) if c.name == "event" and c.name in found else c for c in columns]
-
-
-def _loose_rows(grid: Grid, options: ReadOptions) -> pl.DataFrame:
-    rows = typed(grid, _columns(grid), options).with_columns(_incidental(grid, options))
-    if "scheduled" in rows.columns:
+def _loose_rows(
+    grid: Grid, rows: pl.DataFrame, options: ReadOptions, notes: Notes
+) -> Generator[Skipped, None, pl.DataFrame]:
+    incidental = replace(grid, positions=Matcher(headers.INCIDENTAL, options).positions(grid.headers))
+    rows = rows.with_columns(_incidental(incidental, options))
+    used = set(rows.columns) - {"status", "origin"}
+    if not any(name.startswith("actual") or "delay" in name for name in grid.positions):
+        notes.add(grid, "it has no actual times or delays. If it should, name them with --columns.")
+    if "event" in rows.columns:
         rows = _spread_events(rows)
-    delays_s = {stem: _delay_s(grid, rows, stem) for stem in ("arrival_delay", "departure_delay", "delay")}
+    elif "scheduled" in rows.columns:
+        event, clue = history_layout.only_event(grid, rows, notes)
+        rows = rows.rename({name: f"{name}_{event}" for name in ("scheduled", "actual")}, strict=False)
+        used |= {clue} if clue else set()
+    if platforms := [name for name in ("actual_platform", "platform", "planned_platform") if name in rows.columns]:
+        rows = rows.with_columns(platform=pl.coalesce(platforms))
+    rows = _with_delays(grid, rows, notes)
+    if "status" in rows.columns and (statuses := headers.meaning(rows["status"], headers.STATUSES)).count():
+        rows = yield from _as_status_says(rows, statuses)
+        used.add("status")
+    positions = grid.positions | incidental.positions
+    notes.add_unused(grid, [positions[name] for name in used & positions.keys()])
+    return rows
+
+
+def _as_status_says(rows: pl.DataFrame, statuses: pl.Series) -> Generator[Skipped, None, pl.DataFrame]:
+    """Some tables fill the actual time of a stop that was never reached with the last estimate."""
+    cancelled = pl.lit(statuses.eq_missing("cancelled")) | (pl.col("cancelled") if "cancelled" in rows else False)
+    if {"scheduled_arrival", "scheduled_departure"} <= set(rows.columns) and "arrives" not in rows:
+        statuses = statuses.replace("cancelled", None)  # a train that ends short has still arrived
+    reported = [name for name in rows.columns if name.startswith("actual_") and "platform" not in name]
+    reported += [name for name in rows.columns if name.endswith("_delay_s")]
+    has_time = pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in reported))
+    for status, count in statuses.filter(rows.with_columns(has=has_time)["has"]).drop_nulls().value_counts().rows():
+        yield Skipped(f"times of rows whose status is {status}", count)
+    return rows.with_columns(
+        *(pl.when(statuses.is_null()).then(name).alias(name) for name in reported), cancelled=cancelled
+    )
+
+
+def _with_delays(grid: Grid, rows: pl.DataFrame, notes: Notes) -> pl.DataFrame:
+    delays_s = {stem: _delay_s(grid, rows, stem, notes) for stem in ("arrival_delay", "departure_delay", "delay")}
     for event in ("arrival", "departure"):
         if given := [delays for stem in (f"{event}_delay", "delay") if (delays := delays_s[stem]) is not None]:
             delay_s = given[0]
@@ -100,7 +131,6 @@ def _loose_rows(grid: Grid, options: ReadOptions) -> pl.DataFrame:
 
 def _incidental(grid: Grid, options: ReadOptions) -> Iterator[pl.Series]:
     """The columns that are taken only as far as they can be read. Numbers are counts, and not yes or no."""
-    grid = replace(grid, positions=Matcher(headers.INCIDENTAL, options).positions(grid.headers))
     for column in headers.INCIDENTAL:
         if column.name not in grid.positions:
             continue
@@ -119,11 +149,9 @@ def _is_yes_or_no(cells: pl.Series) -> bool:
 
 
 def _spread_events(rows: pl.DataFrame) -> pl.DataFrame:
-    """Put each row's times under its event. Without an event column, the one time at a stop is its departure."""
+    """Put each row's times under its event."""
     times = [name for name in ("scheduled", "actual") if name in rows.columns]
-    if "event" not in rows.columns:
-        return rows.rename({name: f"{name}_departure" for name in times})
-    event = pl.col("event").str.to_lowercase().replace_strict(headers.EVENTS, default=None, return_dtype=pl.String)
+    event = pl.lit(headers.meaning(rows["event"], headers.EVENTS))
     unknown = pl.format("event '{}' is not arrival, departure or pass", pl.col("event").str.head(40))
     arrives = event == "arrival"
     return rows.with_columns(
@@ -135,14 +163,14 @@ def _spread_events(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _delay_s(grid: Grid, rows: pl.DataFrame, stem: str) -> pl.Expr | None:
+def _delay_s(grid: Grid, rows: pl.DataFrame, stem: str, notes: Notes) -> pl.Expr | None:
     for suffix, unit_s in _UNITS_S.items():
         if stem + suffix in rows.columns:
-            return pl.col(stem + suffix) * (unit_s or _evident_unit_s(grid, rows[stem]))
+            return pl.col(stem + suffix) * (unit_s or _evident_unit_s(grid, rows[stem], notes))
     return None
 
 
-def _evident_unit_s(grid: Grid, delays: pl.Series) -> int:
+def _evident_unit_s(grid: Grid, delays: pl.Series, notes: Notes) -> int:
     """The unit of delays whose header names none: half minutes in seconds, or a few minutes."""
     sizes = delays.filter(delays != 0).abs()
     header = grid.headers[grid.positions[delays.name]]
@@ -155,7 +183,7 @@ def _evident_unit_s(grid: Grid, delays: pl.Series) -> int:
         unit, unit_s = "minutes", 60
     else:
         raise KnockonError(f"{grid.name}: {header!r} may be in minutes or in seconds; give {flags}")
-    log.warning("%s: %r is read as %s. To say otherwise, give %s.", grid.name, header, unit, flags)
+    notes.add(grid, f"{header!r} is read as {unit}. To say otherwise, give {flags}.")
     return unit_s
 
 

@@ -62,8 +62,14 @@ def _reshaped(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 _UNMEASURED = pl.sum_horizontal(pl.col(name).is_not_null() & ~_is_measured(name) for name in _TIMES[1::2])
-_ARCHIVE = Archive("Europe/Zurich", _COLUMNS, _reshaped, _is_train(), {"times whose status is not REAL": _UNMEASURED})
+_UNUSED = {"times whose status is not REAL": _UNMEASURED}
+_ARCHIVE = Archive("Europe/Zurich", _COLUMNS, _reshaped, _is_train(), _UNUSED, day_column="BETRIEBSTAG")
 recognises = _ARCHIVE.recognises
+
+
+def may_stay_packed(source: Source) -> bool:
+    """A month is too large to unpack, but it is text that is read in pieces, and little of it is kept."""
+    return not source.head(4).startswith((b"PAR1", b"PK")) and recognises(source)
 
 
 def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:

@@ -51,7 +51,7 @@ class Grid:
     lines: Callable[[], Iterator[delimited.Line]] | None = None
 
     def missing(self, column: str) -> OtherTable:
-        headers = ", ".join(repr(header[:40]) for header in self.headers[:30] if header)
+        headers = quoted(self.headers)
         return OtherTable(f"{self.name}: no {column} column among {headers}; name it with --columns {column}=HEADER")
 
     def rejections(self, faults: pl.DataFrame, network: str) -> Iterator[Rejection]:
@@ -71,6 +71,10 @@ class Grid:
             return list(islice((line for number, line in self.lines() if number in wanted), len(wanted)))
         cells = self.cells[self.rows.search_sorted(rows)]
         return [",".join("" if cell is None else str(cell) for cell in row) for row in cells.iter_rows()]
+
+
+def quoted(headers: Sequence[str]) -> str:
+    return ", ".join(repr(header[:40]) for header in headers[:30] if header)
 
 
 def load_grids(source: Source, columns: Sequence[Column], options: ReadOptions) -> list[Grid]:

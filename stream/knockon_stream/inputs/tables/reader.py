@@ -11,9 +11,10 @@ from knockon_stream.inputs.sources import Location, Source, opened
 from knockon_stream.inputs.tables import times, values
 from knockon_stream.inputs.tables.columns import Column, plain
 from knockon_stream.inputs.tables.grid import Grid, load_grids
+from knockon_stream.inputs.tables.notes import Notes
 
 _NOTHING = ("na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "--", "--:--", "\u2013", "\u2014")
-_EXPECTED = {
+EXPECTED = {
     "text": "text",
     "integer": "a whole number",
     "number": "a number",
@@ -31,7 +32,7 @@ def read_table(source: Location | Source, columns: Sequence[Column], options: Re
 
     The files of a folder or an archive are joined.
     """
-    frames = []
+    frames, notes = [], Notes()
     with opened([] if isinstance(source, Source) else [source]) as files:
         for file in [source] if isinstance(source, Source) else files:
             for grid in load_grids(file, columns, options):
@@ -41,6 +42,8 @@ def read_table(source: Location | Source, columns: Sequence[Column], options: Re
                     more = f" (and {faults.height - 1:,} more)" if faults.height > 1 else ""
                     raise KnockonError(f"{grid.name}, row {faults['row'][0]}: {faults['fault'][0]}{more}")
                 frames.append(frame.drop("fault"))
+                notes.add_unused(grid, grid.positions.values())
+    notes.log()
     return pl.concat(frames, how="diagonal")
 
 
@@ -52,16 +55,18 @@ def typed(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> pl.Dat
     for column in columns:
         if column.required and column.name not in grid.positions:
             raise grid.missing(column.name)
-    found = {column: _cells(grid, column) for column in columns if column.name in grid.positions}
+    found = {column: cells_of(grid, column) for column in columns if column.name in grid.positions}
     dated = [raw for column, raw in found.items() if column.type in ("date", "datetime", "stamp", "instant")]
     date_order = options.date_order or times.day_order(dated)
+    counts = {c: raw for c, raw in found.items() if c.type in ("clock", "stamp") and times.is_whole_numbers(raw)}
     parsed: list[pl.Series] = []
     faults: list[pl.Expr] = []
     if grid.faults is not None and grid.faults.count():
         faults.append(pl.lit(grid.faults))
     for column, raw in found.items():
         try:
-            parsed.append(_parse(raw, column, date_order, grid.delimiter, options.timezone).alias(column.name))
+            cells = times.with_colons(raw, list(counts.values())) if column in counts else raw
+            parsed.append(_parse(cells, column, date_order, grid.delimiter, options.timezone).alias(column.name))
         except values.Ambiguous as doubt:
             row = grid.rows[raw.cast(pl.String).index_of(doubt.cell) or 0]
             raise KnockonError(f"{grid.name}, row {row}: {column.name} {doubt.cell!r} {doubt}") from None
@@ -70,7 +75,7 @@ def typed(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> pl.Dat
     return frame.with_columns(fault=pl.coalesce(*faults, pl.lit(None, pl.String)))
 
 
-def _cells(grid: Grid, column: Column) -> pl.Series:
+def cells_of(grid: Grid, column: Column) -> pl.Series:
     """One column's cells, with null for all that means "nothing here"."""
     position = grid.positions[column.name]
     raw = grid.cells.to_series(position)
@@ -79,7 +84,7 @@ def _cells(grid: Grid, column: Column) -> pl.Series:
         if other != position and plain(twin) == plain(header) and not raw.equals(grid.cells.to_series(other)):
             raise KnockonError(f"{grid.name}: two columns are headed {header!r}; rename one")
     if raw.dtype.is_nested() or raw.dtype in (pl.Binary, pl.Object):
-        raise KnockonError(f"{grid.name}: column {header!r} holds {raw.dtype}, not {_EXPECTED[column.type]}")
+        raise KnockonError(f"{grid.name}: column {header!r} holds {raw.dtype}, not {EXPECTED[column.type]}")
     if raw.dtype.is_float():
         return raw.fill_nan(None)
     if raw.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
@@ -118,7 +123,7 @@ def _faults(raw: pl.Series, parsed: pl.Series, column: Column) -> Iterator[pl.Ex
         yield pl.when(raw.is_null()).then(pl.lit(f"{column.name} is empty"))
     if (unread := raw.is_not_null() & parsed.is_null()).any():
         shown = pl.lit(raw).dt.to_string() if raw.dtype == pl.Duration else pl.lit(raw).cast(pl.String)
-        fault = pl.format(f"{column.name} '{{}}' is not {_EXPECTED[column.type]}", shown.str.head(40))
+        fault = pl.format(f"{column.name} '{{}}' is not {EXPECTED[column.type]}", shown.str.head(40))
         yield pl.when(unread).then(fault)
     if column.type == "text":
         causes = {

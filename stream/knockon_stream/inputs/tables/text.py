@@ -4,6 +4,7 @@ import codecs
 import logging
 from collections.abc import Iterator
 from functools import partial
+from io import TextIOWrapper
 from itertools import compress, count, islice
 
 from knockon_schemas import limits
@@ -48,7 +49,7 @@ def encoding_of(source: Source, given: str | None) -> str:
     if marked := marked_encoding(source.head()):
         return marked
     accented = damaged = 0
-    with source.path.open(encoding="utf-8", errors="replace", newline="") as file:
+    with source.open() as raw, TextIOWrapper(raw, "utf-8", "replace", newline="") as file:
         for chunk in iter(partial(file.read, 1024**2), ""):
             if not chunk.isascii():
                 damaged += chunk.count("\ufffd")
@@ -57,7 +58,7 @@ def encoding_of(source: Source, given: str | None) -> str:
         return "utf-8"
     if given is not None:
         return given
-    with source.path.open("rb") as file:
+    with source.open() as file:
         chunks = (chunk for chunk in iter(partial(file.read, _CHUNK), b"") if not chunk.isascii())
         page = code_pages.likeliest(islice(chunks, _CHUNKS_SAMPLED))
     name = page.replace("cp125", "Windows-125")
@@ -74,7 +75,7 @@ def lines(source: Source, encoding: str) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, each with its number and no ending. One beyond the limit is cut just past it."""
     first, unfinished = 1, ""
     try:
-        with source.path.open(encoding=encoding, errors="replace") as file:
+        with source.open() as raw, TextIOWrapper(raw, encoding, "replace") as file:
             for chunk in iter(partial(file.read, _CHUNK), ""):
                 *finished, unfinished = (text := unfinished + chunk).split("\n")
                 unfinished = unfinished[: limits.MAX_MESSAGE_BYTES + 1]

@@ -10,6 +10,7 @@ from knockon_stream.inputs.tables.values import Ambiguous
 DAY_S = 86_400
 STAMP = pl.Struct({"local": pl.Datetime("us"), "offset_s": pl.Int64(), "clock_s": pl.Int64()})
 
+_CELLS_SAMPLED = 1000
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s*)?"
@@ -70,6 +71,42 @@ def dates(cells: pl.Series, date_order: str | None) -> pl.Series:
 
 def clocks(cells: pl.Series) -> pl.Series:
     return stamps(cells, "dmy").struct["clock_s"]
+
+
+def is_whole_numbers(cells: pl.Series) -> bool:
+    """Whether most cells are whole numbers that are too small for a date or for Unix time."""
+    if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
+        return False
+    sample = cells.drop_nulls().head(_CELLS_SAMPLED)
+    return 2 * _whole_numbers(sample).count() > sample.len()
+
+
+def with_colons(cells: pl.Series, table: list[pl.Series]) -> pl.Series:
+    """Spell out seconds since midnight, or times such as 081500. All the `table`'s columns of numbers show which.
+
+    >>> with_colons(times := pl.Series([29700, 87960]), [times]).to_list()
+    ['8:15:00', '24:26:00']
+    """
+    written = pl.concat(column.drop_nulls().head(_CELLS_SAMPLED).cast(pl.String) for column in table).unique()
+    sample = _whole_numbers(written).drop_nulls()
+    is_padded = written.str.contains(r"^0\d{5}$").any()
+    if 2 * (sample >= 10_000).sum() <= sample.len() and not is_padded:
+        return cells  # hours and minutes, such as 0815
+    overflowing = ((sample % 100 >= 60) | (sample // 100 % 100 >= 60)).sum()
+    is_plenty = sample.len() >= 10
+    is_seconds = 10 * overflowing > sample.len() or (is_plenty and (sample % 30 == 0).all())
+    if not (is_seconds or is_padded or is_plenty):
+        cell = cells.drop_nulls().cast(pl.String)[0]
+        raise Ambiguous(cell, "may be seconds since midnight or hours, minutes and seconds; write it as 08:15:00")
+    number, base = pl.lit(_whole_numbers(cells)), 60 if is_seconds else 100
+    two_digits = (part.cast(pl.String).str.zfill(2) for part in (number // base % base, number % base))
+    spelt = pl.format("{}:{}:{}", number // base**2, *two_digits)
+    return pl.select(pl.coalesce(spelt, cells.cast(pl.String))).to_series()
+
+
+def _whole_numbers(cells: pl.Series) -> pl.Series:
+    digits = cells.cast(pl.String).str.extract(r"^(\d{1,7})(?:\.0)?$")
+    return digits.cast(pl.Int64, strict=False)
 
 
 def stamps(cells: pl.Series, date_order: str | None, *, is_date: bool = False) -> pl.Series:

@@ -2,9 +2,14 @@ import polars as pl
 import pytest
 
 from knockon_offline.history import read_history
+from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs.formats import ist_daten
 from knockon_stream.inputs.history import zone_of
+from knockon_stream.inputs.read_options import DEFAULTS
+from knockon_stream.inputs.sources import opened
 from knockon_stream.inputs.tables import grid
+from tests.gtfs_feed import zipped
 from tests.stream.inputs.archive_samples import belgian, belgian_row, dutch, dutch_row, swiss, swiss_row
 from tests.stream.inputs.samples import at, delays_s, history_of, saved
 
@@ -106,3 +111,70 @@ def test_dutch_services_are_kept_apart_and_whole_whatever_their_numbers(tmp_path
     )
     runs = with_no_flags(tmp_path, content).table.group_by("train_id").agg(pl.col("station").str.join())
     assert dict(runs.rows()) == {"71": "ABC", "71/899": "BX"}
+
+
+def dutch_service(stops, service, **cells):
+    """Stops such as `A/-/08:00`, all five minutes late."""
+    split = (stop.split("/") for stop in stops.split())
+    flag = " cancelled" * cells.pop("cancelled", False)
+    return [
+        dutch_row(station, *(None if due == "-" else f"{due} 5{flag}" for due in times), service=service, **cells)
+        for station, *times in split
+    ]
+
+
+def test_a_dutch_train_that_is_recorded_thrice_is_one_run(tmp_path):
+    whole = "A/-/08:00 B/08:10/08:11 C/08:20/-"
+    history = with_no_flags(
+        tmp_path,
+        dutch(
+            *dutch_service("B/-/08:11 C/08:20/-", 1, number=72),
+            *dutch_service(whole, 2),
+            *dutch_service(whole, 3, number=300071),
+            *dutch_service(whole, 4, number=73, cancelled=True),
+            *dutch_service("A/-/08:00 B/08:10/08:14 X/08:30/-", 5, number=74),
+        ),
+    )
+    assert history.table["train_id"].unique().sort().to_list() == ["71", "73", "74"]
+    assert history.skipped == {"runs that are copies of another": 2}
+
+
+def test_a_second_route_after_a_dutch_services_last_stop_is_rejected(tmp_path):
+    rows = dutch_service("A/-/10:00 B/10:18/10:19 C/10:38/- X/10:10/10:10 Y/10:27/10:27", 1)
+    history = with_no_flags(tmp_path, dutch(*rows))
+    assert history.table["station"].to_list() == ["A", "B", "C"]
+    assert [(each.place[-2:], "second route" in each.reason) for each in history.rejected] == [
+        (":5", True),
+        (":6", True),
+    ]
+
+
+def swiss_days():
+    days = [f"0{day}.03.2026" for day in (2, 3, 4)]
+    stops = [(f"S{n}", None, f"08:{n:02} 08:{n:02}:30 REAL") for n in range(20)]
+    return {
+        f"{day}.csv": swiss(*(swiss_row(*stop, day=day) for stop in stops), swiss_row("X", "08:61", day=day))
+        for day in days
+    }
+
+
+def test_a_swiss_month_too_large_to_unpack_is_read_a_day_at_a_time(tmp_path, monkeypatch):
+    days = swiss_days()
+    month = saved(tmp_path, zipped(days), "month.zip")
+    unpacked = read_history(month)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", max(map(len, days.values())))
+    history = read_history(month)
+    assert history.table.equals(unpacked.table) and history.table.height == 60
+    assert history.rejected == unpacked.rejected and len(history.rejected) == 3
+    with opened([month], ist_daten.may_stay_packed) as sources:
+        assert {source.path for source in sources} == {month}
+        assert [part.height for part in ist_daten.read(sources, DEFAULTS) if isinstance(part, pl.DataFrame)] == [20] * 3
+
+
+def test_damage_in_a_day_that_stays_packed_is_named(tmp_path, monkeypatch):
+    days = swiss_days()
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", max(map(len, days.values())))
+    month = bytearray(zipped(days))
+    month[200] ^= 0xFF
+    with pytest.raises(KnockonError, match=r"02\.03\.2026\.csv: cannot be unpacked"):
+        with_no_flags(tmp_path, bytes(month))

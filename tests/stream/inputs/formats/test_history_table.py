@@ -166,7 +166,7 @@ def test_two_stray_quotes_cost_only_their_own_rows(second, between, clean, tmp_p
 
 def test_a_row_of_data_is_not_taken_for_the_header(tmp_path):
     content = "TAG;FAHRT;ART;HALT;SOLL_ZEIT;GÜTE\n02.03.2026;71;Zug;Alder;08:00;REAL\n"
-    with pytest.raises(KnockonError, match="no train_id column among 'TAG', 'FAHRT'"):
+    with pytest.raises(KnockonError, match=r"no train_id or .* among 'TAG', 'FAHRT'"):
         history_of(tmp_path, content, columns="service_date=TAG")
     columns = "service_date=TAG,train_id=FAHRT,station=HALT,scheduled=SOLL_ZEIT"
     assert history_of(tmp_path, content, columns=columns).table["station"].to_list() == ["Alder"]
