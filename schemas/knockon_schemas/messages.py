@@ -113,6 +113,9 @@ class Plan(_Model):
         None, description="It has other stops than the GTFS trip `trip_id`, copies it at another time, or is like none."
     )
     passengers: bool = Field(True, description="False for freight and empty trains, which no passenger board shows.")
+    exact_times: bool | None = Field(
+        None, description="Of a GTFS trip that goes by frequency: true if its starts are timetabled all the same."
+    )
     timetabled: bool = Field(
         False, description="It comes from the timetable alone. The feed may never speak of the run."
     )

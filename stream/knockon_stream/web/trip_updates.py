@@ -89,8 +89,9 @@ def _trip(plan: Timetable) -> TripDescriptor:
         start_s = plan.scheduled[0] - day_start_s(plan.service_date, local(plan.scheduled[0], plan.zone).tzinfo or UTC)
         if start_s >= 0:
             trip.start_time = f"{start_s // 3600:02}:{start_s // 60 % 60:02}:{start_s % 60:02}"
-    elif not frequent:  # which must not be called SCHEDULED (E013)
-        trip.schedule_relationship = TripDescriptor.SCHEDULED
+    else:  # E013
+        is_timetabled = not frequent or plan.exact_times
+        trip.schedule_relationship = TripDescriptor.SCHEDULED if is_timetabled else TripDescriptor.UNSCHEDULED
     return trip
 
 
@@ -118,6 +119,8 @@ def _add_news(update: TripUpdate, train: Train, calls: list[Call], now: int) -> 
     """For a trip of the timetable: the stops from the last report on."""
     here = train.plan.stop_sequences[max(train.reached, 0)]
     earliest, last_stop_id = 0, None
+    is_unscheduled = update.trip.schedule_relationship == TripDescriptor.UNSCHEDULED
+    served = StopTimeUpdate.UNSCHEDULED if is_unscheduled else StopTimeUpdate.SCHEDULED
     for call in calls:
         # A stop that an early train has left stays until it was due, or planners would fall back on the timetable.
         if call.stop_sequence < here and call.last.scheduled < now:
@@ -131,12 +134,12 @@ def _add_news(update: TripUpdate, train: Train, calls: list[Call], now: int) -> 
             stop.stop_time_properties.assigned_stop_id = assigned
         elif (stop_id := call.stop_id or call.station) != last_stop_id:  # E037
             stop.stop_id = last_stop_id = stop_id
-        stop.schedule_relationship = stop.SCHEDULED if known else stop.SKIPPED if call.last.cancelled else stop.NO_DATA
+        stop.schedule_relationship = served if known else stop.SKIPPED if call.last.cancelled else stop.NO_DATA
         for name, event in known.items():
             said = getattr(stop, name)
             said.time = earliest = max(event.time, earliest)
             said.uncertainty = _uncertainty_s(event)
-            if not update.trip.start_time:  # a trip that goes by frequency has no times to be late for
+            if not is_unscheduled:  # which has no times to be late for
                 said.delay = earliest - event.scheduled
         earliest += 1  # whole-minute times can tie at successive stops (E022)
 

@@ -44,9 +44,18 @@ def test_skipped_stops_and_cancellations_come_and_go(relay):
     assert relay.hear("08:02", update(left(10, "08:01")))["day"].trip.schedule_relationship == TripDescriptor.SCHEDULED
 
 
+def test_a_frequency_with_exact_times_is_scheduled(tmp_path):
+    exact = "trip_id,start_time,end_time,headway_secs,exact_times\nshuttle,06:00:00,07:00:00,1200,1\n"
+    (tmp_path / "gtfs.zip").write_bytes(zipped(GTFS | {"frequencies.txt": exact}))
+    said = update(left(1, "06:21"), trip_id="shuttle", start_time="06:20:00")
+    ours = Relay(tmp_path / "gtfs.zip").hear("06:22", said)["shuttle"]
+    assert (ours.trip.schedule_relationship, ours.stop_time_update[0].departure.delay) == (TripDescriptor.SCHEDULED, 60)
+
+
 def test_a_loop_a_frequency_and_a_run_past_midnight(relay):
     shuttle = relay.hear("06:22", update(left(1, "06:21"), trip_id="shuttle", start_time="06:20:00"))["shuttle"]
-    assert shuttle.trip.start_time == "06:20:00"
+    assert (shuttle.trip.start_time, shuttle.trip.schedule_relationship) == ("06:20:00", TripDescriptor.UNSCHEDULED)
+    assert {call.schedule_relationship for call in shuttle.stop_time_update} == {Call.UNSCHEDULED}
     loop = relay.hear("09:02", update(left(1, "09:01"), trip_id="loop"))["loop"]
     assert [call.stop_id for call in loop.stop_time_update] == ["A1", "B", "C", "B", "A1"]
     night = relay.hear("23:58", update(left(1, "23:55"), trip_id="night"))["night"]

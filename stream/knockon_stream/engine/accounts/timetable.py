@@ -14,7 +14,7 @@ RunKey = tuple[date, str]
 
 _RUN_LABELS = (
     *("service_date", "train_id", "line", "train_class", "block_id"),
-    *("trip_id", "added", "route_id", "relationship", "passengers", "timetabled", "shape"),
+    *("trip_id", "added", "route_id", "relationship", "passengers", "timetabled", "shape", "exact_times"),
 )
 _STOP_DETAILS = {"assigned_stop_id", "platform", "technical", "transfer_seconds"}
 
@@ -43,6 +43,7 @@ class Timetable:
     timetabled: bool = False
     coordinates: dict[str, list[float]] = field(default_factory=dict)  # latitude and longitude, by stop sequence
     shape: str | None = None
+    exact_times: bool | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -86,6 +87,7 @@ class Timetable:
                 if stop.latitude is not None and stop.longitude is not None and (stop.latitude or stop.longitude)
             },
             plan.shape,
+            plan.exact_times,
         )
 
     @classmethod

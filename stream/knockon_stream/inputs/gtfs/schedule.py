@@ -80,6 +80,7 @@ class Schedule:
         self.calls = _calls(tables["stop_times"])
         self._shapes = Shapes(tables["shapes"])
         self.frequencies = tables["frequencies"].filter(pl.col("headway_secs") > 0)
+        self._exactly_timed = set(self.frequencies.filter(exact_times=1)["trip_id"])
         self.routes, self.trips = _routes_and_trips(tables, self.calls)
         self._calendar, self._exceptions = tables["calendar"], tables["calendar_dates"]
         self.services_on = lru_cache(32)(self._services_on)
@@ -159,6 +160,7 @@ class Schedule:
             trip_id=None if train_id == trip.trip_id else trip.trip_id,
             route_id=trip.route_id,
             block_id=None if trip.is_frequent else trip.block_id,
+            exact_times=trip.trip_id in self._exactly_timed or None,
             line=trip.line,
             timezone=trip.zone,
             shape=self._shapes.encoded(trip.shape_id),
