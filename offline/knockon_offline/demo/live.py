@@ -19,20 +19,21 @@ HOST = "127.0.0.1"
 SPEED = 10
 
 
-def free_port(wanted: int | None) -> int:
-    """Asked before the training, so that nobody waits for that only to be refused. 0 stands for any."""
+def reserved_port(wanted: int | None) -> socket.socket:
+    """Held during the training, so that nobody waits for that only to be refused."""
     port = DEFAULT_PORT if wanted is None else wanted
     try:
-        socket.create_server((HOST, port)).close()
+        return socket.create_server((HOST, port))
     except OSError as error:
         if wanted is None:
-            return 0
+            return socket.create_server((HOST, 0))
         raise KnockonError(f"port {port} is in use or not allowed. Choose another with --port.") from error
-    return port
 
 
-def show(railway: Railway, models: Path, port: int, start: datetime) -> None:
+def show(railway: Railway, models: Path, reserved: socket.socket, start: datetime) -> None:
     """Until a signal stops it. It takes no KNOCKON_ variables, so it cannot write to a real service's folders."""
+    with reserved:
+        port = reserved.getsockname()[1]
     service = Service(Settings.model_construct(network=railway.network, models=models, host=HOST, port=port))
     replay = Replay(source=railway.source, speed=SPEED)
     mount(service, replay)

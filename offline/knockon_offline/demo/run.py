@@ -1,7 +1,9 @@
 """The demo's steps."""
 
 import logging
+import socket
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 
 from knockon_offline.demo import live, summary
@@ -21,7 +23,11 @@ log = logging.getLogger(__name__)
 def run_demo(history: str | None, options: ReadOptions, port: int | None, once: bool) -> None:
     """With no `history` the railway is simulated. Nothing is left on the disk."""
     logging.getLogger("knockon_stream").setLevel(logging.WARNING)  # its notes are for operators
-    port = 0 if once else live.free_port(port)
+    with nullcontext() if once else live.reserved_port(port) as reserved:
+        _run(history, options, reserved)
+
+
+def _run(history: str | None, options: ReadOptions, reserved: socket.socket | None) -> None:
     log.info("1/3 %s", "Simulating a railway" if history is None else "Reading the history")
     railway = simulated_railway() if history is None else recorded_railway(history, options)
     with tempfile.TemporaryDirectory(prefix="knockon-demo-") as folder:
@@ -31,9 +37,9 @@ def run_demo(history: str | None, options: ReadOptions, port: int | None, once: 
             train(History.of(railway.earlier, railway.network), ModelStore(models, railway.network))
         log.info("3/3 Replaying %s, which the models have not seen", railway.later["service_date"].min())
         rehearsal = Rehearsal(railway, current_models(models, railway.network))
-        if once:
+        if reserved is None:
             summary.print_day(railway, rehearsal)
         elif busy := busy_moment(rehearsal.moments):
-            live.show(railway, models, port, busy.time)
+            live.show(railway, models, reserved, busy.time)
         else:
             raise KnockonError("no report of that day could be used; `knockon replay` says why")

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
+from deploy.kafka.broker import free_port
 from knockon_offline.demo.head_start import compile_later_steps
 from knockon_offline.demo.run import run_demo
 from knockon_offline.simulator import Scenario, simulate
@@ -102,3 +103,12 @@ def test_the_second_process_compiles_without_fault():
 def test_a_taken_port_is_refused_before_any_work():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(KnockonError, match="--port"):
         run_demo("not even read", DEFAULTS, taken.getsockname()[1], once=False)
+
+
+def test_the_port_is_held_while_the_demo_gets_ready(monkeypatch):
+    port = free_port()
+    monkeypatch.setattr(
+        "knockon_offline.demo.run.simulated_railway", lambda: run_demo("a second", DEFAULTS, port, False)
+    )
+    with pytest.raises(KnockonError, match="--port"):
+        run_demo(None, DEFAULTS, port, once=False)
