@@ -6,9 +6,11 @@ import zlib
 from array import array
 from collections.abc import Callable, Iterator
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
+from knockon_schemas.files import writing_to
 from knockon_schemas.messages import MESSAGE, Clock, Connection, Demand, Message, dump_message
 
 RunKey = tuple[date, str]
@@ -36,8 +38,10 @@ class Spool:
         self._owners.append(self._numbers.setdefault((message.network, run), len(self._numbers)))
         self._unwritten.append(dump_message(message))
         if len(self._unwritten) == MESSAGES_PER_BLOCK:
-            self._file.seek(self._block_ends[-1])
-            self._file.write(zlib.compress("\n".join(self._unwritten).encode(), 1))
+            with writing_to(Path(tempfile.gettempdir())):
+                self._file.seek(self._block_ends[-1])
+                self._file.write(zlib.compress("\n".join(self._unwritten).encode(), 1))
+                self._file.flush()
             self._block_ends.append(self._file.tell())
             self._unwritten.clear()
 

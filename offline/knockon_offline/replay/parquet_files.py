@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import polars as pl
 
+from knockon_schemas.files import writing_to
 from knockon_schemas.history_table import FROM_STOP, TO_STOP, connections_schema
 from knockon_stream.engine import Blame, Timetable, TrainForecast, TypedDelay, WatchedChance
 from knockon_stream.engine.outputs import CHANCE_DECIMALS, FORECAST_EVENT, ConnectionKey
@@ -48,7 +49,8 @@ class ParquetSink(Generic[Output]):
 
     def _write(self, outputs: list[Output], path: Path) -> int:
         table = self._as_table(outputs)
-        table.write_ipc(path, compression="lz4")
+        with writing_to(path):
+            table.write_ipc(path, compression="lz4")
         return table.height
 
     def _wait(self) -> None:

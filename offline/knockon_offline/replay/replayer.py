@@ -10,7 +10,7 @@ from pathlib import Path
 from knockon_offline.driving.progress import tracked
 from knockon_offline.replay.engines import Engines
 from knockon_offline.replay.parquet_files import ParquetSink, connections_table, delays_table, forecasts_table
-from knockon_schemas.files import atomic
+from knockon_schemas.files import LOCK_FILE, atomic, sole_writer
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Recommendation, Rejection
 from knockon_stream.engine import EngineSettings, Outputs
@@ -43,6 +43,8 @@ def replay(
 ) -> Replayed:
     engines, recommendations, rejected = Engines(models, settings), list[Recommendation](), list[Rejection]()
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as writer, ExitStack() as files:
+        if (out / LOCK_FILE).exists():  # a service has written there, and may be doing so still
+            files.enter_context(sole_writer(out))
         forecasts = ParquetSink(Path(scratch, "forecasts"), forecasts_table, writer)
         delays = ParquetSink(Path(scratch, "delays"), delays_table, writer)
         connections = ParquetSink(Path(scratch, "connections"), connections_table, writer)
