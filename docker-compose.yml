@@ -3,8 +3,8 @@
 
 x-knockon: &knockon
   build: {context: ., dockerfile: deploy/Dockerfile}
-  environment: {KNOCKON_KAFKA: "kafka:19092"}
-  volumes: ["data:/data"]
+  restart: unless-stopped
+  volumes: ["data:/data"] # the first container fills it from the image, so the others wait for that one
   init: true
 
 services:
@@ -34,13 +34,14 @@ services:
 
   knockon:
     <<: *knockon
-    restart: unless-stopped
     command: [knockon, serve]
     environment:
       KNOCKON_KAFKA: kafka:19092
+      KNOCKON_PARTITIONS: ${KNOCKON_PARTITIONS:-1}
       KNOCKON_API_TOKEN: ${KNOCKON_API_TOKEN:-} # Prometheus then needs it too: see deploy/prometheus/prometheus.yml
       KNOCKON_WEBHOOK_URL: ${KNOCKON_WEBHOOK_URL:-}
       KNOCKON_WEBHOOK_SECRET: ${KNOCKON_WEBHOOK_SECRET:-}
+      KNOCKON_WEBHOOK_FORMAT: ${KNOCKON_WEBHOOK_FORMAT:-}
       KNOCKON_WEBHOOK_KINDS: ${KNOCKON_WEBHOOK_KINDS:-}
       KNOCKON_WEBHOOK_LINES: ${KNOCKON_WEBHOOK_LINES:-}
       KNOCKON_WEBHOOK_STATIONS: ${KNOCKON_WEBHOOK_STATIONS:-}
@@ -54,13 +55,18 @@ services:
   simulated-feed:
     <<: *knockon
     command: [knockon-simulated-feed]
+    environment:
+      KNOCKON_KAFKA: kafka:19092
+      KNOCKON_PARTITIONS: ${KNOCKON_PARTITIONS:-1} # whichever of the two comes first makes the topic
     depends_on:
       kafka: {condition: service_healthy}
+      knockon: {condition: service_started}
 
   nightly:
     <<: *knockon
-    restart: unless-stopped
     command: [knockon-nightly]
+    depends_on:
+      knockon: {condition: service_started}
     environment:
       RETRAIN_AT: ${RETRAIN_AT:-03:30}
       TZ: ${TZ:-UTC}
@@ -76,8 +82,9 @@ services:
     image: grafana/grafana:12.1.0
     restart: unless-stopped
     environment:
-      GF_AUTH_ANONYMOUS_ENABLED: "true"
-      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_AUTH_ANONYMOUS_ENABLED: ${GRAFANA_ANONYMOUS:-true}
+      GF_AUTH_DISABLE_LOGIN_FORM: ${GRAFANA_ANONYMOUS:-true}
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:-}
       GF_AUTH_BASIC_ENABLED: "false"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/knockon.json
     volumes:

@@ -8,17 +8,19 @@ import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import httpx
 import polars as pl
 from prometheus_client.parser import text_string_to_metric_families
 
-from knockon_schemas.messages import Event, Plan, Stop, dump_message, parse_message
+from knockon_schemas.messages import Event, Plan, Position, Stop, dump_message, parse_message
 from knockon_stream.engine import Engine, EngineSettings
 from knockon_stream.models.files import load_models
 from knockon_stream.models.store import ModelStore
@@ -174,6 +176,27 @@ def long_run(stop_count):
 
 def in_network(lines, network):
     return [dump_message(parse_message(line).model_copy(update={"network": network})) for line in lines]
+
+
+def with_positions(lines):
+    """Each report is followed by the position that goes with it. One train in three sends only the positions."""
+    onward, mixed = {}, []
+    for line in lines:
+        message = parse_message(line)
+        if message.type == "plan":
+            numbers = [stop.stop_sequence for stop in message.stops]
+            onward[message.service_date, message.train_id] = dict(pairwise(numbers))
+        if message.type != "event" or zlib.crc32(message.train_id.encode()) % 3:
+            mixed.append(line)
+        if message.type == "event":
+            run, here = (
+                message.model_dump(include={"network", "service_date", "train_id", "time"}),
+                message.stop_sequence,
+            )
+            following = message.event == "departure" and onward[message.service_date, message.train_id].get(here)
+            status = "in_transit_to" if following else "stopped_at"
+            mixed.append(dump_message(Position(**run, status=status, stop_sequence=following or here)))
+    return mixed
 
 
 def kill_at_work(service, lines, send, chance):

@@ -40,7 +40,7 @@ class Receiver:
 
 
 @contextmanager
-def receiving(answer=lambda body: 204):
+def receiving(answer=lambda body: 204, headers=None):
     """`answer` gives the status for a body, or HANG_UP."""
     receiver = Receiver()
 
@@ -59,6 +59,8 @@ def receiving(answer=lambda body: 204):
                 if status < 300:
                     receiver.taken.append((self.headers["webhook-id"], body))
                 self.send_response(status)
+                for name, value in (headers or {}).items():
+                    self.send_header(name, value)
                 self.end_headers()
 
         def log_message(self, *arguments):

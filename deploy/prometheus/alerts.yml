@@ -56,6 +56,12 @@ groups:
         annotations:
           summary: "On {{ $labels.instance }}, the engine failed on a message and undid it. Report the log's traceback."
 
+      - alert: KnockonPartSetAside
+        expr: knockon_problem{kind=~"engine"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.instance }}, a part of the engine failed and is set aside. Its /healthz names it."
+
       - alert: KnockonWebhooksLost
         expr: sum by (instance) (increase(knockon_webhooks_total{outcome=~"expired|dropped"}[1h])) > 0
         labels: {severity: warning}
@@ -79,11 +85,11 @@ groups:
           summary: "{{ $labels.network }} has fallen back to the {{ $labels.to }} forecast. Retrain, or roll back."
 
       - alert: KnockonFewActualTimes
-        expr: knockon_polled_feed_actual_times_ratio < 0.7
+        expr: knockon_problem{kind=~"actual_times"} == 1
         for: 1h
         labels: {severity: info}
         annotations:
-          summary: "The feed of {{ $labels.network }} gives few actual times. Polling it more often may help."
+          summary: "The feed of {{ $labels.instance }} gives few actual times. Polling it more often may help."
 
       - alert: KnockonIntervalsOff
         expr: abs(avg by (network) (knockon_interval_coverage_ratio) - 0.8) > 0.12

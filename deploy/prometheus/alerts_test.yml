@@ -195,12 +195,25 @@ tests:
   - name: a feed stops giving actual times
     interval: 1m
     input_series:
-      - {series: 'knockon_polled_feed_actual_times_ratio{network="n"}', values: 0.84x70 0.24x80}
+      - {series: 'knockon_problem{instance="a", kind="actual_times"}', values: 0x70 1x80}
     alert_rule_test:
       - {alertname: KnockonFewActualTimes, eval_time: 100m}
       - alertname: KnockonFewActualTimes
         eval_time: 140m
         exp_alerts:
-          - exp_labels: {severity: info, network: n}
+          - exp_labels: {severity: info, instance: a, kind: actual_times}
             exp_annotations:
-              summary: "The feed of n gives few actual times. Polling it more often may help."
+              summary: "The feed of a gives few actual times. Polling it more often may help."
+
+  - name: an adviser fails
+    interval: 1m
+    input_series:
+      - {series: 'knockon_problem{instance="a", kind="engine"}', values: 0x5 1x5}
+    alert_rule_test:
+      - {alertname: KnockonPartSetAside, eval_time: 4m}
+      - alertname: KnockonPartSetAside
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: engine}
+            exp_annotations:
+              summary: "On a, a part of the engine failed and is set aside. Its /healthz names it."

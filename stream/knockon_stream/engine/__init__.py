@@ -10,6 +10,7 @@ from knockon_stream.engine.graph import Memory
 from knockon_stream.engine.learning.fallback import FALLBACKS
 from knockon_stream.engine.models import Models
 from knockon_stream.engine.outputs import Accuracy, EngineStats, Outputs, TrainForecast, TypedDelay, WatchedChance
+from knockon_stream.engine.set_aside import PartFailed
 from knockon_stream.engine.settings import EngineSettings
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Memory",
     "Models",
     "Outputs",
+    "PartFailed",
     "RunKey",
     "Spot",
     "Timetable",

@@ -28,11 +28,15 @@ from knockon_stream.engine.learning.weighing import RUNNING_TRAIN
 from knockon_stream.engine.models import Models
 from knockon_stream.engine.outputs import EngineStats, Outputs, TrainForecast, TypedDelay
 from knockon_stream.engine.records import FINISHED, NEVER, RUNNING, STATUSES
+from knockon_stream.engine.set_aside import SetAside
 from knockon_stream.engine.settings import EngineSettings
 from knockon_stream.engine.times import DAY, HOUR, MINUTE
 
 FIRST_TICKS_S = 2 * HOUR  # before the very first report, so that its train too is forecast before it starts
 BOARD_READ_UNHEARD_FOR_S = 15 * MINUTE  # forecasts that stand between polls are scored, but not those of an outage
+# The parts that can be set aside, beside each adviser.
+REVIEW, SCORING = "regular review of the trains", "scoring of the forecasts"
+FINDER, WATCHLIST = "disruption finder", "watch on connections"
 
 
 class Observer(Protocol):
@@ -57,10 +61,11 @@ class Engine(Listener):
         settings = settings or EngineSettings()
         self.network = network
         self.graph = Graph()
+        self.set_aside = SetAside(self.graph)
         self.learner = Learner(self.graph, settings.online_learning, settings.use_estimates)
         self.forecaster = Forecaster(self.graph, self.learner, settings.late_threshold_s, settings.use_estimates)
         self.disruptions = DisruptionFinder(self.graph)
-        self.advice = Advice(network, self.graph, settings.advice, self.disruptions)
+        self.advice = Advice(network, self.graph, settings.advice, self.disruptions, self.set_aside)
         self.connections = Watchlist(network, self.graph)
         self.observer: Observer | None = None
         self._intake = Intake(network, self.graph.runs, self, settings.plan_wait_minutes * MINUTE)
@@ -115,6 +120,7 @@ class Engine(Listener):
     def snapshot(self) -> bytes:
         """Everything but the models and the settings."""
         parts = {name: part.state() for name, part in self._parts().items()}
+        parts["set_aside"] = self.set_aside.state()
         return snapshot.pack({"network": self.network, "clock": [self.clock, self._next_tick, self._day], **parts})
 
     @classmethod
@@ -128,6 +134,7 @@ class Engine(Listener):
             engine._intake.now = engine.clock
             for name, part in engine._parts().items():
                 part.restore(state[name])
+            engine.set_aside.restore(state.get("set_aside", {}))
         except (KnockonError, KeyError) as error:
             raise KnockonError(f"the engine's snapshot cannot be read: {error}") from error
         return engine
@@ -152,7 +159,7 @@ class Engine(Listener):
         if isinstance(cause, Clock):
             if cause.ends_poll or (unheard and time == before):
                 network["is_polled"] = cause.ends_poll
-                self._review(graph.now)
+                self.set_aside.call(REVIEW, self._review, graph.now)
             self._tick_before(time + 1, time, unheard)
 
     def on_plan(self, run: Run, replanning: Replanning | None) -> None:
@@ -185,7 +192,7 @@ class Engine(Listener):
         if moves_on or position == run.reached:
             self._forecast_afresh(run)
         if moves_on:  # these two speak at the next tick
-            self.disruptions.hear(run, position, previous, delay.blame)
+            self.set_aside.call(FINDER, self.disruptions.hear, run, position, previous, delay.blame)
             self.advice.hear(delay)
 
     def on_cancellation(self, run: Run, positions: list[int], cancelled: bool) -> None:
@@ -232,15 +239,15 @@ class Engine(Listener):
         graph, network = self.graph, self.graph.arrays.network
         if now // DAY != self._day:
             self._day = now // DAY
-            graph.begin_day()
+            self.set_aside.call(REVIEW, graph.begin_day)
         if not unheard:
             hear_until(network, now)
         self.advice.tick(now)
         if not unheard or network["awaits_review"].item(0):
-            wake = self._review(now)
+            wake = self.set_aside.call(REVIEW, self._review, now) or now
         else:
             wake = now if now - network["heard_at"].item(0) < BOARD_READ_UNHEARD_FOR_S else NEVER
-        self.learner.tick(now)
+        self.set_aside.call(SCORING, self.learner.tick, now)
         if self.observer:
             self.observer.ticked(now)
         return wake
@@ -265,11 +272,11 @@ class Engine(Listener):
             due.append(run)
         if due:
             self._forecast(due, at_tick=True)
-        chances, next_watch = self.connections.review(now)
+        chances, next_watch = self.set_aside.call(WATCHLIST, self.connections.review, now) or ([], now)
         self._outputs.connections += chances
         is_mute = has_gone_mute(graph.arrays.runs, graph.arrays.nodes, graph.arrays.network[0])
         if not is_mute:
-            self.disruptions.review(now)
+            self.set_aside.call(FINDER, self.disruptions.review, now)
         self._outputs.recommendations += self.advice.review(now, may_raise=not is_mute)
         return now if self.advice.standing() else min(wake, next_watch)
 

@@ -24,6 +24,7 @@ class Models:
     operator_forest: Forest | None = None  # if its history had estimates
     connection_weights: Mapping[str, float] = field(default_factory=dict)
     cluster_types: tuple[int, ...] = ()  # the delay type of each cluster, or none if the rule types delays
+    digest: str = ""  # of its files, which tells it from another version of the same name
 
     @property
     def trained_at(self) -> datetime | None:

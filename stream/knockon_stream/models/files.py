@@ -6,10 +6,12 @@ operator.txt                     trees that add the operator's estimates, if the
 prototypes.zip                   labelled delays, whose nearest give a live one its cluster, if any were found
 memory.zip                       link statistics, last plans and interval calibration
 headways.json, policies.json     what the planners stored for the advisers
+checksums.json                   a checksum of each of the others
 """
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,7 @@ from knockon_stream.engine import Memory, Models, migrations, snapshot
 from knockon_stream.engine.delay_types import DELAY_TYPES, Prototypes
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
+from knockon_stream.models.checksums import CHECKSUMS_FILE, checksum, checksums_file, checksums_in, verify
 from knockon_stream.models.store import ModelStore, networks_in
 
 FORMAT = 3
@@ -32,6 +35,7 @@ MEMORY_FILE = "memory.zip"
 HISTORY_FILE = "history.parquet"  # what it was trained on, for retraining; serving never reads it
 
 _PLANNING: dict[str, type[HeadwayPlans | PolicyResults]] = {HEADWAYS_FILE: HeadwayPlans, POLICIES_FILE: PolicyResults}
+_SERVED = (CARD_FILE, *TREE_FILES, OPERATOR_FILE, PROTOTYPES_FILE, MEMORY_FILE, *_PLANNING)
 
 
 def current_models(models: Path, network: str) -> Models:
@@ -47,7 +51,11 @@ def current_models(models: Path, network: str) -> Models:
 def load_models(folder: Path) -> Models:
     try:
         files = {path.name: path.read_bytes() for path in folder.iterdir() if path.name != HISTORY_FILE}
-        return models_from_files(files, folder.name)
+        checksums = checksums_in(files.get(CHECKSUMS_FILE))
+        for name in _SERVED:
+            verify(name, files.get(name), checksums)
+        found = {name: checksum(name, files[name]) for name in _SERVED if name in files}
+        return replace(models_from_files(files, folder.name), digest=checksum(CHECKSUMS_FILE, checksums_file(found)))
     except OSError as error:
         raise KnockonError(f"{folder}: {error.strerror}") from error
     except KnockonError as error:

@@ -8,11 +8,13 @@ import json
 import os
 import shutil
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import atomic, folder_name, write_atomically
+from knockon_stream.models.checksums import CHECKSUMS_FILE, checksum, checksums_file, checksums_in
 
 POINTER_FORMAT = 1
 
@@ -49,10 +51,16 @@ class ModelStore:
         version = f"v{int(versions[-1][1:]) + 1 if versions else 1:04d}"
         with atomic(self.path(version)) as scratch:
             scratch.mkdir()
+            checksums = {name: checksum(name, content) for name, content in files.items() if name != CHECKSUMS_FILE}
+            earlier = {}
+            with suppress(KnockonError):  # training anew is the cure for a damaged version
+                earlier = checksums_in(self.read(CHECKSUMS_FILE))
             for kept in self.path(promoted[-1]).glob("*") if promoted else ():
-                if kept.name not in files:
+                if kept.name not in (*files, CHECKSUMS_FILE):
                     _link_or_copy(kept, scratch / kept.name)
-            for name, content in files.items():
+                    if not kept.name.startswith("."):  # a file browser's own, which it goes on changing
+                        checksums[kept.name] = earlier.get(kept.name) or checksum(kept.name, kept.read_bytes())
+            for name, content in {**files, CHECKSUMS_FILE: checksums_file(checksums)}.items():
                 (scratch / name).write_bytes(content)
         self._point_at([*promoted, version])
         return version

@@ -2,9 +2,9 @@
 
 import logging
 
-from knockon_schemas.messages import Message, dump_message
+from knockon_schemas.messages import Message, dump_message, known_at
 from knockon_schemas.outputs import Rejection
-from knockon_stream.engine import Engine, EngineSettings, Outputs
+from knockon_stream.engine import Engine, EngineSettings, Outputs, PartFailed
 from knockon_stream.models.files import Models
 
 log = logging.getLogger(__name__)
@@ -17,6 +17,8 @@ SNAPSHOT_BYTES_PER_KEPT_EVENT = 64
 
 class GuardedEngine:
     """A message that makes the engine raise is rejected, and everything goes on as if it had never come.
+
+    If the fault lies in a part that the engine can do without, that part is set aside instead, and the message is used.
 
     The engine is deterministic, so it can be rebuilt from an occasional snapshot and the messages since. `engine` is
     then a new object: read through it, but do not keep it or give it messages.
@@ -33,6 +35,13 @@ class GuardedEngine:
             outputs = self.engine.process(message, place)
         except MemoryError:  # no fault of the message, and another run might not meet it
             raise
+        except PartFailed as failure:
+            log.exception("%s: %s, and is set aside; please report it as a bug", place or "A message", failure)
+            self._rebuild()
+            known = known_at(message)
+            self.engine.set_aside.add(failure.part, max(failure.time, int(known.timestamp()) if known else 0))
+            self.snapshot()
+            return self.process(message, place)
         except Exception as error:
             log.exception("%s: the engine failed on this message; please report it as a bug", place or "A message")
             self._rebuild()

@@ -1,43 +1,26 @@
 """`serve --events` and `serve --feed`: the same service with no broker.
 
-A commit is the rename of STATE/partitions/NAME/commit, which holds the checkpoint and the batch's outputs. Only then
-are they appended to the files in --out, each at a recorded position, so that doing it again after a crash is harmless.
-A program that follows those files never sees a line that is later taken back.
+A program that follows its output files never sees a line that is later taken back.
 """
 
 import logging
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
-from typing import Literal
 
 from filelock import FileLock, Timeout
-from pydantic import BaseModel
 
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.files import atomic, sync
 from knockon_schemas.messages import Message, dump_message
 from knockon_schemas.outputs import Rejection
-from knockon_stream.service.archive import write_at
-from knockon_stream.service.batch import OUTPUTS, REQUIRED_OUTPUTS, Batch, Pending
+from knockon_stream.service.batch import Batch, Pending
+from knockon_stream.service.commit_file import CommitFile
 from knockon_stream.service.partition import Partition
 from knockon_stream.service.service import Service
 from knockon_stream.service.sources import FollowedFile, Journal, Source, piped_lines
 from knockon_stream.service.state import Checkpoint, PartitionFolder
 
 log = logging.getLogger(__name__)
-
-HEADER_BYTES = 1024  # left free at the start of a commit, and filled in once the lengths are known
-COPY_BYTES = 4 * 1024**2
-
-
-class _Header(BaseModel):
-    """The first line of a commit. The outputs follow it, file by file."""
-
-    format: Literal[1] = 1
-    checkpoint: Checkpoint
-    input_checksum: int
-    appends: list[tuple[str, int, int]]  # an output's name, the position in its file, and the length in bytes
 
 
 def run_file(service: Service, events: str) -> None:
@@ -64,8 +47,10 @@ def _run(service: Service, source: Source) -> None:
 
 class _FileRuntime:
     def __init__(self, service: Service, source: Source) -> None:
-        self._service, self._source, self._out = service, source, service.settings.out
-        self._commit_path = PartitionFolder(service.state, source.name).path / "commit"
+        self._service, self._source = service, source
+        self._commit_file = CommitFile(
+            PartitionFolder(service.state, source.name).path / "commit", service.settings.out
+        )
         self._pending, self._input_checksum = Pending(), 0
 
     def run(self) -> None:
@@ -94,17 +79,11 @@ class _FileRuntime:
         service.release_partition(source.name)
 
     def _recover(self) -> Partition:
-        try:
-            with self._commit_path.open("rb") as commit:
-                header = _Header.model_validate_json(commit.readline())
-        except FileNotFoundError:
-            header = _Header(checkpoint=Checkpoint(0), input_checksum=0, appends=[])
-        except ValueError:
-            raise KnockonError(f"{self._commit_path}: damaged, or written by a newer knockon") from None
+        header = self._commit_file.header
         partition = self._service.take_partition(self._source.name, header.checkpoint)
         self._source.open(partition.offset, header.checkpoint.offset, header.input_checksum)
         self._input_checksum = header.input_checksum
-        self._service.retry_until_written(lambda: self._append(header, again=True))
+        self._service.retry_until_written(self._commit_file.append_outputs)
         return partition
 
     def _skip_lost_input(self, partition: Partition, offset: int) -> None:
@@ -115,39 +94,5 @@ class _FileRuntime:
     def _commit(self, batch: Batch, checkpoint: Checkpoint) -> None:
         if self._pending.last_taken:
             self._input_checksum = self._pending.last_taken.fingerprint
-        header = self._service.retry_until_written(lambda: self._write_commit(batch, checkpoint))
-        self._service.retry_until_written(lambda: self._append(header))
-
-    def _write_commit(self, batch: Batch, checkpoint: Checkpoint) -> _Header:
-        header = _Header(checkpoint=checkpoint, input_checksum=self._input_checksum, appends=[])
-        with atomic(self._commit_path) as scratch, scratch.open("wb") as commit:
-            commit.write(b" " * HEADER_BYTES + b"\n")
-            if self._out:
-                for name in OUTPUTS:
-                    if length := sum(commit.write(f"{text}\n".encode()) for _, _, text in batch.lines([name])):
-                        header.appends.append((name, _size(self._out / f"{name}.jsonl"), length))
-            commit.seek(0)
-            commit.write(header.model_dump_json().encode())
-        return header
-
-    def _append(self, header: _Header, again: bool = False) -> None:
-        if self._out is None:
-            return
-        if header.appends:
-            with self._commit_path.open("rb") as commit:
-                start = len(commit.readline())
-                for name, position, length in header.appends:
-                    path = self._out / f"{name}.jsonl"
-                    if not again or _size(path) >= position:  # else it has been rotated away, with these lines in it
-                        commit.seek(start)
-                        for done in range(0, length, COPY_BYTES):
-                            write_at(path, position + done, commit.read(min(length - done, COPY_BYTES)))
-                        sync(path)
-                    start += length
-        for name in REQUIRED_OUTPUTS:
-            if not (path := self._out / f"{name}.jsonl").exists():
-                path.touch()
-
-
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.exists() else 0
+        self._service.retry_until_written(lambda: self._commit_file.write(batch, checkpoint, self._input_checksum))
+        self._service.retry_until_written(self._commit_file.append_outputs)

@@ -18,6 +18,7 @@ Problem = Literal[
     "feed",
     "backlog",
     "clock",
+    "engine",
     "models",
     "history",
     "connections",

@@ -132,8 +132,8 @@ class Partition:
         return batch
 
     def take_up_new_models(self) -> None:
-        for network in self._networks.guarded:
-            if models := self._library.load_if_changed(network, self._version(network)):
+        for network, engine in self.engines.items():
+            if models := self._library.load_if_changed(network, engine.models):
                 self._swap(Swap(self.offset, network, models.version), models)
                 log.info("%s: models %s take over at offset %d", network, models.version, self.offset)
 
@@ -156,8 +156,14 @@ class Partition:
         """Only for a partition with nothing uncommitted. Returns the size in bytes."""
         self.write_archive_and_outbox()
         self.archive.sync()
-        versions = {network: self._version(network) for network in self._networks.guarded}
-        manifest = Manifest(offset=self.offset, versions=versions, swaps=self._swaps, archive=self.archive.files())
+        in_use = {network: engine.models for network, engine in self.engines.items()}
+        manifest = Manifest(
+            offset=self.offset,
+            versions={network: models and models.version for network, models in in_use.items()},
+            digests={network: models.digest for network, models in in_use.items() if models},
+            swaps=self._swaps,
+            archive=self.archive.files(),
+        )
         with self._lock:
             engines = {network: guarded.snapshot() for network, guarded in self._networks.guarded.items()}
         size_bytes = self.folder.write_snapshot(Snapshot(manifest, engines))
@@ -196,7 +202,7 @@ class Partition:
             self.archive.add(accepted, record.offset)
         if self.outbox:
             for advice in outputs.recommendations:
-                self.outbox.add(advice, record.offset)
+                self.outbox.add(advice, record.offset, record.arrived_at)
         return None
 
     def _refusal(self, message: Message, key: bytes | None) -> tuple[RejectionCode, str] | None:
@@ -208,10 +214,6 @@ class Partition:
             if len(folder_name(message.network).encode()) > MAX_FILE_NAME_BYTES:
                 return "limit", "the network's name is too long to name a folder"
         return None
-
-    def _version(self, network: str) -> str | None:
-        models = self._networks.guarded[network].engine.models
-        return models.version if models else None
 
     def _repeat_swaps(self, offset: int) -> None:
         while self._swaps_to_repeat and self._swaps_to_repeat[0].offset <= offset:
@@ -226,7 +228,7 @@ class Partition:
     def _restore(self, snapshot: Snapshot) -> None:
         manifest, networks = snapshot.manifest, NetworkEngines(self._settings.engine)
         for network, content in snapshot.engines.items():
-            models = self._library.load_version(network, manifest.versions[network])
+            models = self._library.load_version(network, manifest.versions[network], manifest.digests.get(network))
             try:
                 networks.restore(network, models, content)
             except KnockonError as error:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from knockon_schemas.errors import KnockonError
+from knockon_schemas.files import sole_writer
 from knockon_schemas.messages import DEFAULT_NETWORK
 from knockon_stream.engine import Engine
 from knockon_stream.service.archive import archived_networks, network_folder
@@ -34,6 +35,7 @@ Commit = Callable[[Batch, Checkpoint], None]
 
 DISK_RETRY_SECONDS = 1
 CATCHING_UP = "The service is working through a backlog of messages, so its forecasts are not yet of the present."
+SET_ASIDE = "The {} of {} has failed and is set aside; the rest goes on. Please report the log's traceback."
 FALLEN_BACK = {
     "operator": "The forecasts for {} have lately been worse than the operator's estimates, so those are shown.",
     "carried": "The forecasts for {} have lately been worse than each train's last delay, so that is shown.",
@@ -87,6 +89,8 @@ class Service:
                 stack.callback(shutil.rmtree, self.state, ignore_errors=True)
             for folder in filter(None, (settings.out, self.state)):
                 _check_writable(folder)
+            if settings.out:
+                stack.enter_context(sole_writer(settings.out))
             stack.enter_context(stopped_by_signals(self.stop))
             if settings.port is not None or not settings.once:
                 port = DEFAULT_PORT if settings.port is None else settings.port
@@ -189,9 +193,11 @@ class Service:
         self.health.report("backlog", CATCHING_UP if is_catching_up else None, quietly=True)
         clocks = (check.problem(network) for partition in held for network, check in partition.clock_checks.items())
         self.health.report("clock", " ".join(filter(None, clocks)) or None)
-        fallbacks = ((network, engine.fallback) for partition in held for network, engine in partition.engines.items())
-        said = (FALLEN_BACK[fallback].format(network) for network, fallback in fallbacks if fallback)
+        engines = [engine for partition in held for engine in partition.engines.values()]
+        said = (FALLEN_BACK[engine.fallback].format(engine.network) for engine in engines if engine.fallback)
         self.health.report("fallback", " ".join(said) or None)
+        said = (SET_ASIDE.format(part, engine.network) for engine in engines for part in engine.set_aside.parts())
+        self.health.report("engine", " ".join(said) or None, quietly=True)  # the log has its traceback
 
     def _uses_models(self) -> bool:
         return any(engine.models for partition in self.partitions.values() for engine in partition.engines.values())

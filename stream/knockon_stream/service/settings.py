@@ -56,6 +56,7 @@ class Settings(EngineEnvironment):
 
     webhook_url: Secret | None = None
     webhook_secret: Secret | None = None
+    webhook_format: Literal["full", "text"] = "full"
     webhook_kinds: Annotated[frozenset[AdviceKind], BeforeValidator(_split)] = frozenset()
     webhook_lines: Names = frozenset()
     webhook_stations: Names = frozenset()
@@ -79,6 +80,7 @@ class Settings(EngineEnvironment):
     sasl_username: str | None = None
     sasl_password: SecretStr | None = None
     tls_ca_file: FilePath | None = None
+    tls_strict: bool | None = None  # by default as this Python has it
     tls_cert_file: FilePath | None = None
     tls_key_file: FilePath | None = None
     tls_key_password: SecretStr | None = None

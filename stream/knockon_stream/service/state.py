@@ -49,6 +49,7 @@ class Manifest(BaseModel):
     format: Literal[1] = 1
     offset: int
     versions: dict[str, str | None]
+    digests: dict[str, str] = {}  # of those versions' files
     swaps: list[Swap]
     archive: list[DayFile]
 

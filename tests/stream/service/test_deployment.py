@@ -36,8 +36,8 @@ def test_compose_hands_the_hosts_settings_to_the_containers(tool):
 
 def test_every_kind_of_problem_has_an_alert():
     alerted = re.findall(r'knockon_problem\{kind=~"(.*?)"', (PROMETHEUS / "alerts.yml").read_text())
-    with_alerts_of_their_own = ["fallback", "actual_times"]
-    assert sorted("|".join(alerted + with_alerts_of_their_own).split("|")) == sorted(get_args(Problem))
+    alerted.append("fallback")  # its alert is on a metric of its own, which names the network
+    assert sorted("|".join(alerted).split("|")) == sorted(get_args(Problem))
 
 
 def test_the_image_copies_what_exists_and_does_not_run_as_root():
@@ -52,3 +52,14 @@ def test_each_alert_fires_when_it_should_and_not_before(tool):
     run(tool("promtool"), "test", "rules", PROMETHEUS / "alerts_test.yml")
     alerts = set(re.findall(r"alert: (\w+)", (PROMETHEUS / "alerts.yml").read_text()))
     assert alerts == set(re.findall(r"alertname: (\w+)", (PROMETHEUS / "alerts_test.yml").read_text()))
+
+
+def test_compose_restarts_every_service_and_lets_one_fill_the_volume(tool):
+    given = os.environ | {"KNOCKON_PARTITIONS": "4", "GRAFANA_ANONYMOUS": "false", "GRAFANA_ADMIN_PASSWORD": "sesame"}
+    services = yaml.safe_load(run(tool("docker-compose"), "config", cwd=ROOT, env=given))["services"]
+    assert {service["restart"] for service in services.values()} == {"unless-stopped"}
+    assert all("knockon" in services[name]["depends_on"] for name in ("simulated-feed", "nightly"))
+    assert [services[name]["environment"]["KNOCKON_PARTITIONS"] for name in ("knockon", "simulated-feed")] == ["4", "4"]
+    grafana = services["grafana"]["environment"]
+    assert (grafana["GF_AUTH_ANONYMOUS_ENABLED"], grafana["GF_AUTH_DISABLE_LOGIN_FORM"]) == ("false", "false")
+    assert grafana["GF_SECURITY_ADMIN_PASSWORD"] == "sesame"

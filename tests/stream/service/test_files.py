@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from knockon_offline.history import read_history
+from knockon_offline.replay.replayer import replay
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import Event, dump_message, parse_message
@@ -311,3 +312,39 @@ def test_any_source_can_be_served_and_watched_and_its_journal_stays_short(folder
     assert [text for each in batches for _, _, text in each.lines(["delays"])] == expected["delays"]
     kept = sum(len(path.read_bytes().splitlines()) for path in folders["state"].glob("journal/*"))
     assert 0 < kept < 700 < len(morning)
+
+
+def test_two_services_cannot_share_their_output_files_nor_can_a_replay(events, folders, tmp_path):
+    with serving(**folders):
+        with pytest.raises(KnockonError, match="out is in use by another"):
+            serve(once=True, **folders | {"state": tmp_path / "another"})
+        with pytest.raises(KnockonError, match="out is in use by another"):
+            replay([], folders["out"])
+    serve(once=True, **folders)
+
+
+@pytest.mark.parametrize("restarted", [False, True], ids=["while it waits", "after a kill"])
+def test_files_that_are_moved_off_a_full_disk_double_and_tear_no_line(events, folders, morning, tmp_path, restarted):
+    """A limit on the size of a file makes the write stop short and then fail, as a full disk does."""
+    resource, out, moved = pytest.importorskip("resource"), folders["out"], tmp_path / "moved"
+    lines = morning[:330]
+    serve_in_turns(folders, lines[:300], 1)
+    moved.mkdir()
+    with Process("serve", **folders) as service:
+        service.wait_until_ready()
+        limit = (out / "forecasts.jsonl").stat().st_size + 10_000
+        resource.prlimit(service.popen.pid, resource.RLIMIT_FSIZE, (limit, limit))
+        append(events, lines[300:])
+        service.wait_for(lambda: "disk" in service.problems(), "the full disk")
+        if restarted:
+            service.kill()
+        for path in out.glob("*.jsonl"):
+            path.rename(moved / path.name)
+        if not restarted:
+            service.wait_for(lambda: not service.problems(), "health")
+            service.kill()
+    serve(once=True, **folders)
+    before, after = written_outputs(moved), written_outputs(out)
+    assert limit - 10_000 < (moved / "forecasts.jsonl").stat().st_size < limit
+    together = {name: before[name] + after[name] for name in before}
+    assert first_difference(together, expected_outputs(lines, folders["models"])) is None

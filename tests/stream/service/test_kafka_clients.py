@@ -2,21 +2,36 @@
 
 import json
 import re
+import shutil
 import subprocess
+import threading
 import time
 from pathlib import Path
 
 import httpx
 import pytest
 import yaml
+from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 
 from deploy.kafka.broker import free_port
 from knockon_offline.simulator import Scenario, simulate
 from knockon_schemas import limits
 from knockon_schemas.messages import parse_message
 from knockon_schemas.outputs import Forecast
+from knockon_stream.service import load_settings
+from knockon_stream.service.kafka.broker import Broker
 from tests.gtfs_feed import served_day
-from tests.serving import KNOCKON, Process, append, environment, first_difference, pieces, wait_until
+from tests.serving import (
+    KNOCKON,
+    Process,
+    append,
+    environment,
+    expected_outputs,
+    first_difference,
+    pieces,
+    serving_kafka,
+    wait_until,
+)
 from tests.webhook_receiver import receiving
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -82,6 +97,37 @@ def test_tls_sasl_and_the_documented_permissions(own_broker, prefix, serve_kafka
     with serve_kafka(**guarded) as service:
         assert own_broker.outputs(prefix)["forecasts"]
         assert guarded["sasl_password"] not in service.log + service.get("/metrics").text
+
+
+@pytest.mark.parametrize("way", ["SCRAM-SHA-256", "SCRAM-SHA-512", "a client certificate"])
+def test_other_ways_to_log_in(own_broker, prefix, morning, way, tmp_path):
+    login = own_broker.mutual if "certificate" in way else own_broker.guarded | {"sasl_mechanism": way}
+    if "SCRAM" in way:
+        with own_broker.admin() as admin:
+            mechanism = ScramMechanism[way.replace("-", "_")]
+            admin.alter_user_scram_credentials(
+                [UserScramCredentialUpsertion("knockon", mechanism, login["sasl_password"])]
+            )
+    own_broker.provide_for_user(prefix)
+    own_broker.send(f"{prefix}.events", morning[:100])
+    with serving_kafka(**login, topic_prefix=prefix, group=prefix, state=tmp_path):
+        assert first_difference(own_broker.outputs(prefix), expected_outputs(morning[:100])) is None
+
+
+def test_an_authority_that_fails_the_strict_checks_is_told_its_cure_which_works(own_broker, prefix, tool, tmp_path):
+    with serving_kafka(**own_broker.guarded | {"tls_strict": True}, topic_prefix=prefix, state=tmp_path) as service:
+        problem = wait_until(lambda: service.health.problems().get("broker"), "the problem")
+    assert "does not include key usage extension" in problem and "KNOCKON_TLS_STRICT=false" in problem
+
+    for name in ("pem", "key"):
+        shutil.copy(own_broker.folder / f"authority.{name}", tmp_path / f"ca.{name}")
+    [cure] = re.findall(r"```sh\n(openssl .*?)```", (ROOT / "docs/service.md").read_text(), re.DOTALL)
+    subprocess.run([tool("sh"), "-ec", cure], cwd=tmp_path, check=True, capture_output=True)
+    own_broker.provide_for_user(prefix)
+    cured = load_settings(
+        **own_broker.guarded | {"tls_strict": True, "tls_ca_file": tmp_path / "strict-ca.pem"}, topic_prefix=prefix
+    )
+    assert Broker(cured, threading.Event()).ensure_topics().name == f"{prefix}.events"
 
 
 @pytest.fixture

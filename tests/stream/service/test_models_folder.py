@@ -1,10 +1,14 @@
 """`serve --models` with the wrong folder."""
 
+import re
+
 import pytest
 
 from knockon_schemas.errors import KnockonError
+from knockon_stream.models.files import load_models
+from knockon_stream.models.store import ModelStore
 from knockon_stream.service.run import serve
-from tests.serving import append, in_network, serving, wait_until, written_outputs
+from tests.serving import append, committed_messages, in_network, serving, wait_until, written_outputs
 
 
 @pytest.fixture
@@ -54,3 +58,37 @@ def test_another_railways_models_show_in_the_probes_and_still_do_after_a_restart
         with serving(tmp_path / "events.jsonl", models=models, state=tmp_path) as service:
             problem = wait_until(lambda: service.health.problems().get("models"), "the problem")
         assert "models v0001 do not know" in problem
+
+
+def change_a_leaf(path):
+    start, found, rest = path.read_bytes().partition(b"leaf_value=")
+    path.unlink()  # it may be linked to another version's
+    path.write_bytes(start + found + re.sub(rb"\d", lambda digit: b"8" if digit[0] == b"7" else b"7", rest, count=1))
+
+
+def test_a_changed_byte_is_noticed_even_in_a_version_made_from_it(own_models):
+    store = ModelStore(own_models, "default")
+    trees = store.path("v0001") / "median.txt"
+    digest = load_models(trees.parent).digest
+    trees.write_bytes(trees.read_bytes().replace(b"\n", b"\r\n"))
+    assert load_models(trees.parent).digest == digest
+    change_a_leaf(trees)
+    for version in ("v0001", store.publish({})):
+        with pytest.raises(KnockonError, match=rf"{version}: median\.txt: missing or damaged"):
+            load_models(store.path(version))
+
+
+@pytest.mark.parametrize("has_checksums", [True, False])
+def test_a_version_that_is_replaced_under_its_name_is_noticed(folders, own_models, tmp_path, has_checksums):
+    version = ModelStore(own_models, "default").path("v0001")
+    if not has_checksums:
+        (version / "checksums.json").unlink()
+    settings = folders | {"models": own_models, "state": tmp_path / "state", "model_check_seconds": 0.01}
+    with serving(**settings) as service:
+        wait_until(lambda: committed_messages(service) == 100, "the messages")
+        change_a_leaf(version / "median.txt")
+        said = "not as it was published" if has_checksums else "v0001 has been replaced"
+        wait_until(lambda: said in service.health.problems().get("models", ""), "the problem", 20)
+    with serving(**settings) as service:
+        problem = wait_until(lambda: service.health.problems().get("history"), "the problem after a restart", 20)
+    assert (said if has_checksums else "have been replaced since the snapshot") in problem

@@ -1,8 +1,8 @@
 """The life of a recommendation: raised once, standing, and withdrawn once."""
 
 import logging
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from knockon_schemas.messages import Demand
 from knockon_schemas.outputs import Recommendation
@@ -17,9 +17,12 @@ from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.outputs import TypedDelay
+from knockon_stream.engine.set_aside import PartFailed, SetAside
 from knockon_stream.engine.times import DAY, HOUR, iso, local, seconds
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 ADVISERS: tuple[type[Adviser], ...] = (
     HoldAdviser,
@@ -35,9 +38,12 @@ REMEMBER_RAISED_S = 3 * DAY
 class Advice:
     """The advisers of one network."""
 
-    def __init__(self, network: str, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
+    def __init__(
+        self, network: str, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder, set_aside: SetAside
+    ) -> None:
         self._network = network
         self._graph = graph
+        self._set_aside = set_aside
         self._kinds = settings.kinds
         advisers = [adviser(graph, settings, disruptions) for adviser in ADVISERS]
         self._all = {kind: adviser for adviser in advisers for kind in (adviser.kind, *adviser.other_kinds)}
@@ -59,23 +65,22 @@ class Advice:
         """Note a report or a count."""
         if not isinstance(news, TypedDelay):
             for adviser in self._on:
-                adviser.hear_count(news)
+                self._ask(adviser, adviser.hear_count, news)
         elif news.delay_type != "none":
             for adviser in self._listening:
-                adviser.hear_delay(news)
+                self._ask(adviser, adviser.hear_delay, news)
 
     def tick(self, now: int) -> None:
         if now // HOUR != self._hour:
             self._begin_hour(now)
         for adviser in self._learning:
-            adviser.learn(now)
+            self._ask(adviser, adviser.learn, now)
 
     def review(self, now: int, may_raise: bool) -> list[Recommendation]:
         """After the forecasts: what is newly withdrawn, and then what is newly raised."""
         changes = self._withdraw(now) if self._standing else []
         for adviser in self._on if may_raise else ():
-            for proposal in adviser.propose(now, self._raised[adviser.kind]):
-                changes.append(self._raise(adviser, proposal, now))
+            changes += self._ask(adviser, self._raise_all, adviser, now) or []
         return changes
 
     def standing(self) -> list[Recommendation]:
@@ -83,7 +88,7 @@ class Advice:
 
     def restated(self, now: int) -> list[Recommendation]:
         """What stands, with today's figures where its adviser has them. Those say so in `details["as_of"]`."""
-        return [_restated(advice, self._all[advice.kind].restate(advice, now), now) for advice in self._standing]
+        return [self._restated(advice, now) for advice in self._standing]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -101,6 +106,22 @@ class Advice:
             if kind in state["advisers"]:
                 adviser.restore(kind, state["advisers"][kind])
 
+    def _ask(self, adviser: Adviser, question: Callable[..., T], *arguments: Any) -> T | None:
+        return self._set_aside.call(f"{adviser.kind} adviser", question, *arguments)
+
+    def _restated(self, advice: Recommendation, now: int) -> Recommendation:
+        adviser = self._all[advice.kind]
+        try:
+            return _restated(advice, self._ask(adviser, adviser.restate, advice, now), now)
+        except PartFailed as error:  # a view may change nothing, so the part stays
+            if str(error) not in self._said:
+                self._said.add(str(error))
+                log.exception("Advice is shown as first worded; please report this as a bug")
+            return advice
+
+    def _raise_all(self, adviser: Adviser, now: int) -> list[Recommendation]:
+        return [self._raise(adviser, proposal, now) for proposal in adviser.propose(now, self._raised[adviser.kind])]
+
     def _raise(self, adviser: Adviser, proposal: Proposal, now: int) -> Recommendation:
         fields = proposal._asdict()
         subject, zone, kind = fields.pop("subject"), fields.pop("zone"), fields.pop("kind") or adviser.kind
@@ -117,7 +138,8 @@ class Advice:
         kept, withdrawn = [], []
         for advice in self._standing:
             adviser = self._all[advice.kind]
-            if now < seconds(advice.valid_until) and advice.kind in self._kinds and adviser.holds(advice, now):
+            is_valid = now < seconds(advice.valid_until) and advice.kind in self._kinds
+            if is_valid and self._ask(adviser, adviser.holds, advice, now) in (True, None):
                 kept.append(advice)
             else:
                 # In the offset of `valid_until`, since a snapshot keeps no more of the zone than that.
@@ -132,7 +154,7 @@ class Advice:
             while raised and raised[oldest := next(iter(raised))] < now - REMEMBER_RAISED_S:
                 del raised[oldest]
         for adviser in self._on:
-            if (lack := adviser.lacks(now)) and lack not in self._said:
+            if (lack := self._ask(adviser, adviser.lacks, now)) and lack not in self._said:
                 self._said.add(lack)
                 log.info("The %s adviser of %r %s", adviser.kind, self._network, lack)
 

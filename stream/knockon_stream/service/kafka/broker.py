@@ -33,6 +33,12 @@ REFUSALS = (  # trying again would not help
     errors.MessageSizeTooLargeError,
     errors.PolicyViolationError,
 )
+# What OpenSSL says of certificates that only its strict checks refuse. Python makes those checks since 3.13.
+STRICT_FAULTS = ("key usage extension", "Key Identifier", "not marked critical")
+STRICT_CURE = (
+    "Only the strict checks of Python 3.13 and later refuse this certificate. Issue it again as docs/service.md shows, "
+    "or set KNOCKON_TLS_STRICT=false, which still verifies the chain and the host's name"
+)
 
 
 class Topic(NamedTuple):
@@ -192,7 +198,8 @@ class Broker:
 
     def explain(self, error: Exception) -> str:
         cause = _last_failure.text if isinstance(error, errors.KafkaTimeoutError) and _last_failure.text else error
-        return f"Kafka at {self.address}: {cause}"
+        cure = f". {STRICT_CURE}" if any(fault in str(cause) for fault in STRICT_FAULTS) else ""
+        return f"Kafka at {self.address}: {cause}{cure}"
 
 
 @contextmanager
@@ -234,6 +241,9 @@ def _security(settings: Settings) -> dict[str, Any]:
     if settings.security_protocol.endswith("SSL"):
         try:
             config["ssl_context"] = context = ssl.create_default_context(cafile=settings.tls_ca_file)
+            if settings.tls_strict is not None:
+                context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+                context.verify_flags |= ssl.VERIFY_X509_STRICT * settings.tls_strict
             if settings.tls_cert_file:
                 password = settings.tls_key_password.get_secret_value() if settings.tls_key_password else ""
                 context.load_cert_chain(settings.tls_cert_file, settings.tls_key_file, password)

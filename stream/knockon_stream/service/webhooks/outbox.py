@@ -23,11 +23,13 @@ from knockon_stream.service.webhooks.sender import Sender, Webhook
 log = logging.getLogger(__name__)
 
 SHORTEST_LIFE_SECONDS = 600  # a withdrawal often comes when its advice has run out
+LIVE_WITHIN_SECONDS = 600
 
 
 class _QueuedBefore(BaseModel):
     format: Literal[1] = 1
     offset: int
+    live: set[str] = set()  # the networks that have been seen to run by the wall clock
 
 
 class Outbox:
@@ -35,12 +37,14 @@ class Outbox:
         self._folder, self._sender, self._settings = partition_folder / "webhooks", sender, settings
         self._marker = self._folder / "queued-before"
         self._queued_before = 0
-        self._unwritten: list[tuple[int, Recommendation]] = []
+        self._unwritten: list[tuple[int, Webhook]] = []
+        self._live: set[str] = set()
 
     def open(self, committed_offset: int) -> None:
         """Send what is left from before. With no marker, webhooks have only now been turned on, and start from here."""
         try:
-            marked = _QueuedBefore.model_validate_json(self._marker.read_bytes()).offset
+            marker = _QueuedBefore.model_validate_json(self._marker.read_bytes())
+            marked, self._live = marker.offset, marker.live
         except (FileNotFoundError, ValueError):
             marked = committed_offset
         self._mark(min(marked, committed_offset))
@@ -56,9 +60,10 @@ class Outbox:
         """What is not delivered yet is left for the partition's next owner."""
         self._sender.forget(self._folder)
 
-    def add(self, advice: Recommendation, offset: int) -> None:
+    def add(self, advice: Recommendation, offset: int, arrived_at: float) -> None:
+        """`arrived_at` is when the message that led to it reached the input, by the wall clock."""
         if offset >= self._queued_before and payload.is_wanted(advice, self._settings):
-            self._unwritten.append((offset, advice))
+            self._unwritten.append((offset, self._webhook(advice, arrived_at)))
 
     def write(self) -> None:
         """Write and send what has been added, once it is committed. After an OSError it may be called again."""
@@ -66,7 +71,7 @@ class Outbox:
             return
         last_offset = self._unwritten[-1][0]
         while self._unwritten:
-            webhook = _webhook(self._unwritten[0][1])
+            webhook = self._unwritten[0][1]
             path = self._folder / f"{time.time_ns():020d}-{webhook.id}.json"
             write_atomically(path, webhook.model_dump_json())
             self._sender.enqueue(path, webhook)
@@ -74,16 +79,22 @@ class Outbox:
         self._mark(last_offset + 1)
 
     def _mark(self, offset: int) -> None:
-        write_atomically(self._marker, _QueuedBefore(offset=offset).model_dump_json())
+        write_atomically(self._marker, _QueuedBefore(offset=offset, live=self._live).model_dump_json())
         self._queued_before = offset
 
+    def _webhook(self, advice: Recommendation, arrived_at: float) -> Webhook:
+        """Its life starts when its cause arrived, since the engine may be replaying another day.
 
-def _webhook(advice: Recommendation) -> Webhook:
-    # Its life is counted on the wall clock, since the engine's may stand still or race through a backlog.
-    life_seconds = max((advice.valid_until - advice.issued_at).total_seconds(), SHORTEST_LIFE_SECONDS)
-    return Webhook(
-        id=payload.webhook_id(advice),
-        advice_id=advice.id,
-        expires_at=time.time() + life_seconds,
-        body=payload.body(advice),
-    )
+        But on a network that runs by the wall clock, advice from a backlog is as old as it says.
+        """
+        issued_at = advice.issued_at.timestamp()
+        if abs(time.time() - issued_at) < LIVE_WITHIN_SECONDS:
+            self._live.add(advice.network)
+        starts_at = min(arrived_at, issued_at) if advice.network in self._live else arrived_at
+        life_seconds = max(advice.valid_until.timestamp() - issued_at, SHORTEST_LIFE_SECONDS)
+        return Webhook(
+            id=payload.webhook_id(advice),
+            advice_id=advice.id,
+            expires_at=starts_at + life_seconds,
+            body=payload.body(advice),
+        )

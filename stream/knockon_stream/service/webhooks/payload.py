@@ -39,6 +39,11 @@ def body(advice: Recommendation) -> str:
     return json.dumps(fields | {"text": _as_plain_text(sentence), "mrkdwn": False}, separators=(",", ":"))
 
 
+def text_alone(body: str) -> str:
+    """For a chat that refuses fields that it does not know."""
+    return json.dumps({"text": json.loads(body)["text"]}, separators=(",", ":"))
+
+
 def _passes(wanted: Collection[str], names: Iterable[str | None]) -> bool:
     return not wanted or any(name.strip() in wanted for name in names if name)
 

@@ -1,5 +1,6 @@
 """Posting webhooks on a thread of their own, so that no receiver can hold up the engine."""
 
+import base64
 import logging
 import threading
 import time
@@ -16,8 +17,12 @@ from prometheus_client import CollectorRegistry, Counter, Gauge
 from pydantic import BaseModel
 
 from knockon_schemas.errors import KnockonError
+from knockon_stream.inputs.deadline import Deadline
+from knockon_stream.inputs.http import retry_after_s
+from knockon_stream.inputs.url_secrets import Secrets
 from knockon_stream.service.health import Health
 from knockon_stream.service.settings import Settings
+from knockon_stream.service.webhooks import payload
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +31,8 @@ ANSWER_SECONDS = 15
 IDLE_SECONDS = 0.05
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS, RETRY_GROWTH = 0.25, 60, 1.5  # of one webhook
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.01, 2  # of all, while every attempt fails
-LONGEST_RETRY_AFTER_SECONDS = 300
+LONGEST_RETRY_AFTER_SECONDS = 3600
+SHORTEST_SECRET_BYTES = 24
 FAILING_AFTER_ATTEMPTS = 8
 LAST_CHANCE_SECONDS = 30
 
@@ -49,6 +55,7 @@ class _Waiting:
 class _Failure(NamedTuple):
     cause: str
     retry_after_seconds: float = 0
+    is_gone: bool = False
 
 
 class Sender:
@@ -59,11 +66,11 @@ class Sender:
         self._waiting: dict[Path, _Waiting] = {}  # by the file to delete when it is done with
         self._lock = threading.Lock()
         self._closed = threading.Event()
+        self._is_text_alone = settings.webhook_format == "text"
+        self._is_gone = False
         self._failures_in_a_row = 0
         self._delivered_at = 0.0
-        text = (
-            "Webhooks delivered, attempts that failed, and webhooks given up as expired or dropped from a full queue."
-        )
+        text = "Webhooks delivered, attempts that failed, and webhooks given up as expired or dropped unsent."
         self._outcomes = Counter("knockon_webhooks", text, ["outcome"], registry=registry)
         for outcome in ("delivered", "failed", "expired", "dropped"):
             self._outcomes.labels(outcome)
@@ -73,7 +80,8 @@ class Sender:
     @contextmanager
     def running(self) -> Iterator[None]:
         try:
-            client = httpx.Client(timeout=ANSWER_SECONDS, headers={"User-Agent": "knockon"})
+            one_connection_each = httpx.Limits(max_keepalive_connections=0)  # which its deadline can cut
+            client = httpx.Client(timeout=ANSWER_SECONDS, headers={"User-Agent": "knockon"}, limits=one_connection_each)
         except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:  # its text may hold a proxy's password
             cause = f"the proxy or certificate variables cannot be used ({type(error).__name__})"
             raise KnockonError(f"cannot send webhooks: {cause}") from None
@@ -113,7 +121,7 @@ class Sender:
                 due, pause_seconds = self._next_due(), IDLE_SECONDS
                 if due:
                     pause_seconds = self._attempt(client, *due)
-                elif not self._waiting:
+                elif not self._waiting and not self._is_gone:
                     self._health.report("webhook", None)
 
     def _next_due(self) -> tuple[Path, _Waiting] | None:
@@ -127,6 +135,12 @@ class Sender:
 
     def _attempt(self, client: httpx.Client, path: Path, waiting: _Waiting) -> float:
         """Returns how long to leave the receiver alone."""
+        if self._is_gone:
+            self._finish(path, "dropped")
+            return 0
+        if waiting.webhook.expires_at < time.time():
+            self._give_up_expired()
+            return 0
         failure = self._post(client, waiting.webhook)
         if failure is None:
             self._finish(path, "delivered")
@@ -134,6 +148,11 @@ class Sender:
             self._health.report("webhook", None)
             return 0
         self._outcomes.labels("failed").inc()
+        if failure.is_gone:
+            self._is_gone = True
+            stopped = "No more is sent to it until knockon is restarted."
+            self._health.report("webhook", f"The webhook receiver at {self._url.host} {failure.cause}. {stopped}")
+            return 0
         self._failures_in_a_row += 1
         if self._failures_in_a_row >= FAILING_AFTER_ATTEMPTS:  # the URL's path is often its secret
             self._health.report("webhook", f"The webhook receiver at {self._url.host} {failure.cause}. Trying again.")
@@ -144,23 +163,30 @@ class Sender:
         return max(min(pause_seconds, LONGEST_PAUSE_SECONDS), failure.retry_after_seconds)
 
     def _post(self, client: httpx.Client, webhook: Webhook) -> _Failure | None:
-        now = datetime.now(UTC)
+        now, deadline = datetime.now(UTC), Deadline(ANSWER_SECONDS)
+        body = payload.text_alone(webhook.body) if self._is_text_alone else webhook.body
         headers = {
             "Content-Type": "application/json",
             "webhook-id": webhook.id,
             "webhook-timestamp": str(int(now.timestamp())),
         }
         if self._signer:
-            headers["webhook-signature"] = self._signer.sign(webhook.id, now, webhook.body)
+            headers["webhook-signature"] = self._signer.sign(webhook.id, now, body)
         try:
-            with client.stream("POST", self._url, content=webhook.body, headers=headers) as response:  # never read
+            request = client.stream("POST", self._url, content=body, headers=headers, extensions=deadline.extensions)
+            with deadline, request as response:  # never read
                 if response.is_success:
                     return None
-                asked = response.headers.get("Retry-After", "")
-                asked_seconds = min(float(asked), LONGEST_RETRY_AFTER_SECONDS) if asked.isdecimal() else 0
-                return _Failure(f"answers {response.status_code}", asked_seconds)
+                asked_seconds = min(retry_after_s(response.headers.get("Retry-After", "")), LONGEST_RETRY_AFTER_SECONDS)
+                return _Failure(
+                    f"answers {response.status_code}", asked_seconds, response.status_code == httpx.codes.GONE
+                )
         except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
-            return _Failure(f"cannot be reached ({type(error).__name__}: {error})")
+            if deadline.has_passed:
+                return _Failure(f"does not answer within {ANSWER_SECONDS:g} s")
+            return _Failure(
+                f"cannot be reached ({type(error).__name__}: {Secrets(str(self._url)).hidden_in(str(error))})"
+            )
 
     def _give_up_expired(self) -> None:
         now = time.time()
@@ -188,7 +214,14 @@ def _url(settings: Settings) -> httpx.URL:
 
 
 def _signer(settings: Settings) -> standardwebhooks.Webhook | None:
+    if settings.webhook_secret is None:
+        return None
+    secret = settings.webhook_secret.get_secret_value()
     try:
-        return standardwebhooks.Webhook(secret.get_secret_value()) if (secret := settings.webhook_secret) else None
+        signer, key = standardwebhooks.Webhook(secret), base64.b64decode(secret.removeprefix("whsec_") + "==")
     except Exception:  # which, depends on the library's version
         raise KnockonError("KNOCKON_WEBHOOK_SECRET: not base64. Make one with: openssl rand -base64 32") from None
+    if len(key) < SHORTEST_SECRET_BYTES:
+        advice = f"Standard Webhooks asks for at least {SHORTEST_SECRET_BYTES}. Make one with: openssl rand -base64 32"
+        log.warning("Warning: KNOCKON_WEBHOOK_SECRET has only %d bytes, and %s", len(key), advice)
+    return signer
