@@ -26,7 +26,6 @@ from knockon_stream.engine.view import network_state
 from knockon_stream.inputs.history import to_messages
 from knockon_stream.models.store import ModelStore
 from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.events import Subscription
 from knockon_stream.web.lines import LineFinder
 from tests.serving import Process, append
@@ -47,17 +46,17 @@ def views(runs_per_day: int) -> dict:
     """Processor milliseconds in the morning peak, with no models. Each view is made from a copy of its own."""
     history = simulate(1, 0, Scenario(runs_per_day, blockages=10, slow_stretches=10)).history
     messages = takewhile(lambda message: message.type == "plan" or message.time.hour < PEAK_HOUR, to_messages(history))
-    engine, tally, line_finder = Engine(), CauseTally(), LineFinder()
+    engine, line_finder = Engine(), LineFinder()
     for message in messages:
-        tally.hear(engine.process(message).delays)
+        engine.process(message)
     state = network_state(engine)
     lines = line_finder.lines((train.plan for train in state.trains), state.clock)
-    first = Analysis(state, lines, tally)
+    first = Analysis(state, lines)
     page = Subscription(train_id=first.headline.plan.train_id, station=first.headline.plan.stations[0], limit=50)
     no_service = SimpleNamespace(enquiry=lambda: nullcontext(engine), late_threshold_s=300)
     figures = {"copy, under the engine's lock": _milliseconds(lambda: network_state(engine))}
     for name, (view, *arguments) in page.calls(no_service).items():
-        figures[name] = _milliseconds(partial(view, Analysis(network_state(engine), lines, tally), *arguments))
+        figures[name] = _milliseconds(partial(view, Analysis(network_state(engine), lines), *arguments))
     return {"runs_held": len(state.trains), "running": len(first.running), "milliseconds": figures}
 
 

@@ -1,7 +1,7 @@
 """The public Python API. `reading` stands for the command line's reading flags, such as `network` and `timezone`."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -19,6 +19,7 @@ from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, EventKind, parse_message
 from knockon_stream.engine import Engine
 from knockon_stream.engine.view import enquiries, network_state, time_event_graph
+from knockon_stream.engine.view.what_if import Trial
 from knockon_stream.inputs.opening import Inputs, read_messages
 from knockon_stream.inputs.read_options import ReadOptions
 
@@ -166,6 +167,13 @@ class Forecaster:
         enquiry, stop = self._enquiry(network), enquiries.Stop(train_id, _date(service_date), station, stop_sequence)
         changes = enquiry.onward(stop, transfer_seconds, within_minutes)
         return [enquiry.described(change).model_dump(mode="json") for change in changes]
+
+    def what_if(self, messages: Sequence[Mapping[str, Any]], *, network: str = DEFAULT_NETWORK) -> dict[str, Any]:
+        """What some holds, blockages and cancellations would do if they were told now. It changes nothing.
+
+        The messages need no `time`. The answer has the `trains` affected, the `connections_lost` and the `minutes`.
+        """
+        return Trial(self._engine(network), messages).run().model_dump(mode="json")
 
     def _enquiry(self, network: str) -> enquiries.Enquiry:
         return enquiries.Enquiry(self._engine(network))

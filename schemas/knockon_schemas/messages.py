@@ -212,6 +212,38 @@ class Position(_Model):
         return self
 
 
+class Hold(_Model):
+    """Says that an event will not be before `until`. It replaces an earlier hold on the same event."""
+
+    type: Literal["hold"] = "hold"
+    network: Network = DEFAULT_NETWORK
+    service_date: ServiceDate
+    train_id: Name
+    stop_sequence: StopSequence
+    event: EventKind
+    until: Time = Field(description="One that is no later than `time` lifts the hold.")
+    time: Time
+
+
+class Blockage(_Model):
+    """Says that nothing leaves or passes a station, or enters a stretch from either end, before `until`."""
+
+    type: Literal["blockage"] = "blockage"
+    network: Network = DEFAULT_NETWORK
+    station: Label
+    to_station: OptionalLabel = Field(None, description="The other end of the stretch.")
+    until: Time = Field(description="One that is no later than `time` lifts the blockage.")
+    time: Time
+
+    @model_validator(mode="after")
+    def _ends_soon(self) -> Self:
+        if self.until - self.time > timedelta(hours=limits.MAX_BLOCKAGE_HOURS):
+            raise ValueError(
+                f"a blockage may last {limits.MAX_BLOCKAGE_HOURS} hours at most; cancel the trains instead"
+            )
+        return self
+
+
 class Connection(_Model):
     """Asks for the chance of changing from one train's arrival to another's departure."""
 
@@ -247,7 +279,7 @@ class Clock(_Model):
     )
 
 
-Message = Plan | Event | Cancellation | Estimate | Position | Connection | Demand | Clock
+Message = Plan | Event | Cancellation | Estimate | Position | Hold | Blockage | Connection | Demand | Clock
 MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 NETWORK: TypeAdapter[str] = TypeAdapter(Network)
 

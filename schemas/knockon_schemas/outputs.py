@@ -119,6 +119,41 @@ class Recommendation(_Output):
     details: dict[str, float | str] = Field({}, description="The action's figures, for programs.")
 
 
+class IncidentTrain(BaseModel):
+    service_date: date
+    train_id: str
+    knock_on: bool = Field(description="It had its delay from another train.")
+    station: str = Field(description="Where the incident first reached it.")
+    time: AwareDatetime
+    delay_s: int = Field(description="The latest that the incident made it or, in a disruption, what it lost there.")
+    minutes: int
+    held_by: HeldBy | None
+
+
+class IncidentAdvice(BaseModel):
+    id: str
+    kind: AdviceKind
+    issued_at: AwareDatetime
+    action: str
+
+
+class Incident(_Output):
+    """A root cause or a disruption, with all that came of it."""
+
+    id: str
+    kind: Literal["delay", "disruption"]
+    service_date: date
+    train_id: str | None = Field(description="The train that lost the time; null for a disruption.")
+    station: str
+    to_station: str | None
+    since: AwareDatetime
+    until: AwareDatetime | None = Field(description="A disruption's last loss, once it has ended.")
+    minutes: int = Field(description="The sum over its trains.")
+    knock_on_minutes: int = Field(description="The part of that which was passed on.")
+    trains: list[IncidentTrain]
+    advice: list[IncidentAdvice]
+
+
 class Rejection(_Output):
     """Input that was not used."""
 

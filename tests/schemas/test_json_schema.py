@@ -18,7 +18,7 @@ def test_the_files_are_in_step_with_the_models():
 def test_the_schema_and_the_parser_agree_on_the_documented_messages():
     validator = Draft202012Validator(json.loads(schema_files()["knockon.events.json"]))
     examples = re.findall(r'^\{"type".*', (ROOT / "docs/messages.md").read_text(), re.MULTILINE)
-    types = {"plan", "event", "estimate", "position", "cancellation", "demand", "clock"}
+    types = {"plan", "event", "estimate", "position", "cancellation", "hold", "blockage", "demand", "clock"}
     assert {parse_message(example).type for example in examples} == types
     for example in map(json.loads, examples):
         assert validator.is_valid(example)

@@ -14,7 +14,6 @@ from knockon_stream.engine.times import HOUR, MINUTE
 from knockon_stream.engine.view import network_state
 from knockon_stream.models.files import Models
 from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.views.trains import Story, headline
 
 MOMENT_EVERY_S = 3 * MINUTE
@@ -42,18 +41,17 @@ class Rehearsal:
 
     def __init__(self, railway: Railway, models: Models) -> None:
         self.raised: list[Recommendation] = []
-        self._engine, self._tally = Engine(railway.network, models), CauseTally()
+        self._engine = Engine(railway.network, models)
         self.moments = self._run(railway)
 
     def analysis(self) -> Analysis | None:
         state = network_state(self._engine)
-        return Analysis(state, [], self._tally) if state else None
+        return Analysis(state, []) if state else None
 
     def _run(self, railway: Railway) -> Iterator[Moment]:
         next_moment, busy = 0, busy_hours(railway.first_day)
         for message in railway.messages(railway.first_day):
             outputs = self._engine.process(message)
-            self._tally.hear(outputs.delays)
             self.raised += [advice for advice in outputs.recommendations if advice.status == "raised"]
             if (self._engine.clock or 0) > next_moment and (analysis := self.analysis()):
                 now, story = analysis.state.clock, headline(analysis).story

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from knockon_schemas.files import writing_to
-from knockon_schemas.messages import MESSAGE, Clock, Connection, Demand, Message, dump_message
+from knockon_schemas.messages import MESSAGE, Blockage, Clock, Connection, Demand, Message, dump_message
 
 RunKey = tuple[date, str]
 
@@ -33,7 +33,7 @@ class Spool:
         run: RunKey | None = None
         if isinstance(message, Connection):
             run = message.from_service_date, message.from_train_id
-        elif not isinstance(message, Clock | Demand):
+        elif not isinstance(message, Blockage | Clock | Demand):
             run = message.service_date, message.train_id
         self._owners.append(self._numbers.setdefault((message.network, run), len(self._numbers)))
         self._unwritten.append(dump_message(message))

@@ -8,7 +8,7 @@ import polars as pl
 
 from knockon_offline.history.history import CONNECTIONS, ESTIMATED_TIMES
 from knockon_schemas.history_table import COORDINATES, RUN, RUN_LABELS, TIMES, canonical, schema
-from knockon_schemas.messages import Connection, Demand, Message, Plan, Stop
+from knockon_schemas.messages import Blockage, Connection, Demand, Message, Plan, Stop
 from knockon_schemas.outputs import Rejection
 from knockon_schemas.zones import zone_fitting
 from knockon_stream.engine import Outputs, RunKey, Timetable
@@ -63,6 +63,13 @@ class Tabulator(Listener):
 
     def on_position(self, run: Run) -> None:
         self.beyond_table["positions"] += 1
+
+    def on_hold(self, run: Run) -> None:
+        self.beyond_table["holds"] += 1
+
+    def on_blockage(self, blockage: Blockage) -> bool:
+        self.beyond_table["blockages"] += 1
+        return True
 
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
         self.beyond_table[CONNECTIONS] += 1

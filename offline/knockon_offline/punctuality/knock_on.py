@@ -7,8 +7,10 @@ import polars as pl
 
 from knockon_offline.punctuality.selection import Selection
 from knockon_schemas.history_table import RUN
+from knockon_schemas.outputs import Incident
 from knockon_stream.inputs.history import to_messages
 
+MOST_INCIDENTS = 100
 QUICK_REPORTS = 60_000
 _PASSED_ON = {
     "service_date": pl.Date,
@@ -44,12 +46,14 @@ def days_to_trace(history: pl.DataFrame, selection: Selection, most: int | None)
     return sorted(days["service_date"][:most])
 
 
-def services_passing_on(history: pl.DataFrame, selection: Selection, days: list[date]) -> pl.DataFrame:
-    """A delayed run counts once for each run that is its root cause, with the largest delay that it had from it."""
-    history = history.filter(pl.col("service_date").is_in(days))
+def services_passing_on(history: pl.DataFrame, selection: Selection, incidents: list[Incident]) -> pl.DataFrame:
+    """A delayed run counts once for each run that is its root cause, with the largest delay that it had from it.
+
+    What a disruption passed on is not put down to the trains that were caught in it.
+    """
     lines = history.group_by(RUN).agg(pl.col("line").drop_nulls().first())
     return (
-        pl.DataFrame(list(_passed_on(history)) if days else [], schema=_PASSED_ON, orient="row")
+        pl.DataFrame(list(_passed_on(incidents)), schema=_PASSED_ON, orient="row")
         .sort("delay_s", maintain_order=True)
         .unique([*RUN, "delayed_service_date", "delayed_train_id"], keep="last")
         .join(lines, on=RUN)
@@ -66,16 +70,34 @@ def services_passing_on(history: pl.DataFrame, selection: Selection, days: list[
     )
 
 
-def _passed_on(history: pl.DataFrame) -> Iterator[tuple]:
+def trace(history: pl.DataFrame, days: list[date]) -> list[Incident]:
+    """The incidents of some days, as `replay` without models finds them."""
+    if not days:
+        return []
     # The engine is slow to load, and the other figures do without it.
     from knockon_offline.driving import QUIET
     from knockon_offline.driving.progress import tracked
     from knockon_offline.history import reports_in
     from knockon_stream.engine import Engine
 
-    engine = Engine(settings=QUIET)
-    for message in tracked(to_messages(history), "Tracing knock-on delay", reports_in(history)):
-        for delay in engine.process(message).delays:
-            delayed = delay.service_date, delay.train_id
-            if (root := delay.root) and (root.service_date, root.train_id) != delayed:
-                yield root.service_date, root.train_id, root.station, *delayed, delay.delay
+    engine, history = Engine(settings=QUIET), history.filter(pl.col("service_date").is_in(days))
+    messages = tracked(to_messages(history), "Tracing knock-on delay", reports_in(history))
+    found = [incident for message in messages for incident in engine.process(message).incidents]
+    return found + engine.finish().incidents
+
+
+def worst_incidents(history: pl.DataFrame, selection: Selection, incidents: list[Incident]) -> list[Incident]:
+    """Of those that reached the selection."""
+    selected = set(history.filter(selection.matches()).select(RUN).unique().iter_rows())
+    reached = (
+        each for each in incidents if any((train.service_date, train.train_id) in selected for train in each.trains)
+    )
+    return sorted(reached, key=lambda incident: (-incident.minutes, incident.id))[:MOST_INCIDENTS]
+
+
+def _passed_on(incidents: list[Incident]) -> Iterator[tuple]:
+    for incident in incidents:
+        for train in incident.trains:
+            if train.knock_on and incident.train_id:
+                root = incident.service_date, incident.train_id, incident.station
+                yield *root, train.service_date, train.train_id, train.delay_s

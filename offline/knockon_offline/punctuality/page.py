@@ -57,6 +57,8 @@ def _for_planners(page: Page, result: Punctuality) -> None:
         page.table(summary.knock_on(result, _MOST_ROWS))
     else:
         page.paragraph(summary.no_knock_on(result))
+    if result.incidents:
+        page.table(summary.incidents(result, _MOST_ROWS))
 
 
 def _spread(result: Punctuality) -> go.Figure:

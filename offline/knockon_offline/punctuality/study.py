@@ -11,6 +11,7 @@ from knockon_offline.punctuality import arrivals, knock_on, timings
 from knockon_offline.punctuality.selection import Selection
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.history_table import RUN, canonical
+from knockon_schemas.outputs import Incident
 from knockon_stream.inputs.opening import Inputs
 from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import DEFAULTS, ReadOptions
@@ -32,6 +33,7 @@ class Punctuality:
     dwells: pl.DataFrame
     knock_on_days: list[date]
     knock_on: pl.DataFrame
+    incidents: list[Incident]  # the worst of the days traced
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -41,6 +43,7 @@ class Punctuality:
             "stretches": _records(self.stretches),
             "dwells": _records(self.dwells),
             "knock_on": _records(self.knock_on),
+            "incidents": [incident.model_dump(mode="json") for incident in self.incidents],
             "knock_on_days": [day.isoformat() for day in self.knock_on_days],
         }
 
@@ -83,6 +86,7 @@ def study(
         raise KnockonError(f"no passenger train has a planned arrival for {str(selection) or 'any call in the input'}")
     threshold_s = round(60 * threshold_minutes, 6)
     days = knock_on.days_to_trace(history, selection, knock_on_days)
+    incidents = knock_on.trace(history, days)
     return Punctuality(
         threshold_minutes=threshold_minutes,
         selection=selection,
@@ -92,7 +96,8 @@ def study(
         stretches=timings.stretches(history, selection),
         dwells=timings.dwells(history, selection),
         knock_on_days=days,
-        knock_on=knock_on.services_passing_on(history, selection, days),
+        knock_on=knock_on.services_passing_on(history, selection, incidents),
+        incidents=knock_on.worst_incidents(history, selection, incidents),
     )
 
 

@@ -27,6 +27,7 @@ def tables(result: Punctuality) -> list[Table]:
     ]
     if result.knock_on.height:
         shown.append(knock_on(result, _ROWS_ON_A_TERMINAL))
+    shown.append(incidents(result, _ROWS_ON_A_TERMINAL))
     return [table for table in shown if table.rows]
 
 
@@ -100,6 +101,22 @@ def knock_on(result: Punctuality, limit: int | None = None) -> Table:
     columns = ("Train", "Line", "Minutes passed on", "Runs delayed", "On days", "Worst case began at")
     note = f"{_knock_on_method(result)} {_left_out(result.knock_on, limit)}".strip()
     return Table("Services that pass most delay on to others", columns, rows, note, ("Train", "Line", columns[-1]))
+
+
+def incidents(result: Punctuality, limit: int) -> Table:
+    rows = [
+        (
+            f"{each.since:%Y-%m-%d %H:%M}",
+            each.train_id or "Disruption",
+            " \N{EN DASH} ".join(filter(None, (each.station, each.to_station))),
+            each.minutes,
+            each.knock_on_minutes,
+            len(each.trains),
+        )
+        for each in result.incidents[:limit]
+    ]
+    columns = ("Began", "Cause", "Where", "Minutes", "Passed on", "Trains")
+    return Table("The worst incidents", columns, rows, "Of the days on which delays were traced.", columns[:3])
 
 
 def no_knock_on(result: Punctuality) -> str:

@@ -12,7 +12,7 @@ from knockon_offline.replay.engines import Engines
 from knockon_offline.replay.parquet_files import ParquetSink, connections_table, delays_table, forecasts_table
 from knockon_schemas.files import LOCK_FILE, atomic, sole_writer
 from knockon_schemas.messages import Message
-from knockon_schemas.outputs import Recommendation, Rejection
+from knockon_schemas.outputs import Incident, Recommendation, Rejection
 from knockon_stream.engine import EngineSettings, Outputs
 from knockon_stream.inputs.parts import log_unused
 
@@ -42,6 +42,7 @@ def replay(
     settings: EngineSettings | None = None,
 ) -> Replayed:
     engines, recommendations, rejected = Engines(models, settings), list[Recommendation](), list[Rejection]()
+    incidents: list[Incident] = []
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as writer, ExitStack() as files:
         if (out / LOCK_FILE).exists():  # a service has written there, and may be doing so still
             files.enter_context(sole_writer(out))
@@ -54,6 +55,7 @@ def replay(
             delays.pending += outputs.delays
             rejected.extend(outputs.rejected)
             recommendations.extend(outputs.recommendations)
+            incidents.extend(outputs.incidents)
             forecasts.spill()
             delays.spill()
             if outputs.connections:
@@ -71,7 +73,8 @@ def replay(
             (out / "connections.parquet").unlink(missing_ok=True)  # an earlier replay's would pass for this one's
         else:
             connections.close(files.enter_context(atomic(out / "connections.parquet")))
-        for name, messages in (("recommendations", recommendations), ("rejected", rejected)):
+        incidents.sort(key=lambda incident: (incident.since, incident.id))
+        for name, messages in (("recommendations", recommendations), ("rejected", rejected), ("incidents", incidents)):
             content = "".join(f"{message.model_dump_json()}\n" for message in messages)
             files.enter_context(atomic(out / f"{name}.jsonl")).write_bytes(content.encode())
     log_unused(rejected)

@@ -1,11 +1,12 @@
 """The engine: a deterministic function of its models and its messages. No wall clock, no I/O, no threads."""
 
+from copy import deepcopy
 from typing import Protocol, Self
 
 import numpy as np
 
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import Clock, Connection, Demand, Message
+from knockon_schemas.messages import Blockage, Clock, Connection, Demand, Hold, Message
 from knockon_stream.engine import migrations, snapshot
 from knockon_stream.engine.accounts import Replanning, Run, Timetable
 from knockon_stream.engine.advice import Advice
@@ -20,7 +21,9 @@ from knockon_stream.engine.graph.freshness import goes_unheard, has_gone_mute, h
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
 from knockon_stream.engine.graph.positions import record_position
 from knockon_stream.engine.graph.progress import record_report, review_statuses, settle_status
+from knockon_stream.engine.graph.restrictions import record_blockage, restrict
 from knockon_stream.engine.graph.updates import record_cancellation, record_plan
+from knockon_stream.engine.incidents import Ledger
 from knockon_stream.engine.intake import Intake, Listener
 from knockon_stream.engine.learning import Learner, accuracy
 from knockon_stream.engine.learning.fallback import FALLBACKS
@@ -33,10 +36,11 @@ from knockon_stream.engine.settings import EngineSettings
 from knockon_stream.engine.times import DAY, HOUR, MINUTE
 
 FIRST_TICKS_S = 2 * HOUR  # before the very first report, so that its train too is forecast before it starts
+RUNS_AT_A_TIME = 40  # of a trial, since no other thread runs during a compiled loop
 BOARD_READ_UNHEARD_FOR_S = 15 * MINUTE  # forecasts that stand between polls are scored, but not those of an outage
 # The parts that can be set aside, beside each adviser.
 REVIEW, SCORING = "regular review of the trains", "scoring of the forecasts"
-FINDER, WATCHLIST = "disruption finder", "watch on connections"
+FINDER, WATCHLIST, LEDGER = "disruption finder", "watch on connections", "ledger of incidents"
 
 
 class Observer(Protocol):
@@ -59,7 +63,7 @@ class Engine(Listener):
         self, network: str = "default", models: Models | None = None, settings: EngineSettings | None = None
     ) -> None:
         settings = settings or EngineSettings()
-        self.network = network
+        self.network, self._settings = network, settings
         self.graph = Graph()
         self.set_aside = SetAside(self.graph)
         self.learner = Learner(self.graph, settings.online_learning, settings.use_estimates)
@@ -67,6 +71,7 @@ class Engine(Listener):
         self.disruptions = DisruptionFinder(self.graph)
         self.advice = Advice(network, self.graph, settings.advice, self.disruptions, self.set_aside)
         self.connections = Watchlist(network, self.graph)
+        self.incidents = Ledger(network, self.graph, self.disruptions)
         self.observer: Observer | None = None
         self._intake = Intake(network, self.graph.runs, self, settings.plan_wait_minutes * MINUTE)
         self._lost_after_s = settings.lost_after_minutes * MINUTE
@@ -91,8 +96,9 @@ class Engine(Listener):
         return self._outputs
 
     def finish(self) -> Outputs:
-        """At the end of the input: reject the messages that are still waiting."""
+        """At the end of the input: reject the messages that are still waiting, and give the incidents still kept."""
         self._intake.finish(outputs := Outputs())
+        outputs.incidents += self.incidents.described(self.incidents.all())
         return outputs
 
     def swap_models(self, models: Models | None) -> None:
@@ -139,6 +145,30 @@ class Engine(Listener):
             raise KnockonError(f"the engine's snapshot cannot be read: {error}") from error
         return engine
 
+    def copy_for_trial(self) -> "Engine":
+        """A quick copy that takes holds, blockages and cancellations of this very instant, and no other message."""
+        twin = Engine(self.network, None, self._settings)
+        twin.graph.copy_from(self.graph)
+        twin.connections.copy_from(self.connections)
+        twin.forecaster.forest, twin.forecaster.operator_forest = (
+            self.forecaster.forest,
+            self.forecaster.operator_forest,
+        )
+        twin.learner.weights, twin.learner.corrects = self.learner.weights.copy(), self.learner.corrects
+        twin.learner.weigher, twin._intake.now = deepcopy(self.learner.weigher), self.clock
+        return twin
+
+    def look_ahead(self, span_s: int) -> None:
+        """For a trial: forecast the runs that start within a span, and those whose forecast is out of date."""
+        records = self.graph.arrays.runs
+        is_near = (records["serial"] != 0) & (records["start"] <= (self.clock or 0) + span_s)
+        is_due = (records["status"] <= RUNNING) & ((is_near & ~records["near"]) | (records["open"] & records["stale"]))
+        due = sorted(map(self.graph.run_at.__getitem__, np.flatnonzero(is_due).tolist()), key=Run.ORDER)
+        for start in range(0, len(due), RUNS_AT_A_TIME):
+            for run in (runs := due[start : start + RUNS_AT_A_TIME]):
+                self._open(run)
+            self._forecast(runs, at_tick=False)
+
     def last_plan(self, train_id: str) -> Timetable | None:
         return self.graph.memory.last_plan(train_id)
 
@@ -148,6 +178,10 @@ class Engine(Listener):
         network, unheard = graph.arrays.network, goes_unheard(graph.arrays.network, cause)
         if graph.now is None:
             self._next_tick = _whole_minute(time - FIRST_TICKS_S)
+        if isinstance(cause, Hold | Blockage):  # a controller's word says nothing of how fresh the feed is
+            self._tick_before(time, time, unheard)
+            graph.now = max(time, before)
+            return
         if unheard and time > before:
             hear_until(network, last_whole_instant(before, cause))
             network["is_polled"] &= ~network["awaits_review"]  # no `clock` closed the last batch
@@ -166,6 +200,8 @@ class Engine(Listener):
         graph, opens_at = self.graph, run.timetable.scheduled[0] - OPENS_BEFORE_S
         replaces_forecast = replanning and graph.arrays.runs["open"][replanning.old.row]
         record_plan(graph, run, replanning)
+        if run.holds or graph.blockages:
+            restrict(graph, run)
         self.connections.replanned(run)
         self._settle_status(run)
         if self.clock is not None and (replaces_forecast or opens_at <= self.clock):
@@ -200,6 +236,9 @@ class Engine(Listener):
         if self.graph.arrays.runs["near"][run.row]:
             pair_with_inbound(self.graph, run)
         self._forecast_afresh(run)
+        runs = self.graph.arrays.runs
+        if runs["is_exposed"][run.row]:  # its events have left the queues, so they cannot say who waited for them
+            runs["stale"] |= runs["is_exposed"]
 
     def on_estimate(self, run: Run, delays_s: dict[int, int], time: int) -> bool:
         arrays, said = self.graph.arrays, np.array(list(delays_s.items()), np.int64)
@@ -222,6 +261,14 @@ class Engine(Listener):
         if record["open"] and record["status"] <= RUNNING:
             self._forecast_soon(run)
 
+    def on_hold(self, run: Run) -> None:
+        self._restrict([run])
+
+    def on_blockage(self, blockage: Blockage) -> bool:
+        runs = record_blockage(self.graph, blockage)
+        self._restrict(runs or [])
+        return runs is not None
+
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
         return self.connections.watch(wanted, first, second)
 
@@ -240,6 +287,7 @@ class Engine(Listener):
         if now // DAY != self._day:
             self._day = now // DAY
             self.set_aside.call(REVIEW, graph.begin_day)
+            self.set_aside.call(LEDGER, self._forget_incidents, now)
         if not unheard:
             hear_until(network, now)
         self.advice.tick(now)
@@ -265,6 +313,7 @@ class Engine(Listener):
                 self.learner.retire(run)
                 self._intake.retire(run, now)
                 self.connections.retired(run)
+                self.incidents.retire(run)
                 graph.remove(run)
                 continue
             if task == OPEN:
@@ -278,13 +327,29 @@ class Engine(Listener):
         if not is_mute:
             self.set_aside.call(FINDER, self.disruptions.review, now)
         self._outputs.recommendations += self.advice.review(now, may_raise=not is_mute)
+        self.set_aside.call(LEDGER, self.incidents.review, self.advice.standing())
         return now if self.advice.standing() else min(wake, next_watch)
+
+    def _forget_incidents(self, now: int) -> None:
+        self._outputs.incidents += self.incidents.described(self.incidents.forget_old(now))
 
     def _open(self, run: Run) -> None:
         runs = self.graph.arrays.runs
         if not runs["near"][run.row]:
             runs["open"][run.row] = runs["near"][run.row] = True
             pair_with_inbound(self.graph, run)
+
+    def _restrict(self, runs: list[Run]) -> None:
+        """They are forecast at once, even on a polled feed, since a controller is waiting to see it."""
+        records, due = self.graph.arrays.runs, []
+        for run in sorted(runs, key=Run.ORDER):
+            if restrict(self.graph, run) and (records["open"][run.row] or run.holds):
+                if run.holds:  # so it is not lost
+                    self._settle_status(run)
+                records["open"][run.row] = records["has_news"][run.row] = True
+                due.append(run)
+        if due:
+            self._forecast(due, at_tick=False)
 
     def _settle_status(self, run: Run) -> None:
         settle_status(self.graph.arrays, run.row, run.cancelled, self._uses_estimates)
@@ -316,7 +381,7 @@ class Engine(Listener):
         self.connections.use(models.connection_weights if models else {})
         self.advice.use(models.planning if models else {})
 
-    def _parts(self) -> dict[str, Graph | Intake | Learner | DisruptionFinder | Advice | Watchlist]:
+    def _parts(self) -> dict[str, Graph | Intake | Learner | DisruptionFinder | Advice | Watchlist | Ledger]:
         return {
             "graph": self.graph,
             "intake": self._intake,
@@ -324,6 +389,7 @@ class Engine(Listener):
             "disruptions": self.disruptions,
             "advice": self.advice,
             "connections": self.connections,
+            "incidents": self.incidents,
         }
 
 

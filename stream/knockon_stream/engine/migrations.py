@@ -50,6 +50,7 @@ def memory_state(stored: Unpacked) -> State:
 
 def engine_state(stored: Unpacked) -> State:
     state = _engine_from_format_1(stored.state) if stored.format == 1 else stored.state
+    state = {"incidents": {"zone": "UTC", "harms": [], "disruptions": [], "advice": []}} | state
     return (
         state | {"graph": _graph_from_format_2(state["graph"], state["clock"][0] or 0)} if stored.format <= 2 else state
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knockon_schemas.messages import Message
-from knockon_schemas.outputs import Recommendation, Rejection
+from knockon_schemas.outputs import Incident, Recommendation, Rejection
 from knockon_stream.engine.accounts import Blame, Spot, Timetable
 from knockon_stream.engine.records import DISTRIBUTION, Records
 from knockon_stream.engine.times import iso
@@ -159,6 +159,7 @@ class Outputs:
     rejected: list[Rejection] = field(default_factory=list)
     accepted: list[Message] = field(default_factory=list)
     repeated: list[Message] = field(default_factory=list)
+    incidents: list[Incident] = field(default_factory=list)  # each once, as the engine forgets it or finishes
     unplaced: list[str] = field(default_factory=list)  # for each accepted position that was not believed, why not
 
 

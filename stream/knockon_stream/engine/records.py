@@ -98,6 +98,7 @@ NODE = _record(
     # When it happened or will, which is all that other trains ask of it: see `graph.expected_times`
     ("expected", "i8"),
     ("announced", "i8"),  # the expected time that the trains behind last heard
+    ("not_before", "i8"),  # by a hold or a blockage; 0 if there is none
     # The operator's estimate, as a delay
     ("estimated_at", "i8"),
     ("estimate", "f4"),
@@ -135,6 +136,12 @@ FORECAST = _record(
     ("steps", "i2"),  # dependable reports from now up to this one
     ("inputs", "f4", (CORRECTOR_INPUTS,)),
     ("withheld_s", "f4"),  # in a fallback, how much later our own forecast is than the one shown
+    # The times that it is held up until, or 0: see `forecasting.holding_up`
+    ("held_surely_until", "i8"),
+    ("held_until", "i8"),
+    ("held_possibly_until", "i8"),
+    ("held_chance", "f4"),
+    ("passed_on", "i8"),  # the held time that other trains last heard
     # The times issued
     ("predicted", "i8"),
     ("lower", "i8"),
@@ -187,6 +194,8 @@ RUN = _record(
     ("inbound", "i4"),  # the arrival whose set most likely forms it
     ("outbound", "i4"),  # the run that its set most likely forms
     ("same_block", "?"),  # the plans themselves name its inbound working
+    ("lacks_set", "?"),  # that working is cancelled
+    ("is_exposed", "?"),  # a hold or a blockage has reached it, or a train that it may wait for
     ("reports", "i4"),
     ("trend", "f4"),
     ("surprise_sum", "f4"),

@@ -95,6 +95,10 @@ def grown(table: Records, size: int) -> Records:
     )
 
 
+def copied(table: Records) -> Records:
+    return table.view(np.uint8).copy().view(table.dtype)  # numpy takes ten times as long over records
+
+
 def clear(table: Records, rows: Rows) -> None:
     as_bytes = np.dtype((np.void, table.itemsize))  # numpy takes ten times as long over records
     table.view(as_bytes)[rows] = np.zeros(1, as_bytes)

@@ -16,7 +16,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from knockon_schemas.files import folder_name, sync
-from knockon_schemas.messages import Clock, Connection, Demand, Message, dump_message
+from knockon_schemas.messages import Blockage, Clock, Connection, Demand, Message, dump_message
 
 OPEN_DAYS_PER_NETWORK = 32
 
@@ -50,7 +50,7 @@ class ArchiveWriter:
         if isinstance(message, Connection):
             day = message.from_service_date
         else:
-            day = message.time.date() if isinstance(message, Clock | Demand) else message.service_date
+            day = message.time.date() if isinstance(message, Blockage | Clock | Demand) else message.service_date
         days = self._open[message.network]
         if day not in days:
             if len(days) >= OPEN_DAYS_PER_NETWORK:

@@ -78,7 +78,7 @@ class Batch:
     results: list[tuple[str | None, Outputs]] = field(default_factory=list)  # in order; None if it reached no engine
     messages: Counter[tuple[str, str]] = field(default_factory=Counter)  # by network and type
     arrivals: list[float] = field(default_factory=list)
-    last_heard: dict[str, float] = field(default_factory=dict)  # by network; `clock` messages do not count
+    last_heard: dict[str, float] = field(default_factory=dict)  # by network; clocks and controllers' messages aside
     size_bytes: int = 0  # roughly, of all its lines
 
     @cached_property

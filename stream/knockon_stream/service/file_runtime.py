@@ -38,6 +38,8 @@ def run_messages(service: Service, messages: Iterable[Message | Rejection], labe
 
 
 def _run(service: Service, source: Source) -> None:
+    if isinstance(source, Journal):
+        service.tell = source.tell
     try:
         with closing(source), FileLock(service.state / f"{source.name}.lock", timeout=0):
             _FileRuntime(service, source).run()

@@ -192,7 +192,7 @@ class Partition:
             self._swap(Swap(record.offset, network, models.version if models else None), models)
             log.info("%s: starting on %s", network, f"models {models.version}" if models else "no models")
         batch.messages[network, message.type] += 1
-        if message.type != "clock":
+        if message.type not in ("clock", "hold", "blockage"):
             batch.last_heard[network] = record.arrived_at
         with self._lock:
             outputs = self._networks.process(message, record.place)

@@ -62,6 +62,16 @@ class Publisher:
             self._broker.call(partial(self._producer.deliver, part), DELIVERY_SECONDS)
 
 
+def tell(settings: Settings, stop: threading.Event, messages: Sequence[Message]) -> None:
+    """Send a few messages from a controller, on a connection of their own."""
+    broker = Broker(settings, stop)
+    try:
+        with Publisher(broker) as publisher:
+            publisher.send(messages)
+    except errors.KafkaError as error:
+        raise KnockonError(broker.explain(error)) from error
+
+
 def publish(settings: Settings, inputs: list[str], reading: ReadOptions, speed: float | None) -> int:
     """Send the inputs, or the feed until a signal stops it. Returns how many messages were sent."""
     if not settings.kafka:

@@ -7,7 +7,7 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import TypeVar
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import sole_writer
-from knockon_schemas.messages import DEFAULT_NETWORK
+from knockon_schemas.messages import DEFAULT_NETWORK, Message
 from knockon_stream.engine import Engine
 from knockon_stream.service.archive import archived_networks, network_folder
 from knockon_stream.service.batch import MOST_BATCH_BYTES, Batch, Record
@@ -52,6 +52,7 @@ class Service:
         self.metrics = Metrics(self.health, self._network_statuses)
         self.app = monitoring_app(self.health, self.metrics.registry)
         self.url: str | None = None
+        self.tell: Callable[[Sequence[Message]], None] | None = None  # adds to the input, if that can be done
         self.partitions: dict[str, Partition] = {}
         self.state = settings.state or Path(tempfile.gettempdir(), f"knockon-{uuid.uuid4().hex}")
         self.webhooks = Sender(settings, self.health, self.metrics.registry) if settings.webhook_url else None

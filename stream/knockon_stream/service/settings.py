@@ -53,6 +53,7 @@ class Settings(EngineEnvironment):
     host: str = "127.0.0.1"
     port: Port = None
     api_token: Secret | None = None
+    allow_telling: bool = False
 
     webhook_url: Secret | None = None
     webhook_secret: Secret | None = None

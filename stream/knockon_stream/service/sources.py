@@ -6,7 +6,7 @@ import queue
 import threading
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import BinaryIO, Protocol
@@ -14,6 +14,7 @@ from typing import BinaryIO, Protocol
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import sync
+from knockon_schemas.messages import Message, dump_message
 from knockon_schemas.outputs import Rejection
 from knockon_stream.service.archive import write_at
 from knockon_stream.service.batch import MOST_PENDING_BYTES, MOST_PENDING_RECORDS, Pending, Record
@@ -174,6 +175,11 @@ class Journal:
         for start, following in pairwise(starts):
             if following <= offset:
                 self._segment(start).unlink()
+
+    def tell(self, messages: Sequence[Message]) -> None:
+        """Add to the input, from any thread."""
+        for message in messages:
+            self._arrivals.put((INPUT + dump_message(message).encode(), time.time()))
 
     def close(self) -> None:
         """Write down what has come in but is not processed yet, for the next start."""

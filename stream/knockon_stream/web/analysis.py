@@ -1,18 +1,19 @@
 """A network state, with what is worked out from it once for everyone who looks."""
 
 from collections import Counter
+from datetime import timedelta
 from functools import cached_property
 
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.engine import RunKey
-from knockon_stream.engine.times import MINUTE
-from knockon_stream.engine.view import LATE_S, DelayGraph, Disruption, NetworkState, Train
+from knockon_stream.engine.times import MINUTE, seconds
+from knockon_stream.engine.view import LATE_S, DelayGraph, Disruption, Incident, NetworkState, Train
 from knockon_stream.web.atlas import Atlas, atlas_of
-from knockon_stream.web.causes import Cause, CauseTally
 from knockon_stream.web.knock_ons import KnockOn, expected_knock_ons
 from knockon_stream.web.lateness import PresentDelay, is_presumed_in, present_delay
 from knockon_stream.web.lines import Line
 
+DAY_BEGINS_HOUR = 3
 INCUMBENT_BONUS = 1.25
 # A silent train has often only stopped reporting, so no more than this of a presumed delay counts in its ranking.
 MOST_PRESUMED_S = 10 * MINUTE
@@ -21,18 +22,18 @@ MOST_PRESUMED_S = 10 * MINUTE
 class Analysis:
     """`last_headline` is the train that led before, which is not dropped for one that is barely worse."""
 
-    def __init__(
-        self, state: NetworkState, lines: list[Line], tally: CauseTally, last_headline: RunKey | None = None
-    ) -> None:
+    def __init__(self, state: NetworkState, lines: list[Line], last_headline: RunKey | None = None) -> None:
         self.state = state
         self.lines = lines
-        self._tally = tally
         self._last_headline = last_headline
         self._present_delays: dict[Train, PresentDelay | None] = {}
 
     @cached_property
-    def causes(self) -> list[Cause]:
-        return self._tally.ranked(self.state.disruptions)
+    def causes(self) -> list[Incident]:
+        """The incidents of the railway's present day, the worst first."""
+        day = self.state.local(self.state.clock) - timedelta(hours=DAY_BEGINS_HOUR)
+        since = seconds(day.replace(hour=DAY_BEGINS_HOUR, minute=0, second=0))
+        return [incident for incident in self.state.incidents if incident.start.time >= since]
 
     @cached_property
     def knock_ons(self) -> list[KnockOn]:

@@ -9,11 +9,11 @@ from pydantic import BaseModel
 
 from knockon_schemas import limits
 from knockon_schemas.messages import EventKind
-from knockon_schemas.outputs import Recommendation, RunStatus
+from knockon_schemas.outputs import Incident, Recommendation, RunStatus
 from knockon_stream.engine.view import enquiries
 from knockon_stream.web.cache import NetworkCache, NetworkCaches
 from knockon_stream.web.events import Subscription, stream
-from knockon_stream.web.views import diagram, disruptions, maps, network, stations, trains
+from knockon_stream.web.views import diagram, disruptions, incidents, maps, network, restrictions, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Page, Paging
 from knockon_stream.web.views.status import Controls, Replay, ServiceStatus, service_status
 
@@ -148,6 +148,23 @@ def api_routes(caches: NetworkCaches, replay: Replay | None) -> APIRouter:
     def list_causes(paging: Paged, cache: NetworkCache = chosen_network) -> Response:
         """The primary delays since 03:00, by their own size and what they passed on. A disruption counts as one."""
         return _json(cache.write(network.root_causes, paging))
+
+    @api.get("/incidents", response_model=Page[Incident])
+    def list_incidents(
+        paging: Paged, train_id: str = "", service_date: date | None = None, cache: NetworkCache = chosen_network
+    ) -> Response:
+        """The incidents of the last two days, the worst first: all, or those that delayed a train or a day's trains."""
+        return _json(cache.write(incidents.incident_list, train_id, service_date, paging))
+
+    @api.get("/incident", response_model=Incident)
+    def incident(name: Annotated[str, Query(alias="id")], cache: NetworkCache = chosen_network) -> Response:
+        """A root cause or a disruption, with its trains, the minutes of each, and the advice raised."""
+        return _json(cache.write(incidents.incident, name))
+
+    @api.get("/restrictions", response_model=restrictions.Restrictions)
+    def list_restrictions(cache: NetworkCache = chosen_network) -> Response:
+        """The holds and blockages that are in force."""
+        return _json(cache.write(restrictions.restrictions))
 
     @api.get("/disruptions", response_model=Page[disruptions.Disruption])
     def list_disruptions(paging: Paged, ended: bool = False, cache: NetworkCache = chosen_network) -> Response:

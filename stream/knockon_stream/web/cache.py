@@ -13,12 +13,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from knockon_stream.engine import Engine, RunKey
-from knockon_stream.engine.view import NetworkState, network_state
+from knockon_stream.engine.view import network_state
 from knockon_stream.engine.view.enquiries import Enquiry, Unanswerable
 from knockon_stream.service import Batch, Service
 from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.causes import CauseTally
-from knockon_stream.web.lateness import Delay
 from knockon_stream.web.lines import LineFinder
 from knockon_stream.web.trip_updates import TripUpdateFeed
 
@@ -35,13 +33,13 @@ class NotFound(Exception):
 class NetworkCache:
     """One network. Any thread may use it."""
 
-    def __init__(self, service: Service, network: str, service_started_at: float) -> None:
+    def __init__(self, service: Service, network: str) -> None:
         self.network = network
-        self.heard_at = service_started_at  # by the wall clock
+        self.heard_at: float | None = None  # by the wall clock; None if nothing has come since the service started
         self.late_threshold_s = service.settings.engine.late_threshold_s
         self.feed = TripUpdateFeed()
         self._service = service
-        self._tally, self._lines = CauseTally(), LineFinder()
+        self._lines = LineFinder()
         self._lock = threading.RLock()
         self._analysis: Analysis | None = None
         self._is_held = False
@@ -62,10 +60,6 @@ class NetworkCache:
 
     def hear(self, batch: Batch) -> None:
         self.heard_at = batch.last_heard.get(self.network, self.heard_at)
-        delays = [delay for outputs in batch.outputs[self.network] for delay in outputs.delays]
-        if delays:
-            self._tally.turn_day(delays[-1].actual, delays[-1].timetable.zone)
-            self._tally.hear(delays)
 
     def write(self, view: Callable[..., BaseModel | bytes], *arguments: Any) -> bytes:
         """`view(analysis, *arguments)` as bytes, shared with everyone who asks for the same of one analysis."""
@@ -124,23 +118,12 @@ class NetworkCache:
     def _next_analysis(self) -> Analysis:
         with self._service.engine(self.network) as engine:
             state = network_state(engine) if engine else None
-            if state and self._analysis is None:
-                self._catch_up(state)
         if state is None:
             raise NotFound(f"No train of the network {self.network} has reported yet.")
-        if state.trains:
-            self._tally.turn_day(state.clock, state.zone)
         lines = self._lines.lines((train.plan for train in state.trains), state.clock)
-        analysis = Analysis(state, lines, self._tally, self._headline)
+        analysis = Analysis(state, lines, self._headline)
         self._headline = analysis.headline.plan.key if analysis.headline else None
         return analysis
-
-    def _catch_up(self, state: NetworkState) -> None:
-        """After a restart, the delays from before it are known only from the runs that the engine still holds."""
-        for train in state.trains:
-            for position, blame in train.blames.items():
-                delay = Delay.between(train.plan.scheduled[position], train.actual[position])
-                self._tally.note(train.plan.key, position, blame.root, delay)
 
 
 class NetworkCaches:
@@ -149,7 +132,6 @@ class NetworkCaches:
     def __init__(self, service: Service) -> None:
         self.service = service
         self._caches: dict[str, NetworkCache] = {}
-        self._started_at = time.time()
         service.on_commit(self._hear)
 
     def find(self, network: str | None) -> NetworkCache:
@@ -165,7 +147,7 @@ class NetworkCaches:
 
     def _cache(self, network: str) -> NetworkCache:
         if network not in self._caches:
-            self._caches.setdefault(network, NetworkCache(self.service, network, self._started_at))
+            self._caches.setdefault(network, NetworkCache(self.service, network))
         return self._caches[network]
 
     def _hear(self, batch: Batch) -> None:

@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field
 from knockon_schemas.outputs import RunStatus
 from knockon_stream.engine.view.enquiries import USUAL_WINDOW_MINUTES, Stop
 from knockon_stream.web.cache import NetworkCache, NetworkCaches, NotFound
-from knockon_stream.web.views import diagram, disruptions, maps, network, stations, trains
+from knockon_stream.web.views import diagram, disruptions, incidents, maps, network, restrictions, stations, trains
 from knockon_stream.web.views.common import MOST_ITEMS, Paging
 from knockon_stream.web.views.status import Replay, service_status
 
@@ -34,6 +34,10 @@ View = Literal[
     "tracks",
     "map",
     "causes",
+    "incidents",
+    "incident",
+    "incident_line",
+    "restrictions",
     "disruptions",
     "recommendations",
     "accuracy",
@@ -55,6 +59,7 @@ class Subscription(BaseModel):
     service_date: date | None = None
     station: str = Field("", description="For `departures` and `arrivals`, which are /api/board.")
     through: list[str] = []
+    id: str = Field("", description="For `incident` and `incident_line`.")
     limit: int = Field(100, ge=1, le=MOST_ITEMS)
     offset: int = Field(0, ge=0)
 
@@ -77,6 +82,10 @@ class Subscription(BaseModel):
             "map": (maps.traffic,),
             "disruptions": (disruptions.disruption_list, False, paging),
             "causes": (network.root_causes, paging),
+            "incidents": (incidents.incident_list, *run, paging),
+            "incident": (incidents.incident, self.id),
+            "incident_line": (incidents.diagram_of_incident, self.id),
+            "restrictions": (restrictions.restrictions,),
             "recommendations": (network.recommendations, paging),
             "accuracy": (network.accuracy,),
         }

@@ -20,9 +20,6 @@ class Delay(NamedTuple):
     def between(cls, scheduled: int, time: int) -> Self:
         return cls(time - scheduled, minutes_late(scheduled, time))
 
-    def or_worse(self, other: "Delay") -> "Delay":
-        return Delay(max(self.seconds, other.seconds), max(self.minutes, other.minutes))
-
 
 class PresentDelay(NamedTuple):
     """It is `presumed` if it is a forecast that has overtaken the last report."""

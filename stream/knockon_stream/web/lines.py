@@ -86,7 +86,9 @@ class LineFinder:
 
 
 def best_line(lines: list[Line], through: Collection[str]) -> Line | None:
-    """The line with most of these stations on it, and of those the shortest."""
+    """The line that they name or else the one with most of these stations on it, and of those the shortest."""
+    if named := next((line for line in lines if line.through == tuple(through)), None):
+        return named
     best = max(lines, key=lambda line: (sum(at in line.index for at in through), -len(line.stations)), default=None)
     return best if best and any(station in best.index for station in through) else None
 

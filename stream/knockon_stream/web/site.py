@@ -12,6 +12,7 @@ from knockon_stream.service.service import Service
 from knockon_stream.web import trip_updates
 from knockon_stream.web.api import Missing, NetworkName, api_routes
 from knockon_stream.web.cache import NetworkCaches, NotFound
+from knockon_stream.web.control import control_routes
 from knockon_stream.web.views.status import Replay
 
 STATIC = Path(__file__).with_name("static")
@@ -34,6 +35,7 @@ def mount(service: Service, replay: Replay | None = None) -> None:
     app, caches = service.app, NetworkCaches(service)
     mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
     app.include_router(api_routes(caches, replay))
+    app.include_router(control_routes(caches))
     app.mount("/static", _Files(directory=STATIC))
 
     @app.exception_handler(NotFound)

@@ -2,7 +2,18 @@
 
 from datetime import UTC, date, datetime, timedelta
 
-from knockon_schemas.messages import Cancellation, Clock, Connection, Estimate, Event, Plan, Position, Stop
+from knockon_schemas.messages import (
+    Blockage,
+    Cancellation,
+    Clock,
+    Connection,
+    Estimate,
+    Event,
+    Hold,
+    Plan,
+    Position,
+    Stop,
+)
 from knockon_stream.engine import Engine, EngineSettings, Outputs
 
 DAY = date(2026, 3, 2)
@@ -82,6 +93,15 @@ def estimate(run, time, late, since=1):
     ]
     keys = {"service_date": run.service_date, "train_id": run.train_id}
     return Estimate(**keys, time=at(time, run.service_date), events=events)
+
+
+def hold(run, stop, until, time, event="departure"):
+    keys = {"service_date": run.service_date, "train_id": run.train_id, "stop_sequence": stop, "event": event}
+    return Hold(**keys, until=at(until, run.service_date), time=at(time, run.service_date))
+
+
+def block(station, to_station, until, time):
+    return Blockage(station=station, to_station=to_station, until=at(until), time=at(time))
 
 
 def watch(first, from_stop, second, to_stop, **fields):

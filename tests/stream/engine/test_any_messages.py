@@ -8,7 +8,19 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from knockon_schemas.messages import Cancellation, Clock, Connection, Demand, Event, Plan, Position, Stop, dump_message
+from knockon_schemas.messages import (
+    Blockage,
+    Cancellation,
+    Clock,
+    Connection,
+    Demand,
+    Event,
+    Hold,
+    Plan,
+    Position,
+    Stop,
+    dump_message,
+)
 from knockon_schemas.outputs import ConnectionChance, Delay, Forecast
 from knockon_stream.engine import Engine
 from knockon_stream.engine.records import NONE
@@ -85,6 +97,9 @@ strangers = st.one_of(
         },
     ),
     st.builds(Position, **runs, time=times, latitude=st.floats(51.99, 52.4), longitude=st.floats(4.99, 5.01)),
+    st.builds(Hold, **runs, stop_sequence=sequences, event=event_fields["event"], until=near_times | times, time=times),
+    st.builds(Hold, **runs, stop_sequence=sequences, event=event_fields["event"], until=near_times, time=near_times),
+    st.builds(Blockage, station=stations, to_station=st.none() | stations, until=near_times, time=near_times),
     st.builds(Demand, station=stations, passengers=st.integers(0, 10**7), time=times),
     st.builds(Clock, time=times),
 )

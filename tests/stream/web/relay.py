@@ -10,7 +10,6 @@ from knockon_stream.inputs.gtfs.message import decode
 from knockon_stream.inputs.gtfs.trip_updates import TripUpdates
 from knockon_stream.inputs.snapshots import Changes
 from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.causes import CauseTally
 from knockon_stream.web.trip_updates import TripUpdateFeed
 from tests.stream.inputs.gtfs import listener
 from tests.stream.inputs.gtfs.listener import arrives, duplicated, leaves, listed, skips
@@ -45,7 +44,7 @@ class Relay:
         for _, message in self._changes.messages(self._updates.snapshot("feed", theirs, now_s)):
             self.engine.process(message)
         self.engine.process(Clock(time=now_s))
-        self.ours = parsed(self._feed.message(Analysis(network_state(self.engine), [], CauseTally())))
+        self.ours = parsed(self._feed.message(Analysis(network_state(self.engine), [])))
         assert self._validator.broken(self.ours) == set()
         return {run_id(entity.trip_update): entity.trip_update for entity in self.ours.entity}
 

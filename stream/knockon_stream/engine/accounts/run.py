@@ -62,6 +62,7 @@ class Run:
     cancelled: bool = False  # as a whole
     deleted: bool = False  # cancelled, and to be hidden from passengers
     inferred: set[int] = field(default_factory=set)  # the actual times that were worked out from positions
+    holds: dict[int, tuple[int, int]] = field(default_factory=dict)  # the latest word: its time, and until when
     whereabouts: Whereabouts = field(default_factory=Whereabouts)
 
     ORDER: ClassVar = attrgetter("_order")
@@ -128,12 +129,19 @@ class Run:
         self.deleted = self.cancelled and message.deleted
         return current
 
+    def hold(self, position: int, time: int, until: int) -> bool:
+        """For each event the latest word stands, in whatever order it comes. Returns whether this is news."""
+        if (known := self.holds.get(position)) and (known == (time, until) or known[0] > time):
+            return False
+        self.holds[position] = time, until
+        return True
+
     def replanned(self, timetable: Timetable) -> tuple["Run", Replanning]:
         """The run under a new plan. It keeps the reports and cancellations of the events that both plans have."""
         old = self.timetable
         moved = {was: now for was in range(len(old)) if (now := timetable.same_event(old, was)) != NONE}
         run = Run(timetable, cancelled=self.cancelled, deleted=self.deleted)
-        for name in ("actual", "blames", "reported_at", "cancellations"):
+        for name in ("actual", "blames", "reported_at", "cancellations", "holds"):
             setattr(
                 run, name, {moved[was]: value for was, value in sorted(getattr(self, name).items()) if was in moved}
             )
@@ -162,6 +170,7 @@ class Run:
             "cancelled": self.cancelled,
             "deleted": self.deleted,
             "inferred": sorted(self.inferred),
+            "holds": [[at, *said] for at, said in self.holds.items()],
             "whereabouts": self.whereabouts.state(),
         }
 
@@ -184,5 +193,6 @@ class Run:
             state["cancelled"],
             state.get("deleted", False),
             set(state.get("inferred", ())),
+            {at: (when, until) for at, when, until in state.get("holds", ())},
             Whereabouts.from_state(state["whereabouts"]) if "whereabouts" in state else Whereabouts(),
         )

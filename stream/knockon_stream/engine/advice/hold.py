@@ -103,6 +103,7 @@ class HoldAdviser(Adviser):
         station, until = plan.stations[position], leaves + hold_s
         behind = graph.locate(int(nodes["follower"][row]))[0].timetable.train_id
         held = f", with about {aboard:,.0f} on board" if flow.counted else ""
+        in_all = f", or {aboard * hold_s / MINUTE:,.0f} passenger-minutes in all" if flow.counted else ""
         return Proposal(
             subject=subject_of(plan),
             zone=plan.zone,
@@ -110,7 +111,8 @@ class HoldAdviser(Adviser):
             action=f"Hold {plan.train_id} at {station} for {hold_s} s, until {clock(until, plan.zone, exact=True)}",
             reason=(
                 f"It will leave {minutes(ahead_s, 1)} after the train ahead{held}, and {behind} will not follow for "
-                f"{minutes(behind_s, 1)}. Holding it evens the gaps at {shared.sum()} stops."
+                f"{minutes(behind_s, 1)}. Holding it evens the gaps at {shared.sum()} stops, "
+                f"and costs everyone on board {hold_s} s{in_all}."
             ),
             expected_effect=round(hold_s * (pull - hold_s * rate) / MINUTE, 1),
             effect_unit="passenger-minutes of waiting saved"

@@ -2,6 +2,7 @@
 
 The chance is the forecast's own. The warning is a `turnaround` if the train is believed to be waiting for its inbound
 working, and otherwise a `late_start`. A run gets only one of them, once, and a turnaround is tried first.
+A run whose inbound working is cancelled has no set at all, and gets a turnaround of its own.
 """
 
 from collections.abc import Container, Iterator
@@ -10,25 +11,25 @@ from typing import Any
 
 from knockon_schemas.outputs import AdviceKind, Recommendation
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.accounts import Run
+from knockon_stream.engine.accounts import Run, Timetable
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
-from knockon_stream.engine.advice.settings import AdviceSettings, TurnaroundSettings
+from knockon_stream.engine.advice.settings import AdviceSettings, StartSettings
 from knockon_stream.engine.advice.track_record import TrackRecord
 from knockon_stream.engine.advice.wording import clock, expected_clock, lateness, minutes
 from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.distribution import chance_from
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.records import DEPENDABLE, NONE, ORIGIN, PLANNED, Arrays
-from knockon_stream.engine.times import MINUTE, minutes_late
+from knockon_stream.engine.times import MINUTE, iso, minutes_late
 from knockon_stream.engine.waits.ahead import Wait, believed_wait
 from knockon_stream.engine.waits.candidates import WAYS
 
 SURE = 0.99
+WITHOUT_A_SET_S = 30 * MINUTE  # that advice stands this long after the train was due out, unless it leaves
 HABIT_DAYS, HABIT_SHARE = 4, 0.75
-ACTIONS: dict[AdviceKind, str] = {
-    "turnaround": "Find another set or crew for {}",
-    "late_start": "Expect a late start of {}, and tell its passengers",
-}
+KINDS: tuple[AdviceKind, ...] = ("turnaround", "late_start")
+FIND_A_SET, TELL_PASSENGERS = "Find another set or crew for {}", "Expect a late start of {}, and tell its passengers"
+NO_SET = "no set"  # ends the id of that advice
 
 
 class LateStartAdviser(Adviser):
@@ -36,20 +37,25 @@ class LateStartAdviser(Adviser):
 
     def __init__(self, graph: Graph, settings: AdviceSettings, disruptions: DisruptionFinder) -> None:
         super().__init__(graph, settings, disruptions)
-        self._limits: dict[AdviceKind, TurnaroundSettings] = {kind: getattr(settings, kind) for kind in ACTIONS}
-        self._records = {kind: TrackRecord() for kind in ACTIONS}
-        self._turned_on = [kind for kind in ACTIONS if kind in settings.kinds]
+        self._limits: dict[AdviceKind, StartSettings] = {kind: getattr(settings, kind) for kind in KINDS}
+        self._records = {kind: TrackRecord() for kind in KINDS}
+        self._turned_on = [kind for kind in KINDS if kind in settings.kinds]
         # One scan, with the loosest of the limits, finds the runs that either kind could be about.
         limits = [(each.notice_minutes, each.late_minutes, each.probability) for each in self._limits.values()]
         self._loosest = tuple(float(min(values)) for values in zip(*limits, strict=True))
 
     def propose(self, now: int, raised: Container[str]) -> Iterator[Proposal]:
+        if self.graph.blocks and "turnaround" in self._turned_on:
+            for run in map(self.graph.run_at.__getitem__, _without_a_set(self.graph.arrays, now)):
+                if subject_of(run.timetable, NO_SET) not in raised:
+                    yield self._no_set(run)
         notice_minutes, late_minutes, probability = self._loosest
         rows = _at_risk(self.graph.arrays, now + notice_minutes * MINUTE, late_minutes * MINUTE, probability)
         for kind, row in product(self._turned_on, rows):
             run = self.graph.run_at[row]
             notice_s = run.timetable.scheduled[0] - now
-            if subject_of(run.timetable) in raised or notice_s < self._limits[kind].notice_minutes * MINUTE:
+            is_said = subject_of(run.timetable) in raised or self.graph.arrays.runs["lacks_set"][row]
+            if is_said or notice_s < self._limits[kind].notice_minutes * MINUTE:
                 continue
             if (chance := self._chance(kind, run.nodes.item(0))) >= self._least_chance(kind, notice_s):
                 wait = self._wait_of(kind, run)
@@ -70,11 +76,18 @@ class LateStartAdviser(Adviser):
 
     def holds(self, advice: Recommendation, now: int) -> bool:
         origin = self.pending_departure(advice.service_date, advice.train_id, advice.details["stop_sequence"])
-        return origin != NONE and self._chance(advice.kind, origin) >= self._limits[advice.kind].probability / 2
+        if origin == NONE:
+            return False
+        lacks_set = bool(self.graph.arrays.runs["lacks_set"][self.graph.arrays.nodes["run"][origin]])
+        if lacks_set or advice.id.endswith(NO_SET):
+            return lacks_set and advice.id.endswith(NO_SET)
+        if advice.kind == "turnaround" and not _is_turnaround(believed_wait(self.graph.arrays, origin)):
+            return False
+        return self._chance(advice.kind, origin) >= self._limits[advice.kind].probability / 2
 
     def restate(self, advice: Recommendation, now: int) -> Proposal | None:
         origin = self.pending_departure(advice.service_date, advice.train_id, advice.details["stop_sequence"])
-        if origin == NONE:
+        if origin == NONE or advice.id.endswith(NO_SET):
             return None
         kind, run = advice.kind, self.graph.locate(origin)[0]
         return self._proposal(kind, run, self._wait_of(kind, run), self._chance(kind, origin))
@@ -104,6 +117,9 @@ class LateStartAdviser(Adviser):
         if wait:
             other = self.graph.locate(wait.arrival)[0].timetable.train_id
             details["inbound" if _is_turnaround(wait) else "waits_for"] = other
+        late_minutes = minutes_late(leaves, int(origin["expected"]))
+        saved_minutes = minutes_late(leaves, min(int(origin["expected"]), int(wait.until))) if wait else 0
+        is_worth_a_set = kind == "turnaround" and saved_minutes >= self.settings.turnaround.least_saving_minutes
         reasons = [
             self._waiting(wait, plan.zone) if wait else self._other_cause(origin, plan.zone, self._late_s(kind)),
             self._habit(origin),
@@ -113,15 +129,38 @@ class LateStartAdviser(Adviser):
             subject=subject_of(plan),
             zone=plan.zone,
             valid_until=leaves,
-            action=ACTIONS[kind].format(f"{plan.train_id}, the {clock(leaves, plan.zone)} from {station}"),
+            action=(FIND_A_SET if is_worth_a_set else TELL_PASSENGERS).format(_named(plan)),
             reason=" ".join(filter(None, reasons)),
-            expected_effect=minutes_late(leaves, int(origin["expected"])),
-            effect_unit="minutes of late start " + ("avoided" if kind == "turnaround" else "foreseen"),
+            expected_effect=saved_minutes if is_worth_a_set else late_minutes,
+            effect_unit="minutes of late start " + ("avoided" if is_worth_a_set else "foreseen"),
             details=details,
             service_date=plan.service_date,
             train_id=plan.train_id,
             station=station,
             kind=kind,
+        )
+
+    def _no_set(self, run: Run) -> Proposal:
+        plan = run.timetable
+        earlier = (other for other in self.graph.blocks[plan.block_id or ""] if Run.ORDER(other) < Run.ORDER(run))
+        inbound = max(earlier, key=Run.ORDER, default=run).timetable.train_id
+        return Proposal(
+            subject=subject_of(plan, NO_SET),
+            zone=plan.zone,
+            valid_until=plan.scheduled[0] + WITHOUT_A_SET_S,
+            action=FIND_A_SET.format(_named(plan)),
+            reason=f"It has no set: its inbound working {inbound} is cancelled and will not reach {plan.stations[0]}.",
+            expected_effect=1,
+            effect_unit="cancellation avoided",
+            details={
+                "stop_sequence": plan.stop_sequences[0],
+                "inbound": inbound,
+                "act_by": iso(plan.scheduled[0], plan.zone),
+            },
+            service_date=plan.service_date,
+            train_id=plan.train_id,
+            station=plan.stations[0],
+            kind="turnaround",
         )
 
     def _waiting(self, wait: Wait, zone: str) -> str:
@@ -151,6 +190,10 @@ class LateStartAdviser(Adviser):
         return "It starts late nearly every day, so its timetable may need changing."
 
 
+def _named(plan: Timetable) -> str:
+    return f"{plan.train_id}, the {clock(plan.scheduled[0], plan.zone)} from {plan.stations[0]}"
+
+
 def _is_turnaround(wait: Wait | None) -> bool:
     return wait is not None and WAYS[wait.relation] == "turnaround"
 
@@ -171,4 +214,14 @@ def _at_risk(arrays: Arrays, after: float, late_s: float, least_chance: float) -
             is_reported = arrays.forecasts[run.first].report_rate >= DEPENDABLE and not origin.cancelled
             if origin.kind == ORIGIN and is_reported and _chance(arrays, run.first, late_s) >= least_chance:
                 found.append(row)
+    return found
+
+
+@compiled
+def _without_a_set(arrays: Arrays, now: int) -> list[int]:
+    found = []
+    for row in range(len(arrays.runs)):
+        run = arrays.runs[row]
+        if run.lacks_set and run.status == PLANNED and run.start > now and not arrays.nodes[run.first].cancelled:
+            found.append(row)
     return found

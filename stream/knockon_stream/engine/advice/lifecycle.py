@@ -164,4 +164,6 @@ def _restated(advice: Recommendation, fresh: Proposal | None, now: int) -> Recom
         return advice
     details = advice.details | fresh.details | {"as_of": iso(now, fresh.zone)}
     changed = {"reason": fresh.reason, "expected_effect": fresh.expected_effect, "details": details}
+    if advice.kind == "turnaround":  # another set may have become worth finding, or no longer be
+        changed |= {"action": fresh.action, "effect_unit": fresh.effect_unit}
     return Recommendation.model_validate(dict(advice) | changed)

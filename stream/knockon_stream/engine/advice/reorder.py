@@ -3,27 +3,31 @@
 A late stopping train that leaves just ahead of an express holds it up all the way, though waiting would cost it only a
 few minutes. To see which order is better, we run the second train a headway behind the first for as long as they share
 the line, and sum the delay that this adds at its stops. Without advice the first to be ready is taken to go first,
-unless it is planned to wait there for the other to overtake.
+unless it is planned to wait there for the other to overtake. Even then, it is taken to wait little longer than its own
+forecast allows.
 """
 
 from collections.abc import Container, Iterator
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from knockon_schemas.outputs import Recommendation
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.advice.adviser import Adviser, Proposal, subject_of
-from knockon_stream.engine.advice.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
 from knockon_stream.engine.advice.settings import AdviceSettings
 from knockon_stream.engine.advice.wording import clock, lateness, minutes
 from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.graph import Graph
+from knockon_stream.engine.graph.passing_places import PassingPlaces, Sightings, can_pass_at, is_passed_by, neighbours
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, RUNNING, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE, iso
 
 WORTH_REORDERING_S = 2 * MINUTE  # unless one of the two is this late, the timetable's order stands
 HURRIED_DWELL_S = 45  # what a late train is taken to cut a planned dwell to
 RUNNING_SLACK = 0.04
+MAY_STAND_S = 10 * MINUTE  # beyond its forecast interval, for a train that is booked to be passed
 SILENT_S = MINUTE  # nobody is asked to wait for a train whose report is this long overdue
 
 
@@ -45,7 +49,7 @@ class ReorderAdviser(Adviser):
         swaps = _swaps(arrays.runs, arrays.nodes, arrays.directions, sightings, by, longest_s)
         if not swaps:
             return
-        savings = [(_saving_s(arrays.nodes, *swap, limits.headway_seconds), *swap) for swap in swaps]
+        savings = [(self._saving_s(*swap), *swap) for swap in swaps]
         advised: set[int] = set()
         for saving_s, first, second in sorted(savings, reverse=True):
             if saving_s < limits.least_saving_minutes * MINUTE:
@@ -60,19 +64,30 @@ class ReorderAdviser(Adviser):
         limits, (first, second) = self.settings.reorder, self._departures_of(advice)
         if NONE in (first, second):
             return False
-        saving_s = _saving_s(self.graph.arrays.nodes, first, second, limits.headway_seconds)
-        return saving_s > -limits.least_saving_minutes * MINUTE
+        return self._saving_s(first, second) > -limits.least_saving_minutes * MINUTE
 
     def restate(self, advice: Recommendation, now: int) -> Proposal | None:
         """The same advice with fresh times, or None if it no longer saves delay or the other train is ready first."""
         first, second = self._departures_of(advice)
         if NONE in (first, second):
             return None
-        saving_s = _saving_s(self.graph.arrays.nodes, first, second, self.settings.reorder.headway_seconds)
+        saving_s = self._saving_s(first, second)
         fresh = self._proposal(first, second, saving_s, now)
         if saving_s <= 0 or fresh.action.split()[0] != advice.action.split()[0]:
             return None
         return fresh._replace(details={})
+
+    def _saving_s(self, first: int, second: int) -> float:
+        nodes, headway_s = self.graph.arrays.nodes, self.settings.reorder.headway_seconds
+        without_s = _cost_s(nodes, second, first, headway_s, self._longest_stand_s(first, second))
+        return without_s - _cost_s(nodes, first, second, headway_s, np.inf)
+
+    def _longest_stand_s(self, first: int, second: int) -> float:
+        """If the other train comes long after the forecast has this one gone, only the loss in that forecast counts."""
+        nodes, forecast = self.graph.arrays.nodes, self.graph.arrays.forecasts[first]
+        if nodes["expected"][second] <= forecast["upper"] + MAY_STAND_S:
+            return np.inf
+        return max(float(nodes["expected"][first] - nodes["scheduled"][first] - max(forecast["projected"], 0)), 0.0)
 
     def _departures_of(self, advice: Recommendation) -> tuple[int, int]:
         details = advice.details
@@ -95,9 +110,10 @@ class ReorderAdviser(Adviser):
         until = max(ready, other_ready, now) + self.settings.reorder.headway_seconds
         if other_ready <= ready:
             action = f"Send {other.train_id} on from {station} ahead of {plan.train_id}"
+            stands_s = min(ready - other_ready, self._longest_stand_s(first, second))
             reason = (
-                f"{plan.train_id} is booked to pass it but is {late}, so {other.train_id} would stand until "
-                f"{minutes(ready - other_ready)} after it is ready, and then follow."
+                f"{plan.train_id} is booked to pass it but is {late}, "
+                f"so {other.train_id} would stand for {minutes(stands_s)}."
             )
         else:
             latest = clock(until, plan.zone)
@@ -161,12 +177,7 @@ def _swaps(
 
 
 @compiled
-def _saving_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
-    return _cost_s(nodes, second, first, headway_s) - _cost_s(nodes, first, second, headway_s)
-
-
-@compiled
-def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
+def _cost_s(nodes: Records, first: int, second: int, headway_s: int, most_s: float) -> float:
     """The delay that following the first train adds to the second, summed over its arrivals."""
     cost_s = added_s = 0.0
     ahead, row = first, second
@@ -182,7 +193,7 @@ def _cost_s(nodes: Records, first: int, second: int, headway_s: int) -> float:
             if row != second and is_passed_by(nodes, nodes[match], node, True):
                 ahead = NONE
             else:
-                added_s = max(added_s, nodes[match].expected + headway_s - node.expected)
+                added_s = min(max(added_s, nodes[match].expected + headway_s - node.expected), most_s)
         if node.kind <= TERMINUS and not node.cancelled:
             cost_s += added_s
         row = node.next

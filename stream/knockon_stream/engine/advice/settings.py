@@ -32,13 +32,17 @@ class ReorderSettings(_Settings):
     headway_seconds: int = Field(120, ge=30, le=900, description="How closely the signals let a train follow.")
 
 
-class TurnaroundSettings(_Settings):
+class StartSettings(_Settings):
     late_minutes: float = Field(5, ge=1, le=120, description="The late start that is worth a warning.")
     probability: float = Field(0.7, gt=0, lt=1, description="Warn at this chance of it, and withdraw at half of that.")
     notice_minutes: float = Field(3, ge=0, le=60, description="Nearer the departure, a warning is no use.")
 
 
-class LateStartSettings(TurnaroundSettings):
+class TurnaroundSettings(StartSettings):
+    least_saving_minutes: float = Field(10, ge=0, description="Another set is asked for only if it would save this.")
+
+
+class LateStartSettings(StartSettings):
     probability: float = Field(0.6, gt=0, lt=1, description="Warn at this chance of it, and withdraw at half of that.")
     near_minutes: float = Field(8, ge=0, le=240, description="Before this, it takes half as much doubt to warn.")
 

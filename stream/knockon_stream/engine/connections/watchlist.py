@@ -4,7 +4,7 @@ A chance is first issued an hour before the arrival is due, and again whenever i
 has become certain. The watch ends when either of its runs is forgotten.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.intake import Refusal
 from knockon_stream.engine.outputs import CHANCE_DECIMALS, ConnectionKey, WatchedChance
 from knockon_stream.engine.records import NEVER, NONE, Arrays, Records
-from knockon_stream.engine.tables import Pool
+from knockon_stream.engine.tables import Pool, copied
 from knockon_stream.engine.times import HOUR
 
 ISSUED_BEFORE_S = HOUR
@@ -133,6 +133,18 @@ class Watchlist:
         rows, wake = _review(self._graph.arrays, self.weights, records, now)
         moved = zip(rows.tolist(), records["transfer_s"][rows].tolist(), records["issued"][rows].tolist(), strict=True)
         return [WatchedChance(network, now, *watches[row][:3], *figures) for row, *figures in moved], wake
+
+    def chances_of(self, runs: Iterable[RunKey], arrays: Arrays, now: int) -> dict[WatchedConnection, float]:
+        """The connections to and from some runs, with the chance that `arrays` give each. It changes nothing."""
+        rows = sorted({row for run in runs for row in self._rows_of_run.get(run, ())})
+        records = self._pool.rows[rows]
+        records["issued"], records["arrives"] = NONE, now
+        _review(arrays, self.weights, records, now)
+        return dict(zip(map(self._watches.__getitem__, rows), records["issued"].tolist(), strict=True))
+
+    def copy_from(self, other: "Watchlist") -> None:
+        self.weights, self._pool, self._watches = other.weights, Pool(copied(other.records)), other._watches.copy()
+        self._rows_of_run = {run: rows.copy() for run, rows in other._rows_of_run.items()}
 
     def state(self) -> dict[str, Any]:
         """The watches are in the order of their rows."""

@@ -87,6 +87,7 @@ def _heading_in(graph: Graph, trouble: Trouble) -> Iterator[HeadingIn]:
             else:
                 meets, entry = plan.stations[position - 1] == before and before in trouble.place, position - 1
             time = nodes["expected"].item(run.nodes[entry])
-            if meets and time <= now + HEADING_IN_WITHIN_S and not trouble.is_clear_from(before):
+            is_inside = entry <= run.reached
+            if meets and not is_inside and time <= now + HEADING_IN_WITHIN_S and not trouble.is_clear_from(before):
                 seen.add(plan.key)
                 yield HeadingIn(plan.key, max(time, now))

@@ -11,15 +11,18 @@ from knockon_stream.engine.features.catalogue import FEATURES, ROW
 from knockon_stream.engine.features.describe import describe
 from knockon_stream.engine.forecasting.blend import blend, rough_predictions
 from knockon_stream.engine.forecasting.forest import Forest
+from knockon_stream.engine.forecasting.holding_up import hold_up, pass_on
 from knockon_stream.engine.forecasting.issue import issue
 from knockon_stream.engine.forecasting.projection import project
 from knockon_stream.engine.graph import Graph
+from knockon_stream.engine.graph.passing_places import PassingPlaces
 from knockon_stream.engine.learning import Learner
 from knockon_stream.engine.outputs import FORECAST_EVENT
 from knockon_stream.engine.records import Records, Rows
 
 Matrix = NDArray[np.float32]
 
+MOST_ROUNDS = 25  # of passing news from train to train; the next tick goes on from there
 _AS_IT_STANDS = np.zeros(0, np.float32)
 
 
@@ -30,6 +33,7 @@ class Forecaster:
         self._graph = graph
         self._learner = learner
         self._late_s, self._uses_estimates = late_s, uses_estimates
+        self._passing_places = PassingPlaces(graph)
         self.use(None, None)
         self.on_features: Callable[[Rows, Matrix], None] | None = None
         self._make_room(256)
@@ -39,8 +43,26 @@ class Forecaster:
         self._graph.arrays.forecasts["modelled_at"] = 0
 
     def forecast(self, runs: list[Run], now: int, at_tick: bool) -> list[tuple[Run, int, Records]]:
-        """The runs whose forecast has moved or that have news, in this order, each with its status and events."""
-        arrays, rows = self._graph.arrays, np.array([run.row for run in runs], np.int32)
+        """The runs whose forecast has moved or that have news, in this order, each with its status and events.
+
+        After them come the others that they hold up.
+        """
+        graph, rows = self._graph, np.array([run.row for run in runs], np.int32)
+        if not (graph.has_restrictions or graph.blocks):
+            return self._forecast(runs, rows, now, at_tick)
+        issued = {}
+        for _ in range(MOST_ROUNDS):
+            hold_up(graph.arrays, rows, now, self._passing_places.sightings)
+            issued |= {each[0]: each for each in self._forecast(runs, rows, now, at_tick)}
+            if not len(rows := pass_on(graph.arrays, rows)):
+                break
+            runs = sorted(map(graph.run_at.__getitem__, rows.tolist()), key=Run.ORDER)
+            rows = np.array([run.row for run in runs], np.int32)
+            graph.arrays.runs["stale"][rows] = True
+        return list(issued.values())
+
+    def _forecast(self, runs: list[Run], rows: Rows, now: int, at_tick: bool) -> list[tuple[Run, int, Records]]:
+        arrays = self._graph.arrays
         if (events := sum([len(run.nodes) for run in runs])) >= len(self._features):
             self._make_room(2 * events)
         project(arrays, rows, now)

@@ -7,6 +7,7 @@ import numpy as np
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.distribution import WHOLE_MINUTES_FROM, chance_from, grid_offset_s, resolution_s, shape_class
 from knockon_stream.engine.forecasting.blend import ROUGH_SKEW, rough_width_s
+from knockon_stream.engine.forecasting.holding_up import POSSIBLE
 from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.graph.expected_times import expect
 from knockon_stream.engine.learning.fallback import CARRIED, OPERATOR
@@ -119,9 +120,13 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
         delay = forecast.projected + shift
         forecast.withheld_s = 0.0 if run.goes_unreported else delay - _shown_delay(network, run, nodes, node, delay)
         delay -= forecast.withheld_s
+        if forecast.held_until:
+            delay, floor = max(delay, forecast.held_until - node.scheduled), max(floor, node.not_before)
         forecast.late = is_late_train or delay >= LATE_EVENT_S
         forecast.is_start = node.kind == ORIGIN and node.scheduled - earliest >= START_AHEAD_S
         below_s, above_s = below * _widening(network, forecast, 0), above * _widening(network, forecast, 1)
+        if forecast.held_possibly_until:
+            below_s, above_s = _held_interval(node, forecast, delay, below_s, above_s)
         event.predicted = max(_reportable(network, node, delay, floor), predicted)
         event.lower = max(_reportable(network, node, delay - below_s, floor), lower)
         event.upper = max(_reportable(network, node, delay + above_s, floor), upper)
@@ -136,6 +141,15 @@ def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int,
     for event in events[:count]:
         _add_distribution(network, nodes[event.position], arrays.forecasts[event.position], event, earliest, late_s)
     return count
+
+
+@compiled
+def _held_interval(node: Any, forecast: Any, delay: float, below_s: float, above_s: float) -> tuple[float, float]:
+    """It reaches down to where the train would be if it waited for nobody, and up to where it would if it did."""
+    above_s = max(above_s, forecast.held_possibly_until - node.scheduled - delay)
+    if 0 < forecast.held_chance < 1 - POSSIBLE:
+        below_s = max(below_s, delay - max(forecast.projected, forecast.held_surely_until - node.scheduled))
+    return below_s, above_s
 
 
 @compiled

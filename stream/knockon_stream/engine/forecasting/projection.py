@@ -55,6 +55,8 @@ def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
             if node.cancelled:
                 continue
             forecast.report_rate = _report_rate(directions[node.direction], slots[node.slot])
+            if forecast.held_until:  # a train that is known to stand is not overdue
+                if_missed = max(if_missed, forecast.held_until - node.scheduled)
             due = node.scheduled + if_missed
             is_awaited = node.position >= seen_short_of  # it has been seen beyond the others, so it is not stuck there
             if is_awaited and np.isnan(run.overdue) and forecast.report_rate >= USUALLY:
@@ -76,7 +78,8 @@ def _project_as_told(arrays: Arrays, run: Any) -> None:
     while row != NONE:
         node, forecast = arrays.nodes[row], arrays.forecasts[row]
         row, delay = node.next, float(node.estimate) if node.estimated_at else delay
-        forecast.projected, forecast.projected_if_missed, forecast.report_rate = delay, delay, 0.0
+        held = max(delay, forecast.held_until - node.scheduled)
+        forecast.projected, forecast.projected_if_missed, forecast.report_rate = held, held, 0.0
 
 
 @compiled

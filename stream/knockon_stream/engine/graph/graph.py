@@ -6,6 +6,7 @@ and `earlier` and `later` among all the events at a station, which is where `wai
 departure may wait for. A run's `inbound` and `outbound` join it to the workings of the same set.
 """
 
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from knockon_stream.engine.graph.memory import Memory
 from knockon_stream.engine.graph.new_nodes import fill_nodes, memory_keys
 from knockon_stream.engine.graph.queues import dequeue, enqueue, planned_to_come
 from knockon_stream.engine.records import BESIDE_NODES, NEVER, NODE, NONE, RUN, Arrays, Records, Rows
-from knockon_stream.engine.tables import Pool, clear, grown, key_of
-from knockon_stream.engine.times import local
+from knockon_stream.engine.tables import Pool, clear, copied, grown, key_of
+from knockon_stream.engine.times import DAY, local
 
 _REMEMBERED = ("station", "direction", "link", "timing", "slot")
 
@@ -32,6 +33,8 @@ class Graph:
         self.runs: dict[RunKey, Run] = {}  # the intake writes these accounts
         self.run_at: dict[int, Run] = {}  # by row
         self.blocks: dict[str, list[Run]] = {}
+        self.blockages: dict[tuple[str, str], tuple[int, int]] = {}  # by place: when it was told, and until when
+        self.has_restrictions = False  # while no run is exposed to a hold or a blockage, none need be looked at
         self._runs = Pool(np.zeros(0, RUN))
         self._nodes = Pool(np.zeros(0, NODE))
         self._beside_nodes = {name: np.zeros(0, layout) for name, layout in BESIDE_NODES.items()}
@@ -111,6 +114,8 @@ class Graph:
         for table in _REMEMBERED:
             memory.tables[f"{table}s"].rows["day"][nodes[table][live]] = memory.day
         memory.forget_unused()
+        self.blockages = {place: said for place, said in self.blockages.items() if max(said) > (self.now or 0) - DAY}
+        self.has_restrictions = bool(self.arrays.runs["is_exposed"].any())
         self.refresh_arrays()
 
     def state(self) -> dict[str, Any]:
@@ -122,6 +127,7 @@ class Graph:
             **{name: table[: len(nodes)] for name, table in self._beside_nodes.items()},
             "runs": [run.state() for run in self.runs.values()],
             "serial": self._serial,
+            "blockages": [[*place, *said] for place, said in self.blockages.items()],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -130,6 +136,8 @@ class Graph:
         self._nodes = Pool(require_fields(state["nodes"], NODE))
         self._beside_nodes = {name: require_fields(state[name], layout) for name, layout in BESIDE_NODES.items()}
         self._serial = state["serial"]
+        self.blockages = {(one, other): (time, until) for one, other, time, until in state.get("blockages", ())}
+        self.has_restrictions = bool(self._runs.rows["is_exposed"].any())
         self.refresh_arrays()
         nodes = self.arrays.nodes
         for run in map(Run.from_state, state["runs"]):
@@ -138,6 +146,18 @@ class Graph:
             self._index(run)
         queued = np.flatnonzero((nodes["serial"] != 0) & ~nodes["cancelled"])
         self._entry_nodes[nodes["station"][queued]] = queued
+
+    def copy_from(self, other: "Graph") -> None:
+        """Enough of a copy to hold, cancel and forecast runs. It cannot take plans or reports."""
+        self.now, self.has_restrictions, self.blockages = other.now, other.has_restrictions, other.blockages.copy()
+        self.arrays = Arrays(*map(copied, other.arrays))
+        self.memory.tables["stations"] = deepcopy(other.memory.tables["stations"])
+        self.memory.notes = {name: copy(notes) for name, notes in other.memory.notes.items()}
+        self._entry_nodes = other._entry_nodes.copy()
+        for key, run in other.runs.items():
+            self.runs[key] = twin = copy(run)
+            twin.actual, twin.holds, twin.cancellations = run.actual.copy(), run.holds.copy(), run.cancellations.copy()
+            self._index(twin)
 
     def _fill_nodes(self, run: Run, utc_offset: int) -> None:
         timetable, memory = run.timetable, self.memory

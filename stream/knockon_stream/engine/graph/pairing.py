@@ -5,8 +5,6 @@ they say which arrival it is. Otherwise we guess the latest one that comes in fr
 time to turn round. `waits` learns how far to trust the guess, and a pair that has proved wrong is not made again.
 """
 
-import numpy as np
-
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run
 from knockon_stream.engine.graph.graph import Graph
@@ -24,6 +22,7 @@ def pair_with_inbound(graph: Graph, run: Run) -> None:
     if plan.block_id is not None:
         arrivals = _previous_in_block(graph, run, plan.block_id)
         runs["same_block"][run.row] = True
+        runs["lacks_set"][run.row] = any(nodes["cancelled"][row] for row in arrivals)
     else:
         by = plan.scheduled[0] - SHORTEST_TURNAROUND_S
         arrivals = planned_opposite(nodes, origin, by - LONGEST_TURNAROUND_S, by)
@@ -33,7 +32,7 @@ def pair_with_inbound(graph: Graph, run: Run) -> None:
 
 
 def pair_with_outbound(graph: Graph, run: Run) -> None:
-    """A run has just been planned or reinstated, so the runs about to start look again for their inbound working."""
+    """A run has been planned, cancelled or reinstated, so those about to start look again for their inbound."""
     plan, nodes, runs = run.timetable, graph.arrays.nodes, graph.arrays.runs
     others = {other.row for other in graph.blocks.get(plan.block_id or "", [])}
     if plan.kinds[-1] == TERMINUS:
@@ -55,8 +54,15 @@ def _could_form(arrays: Arrays, arrival_row: int, origin_row: int) -> bool:
 
 
 def _previous_in_block(graph: Graph, run: Run, block_id: str) -> list[int]:
-    start = run.timetable.scheduled[0]
-    earlier = [other for other in graph.blocks[block_id] if other.timetable.scheduled[0] < start]
-    if not earlier:
-        return []
-    return [int(earlier[np.argmax([other.timetable.scheduled[0] for other in earlier])].nodes[-1])]
+    """The last arrival of the working before. If a trip out and back is cancelled, the set is there already."""
+    plan, cancelled = run.timetable, graph.arrays.nodes["cancelled"]
+    earlier = (other for other in graph.blocks[block_id] if other.timetable.scheduled[0] < plan.scheduled[0])
+    workings = sorted(earlier, key=Run.ORDER, reverse=True)
+    for other in workings:
+        if not cancelled[other.nodes[-1]] and other.timetable.stations[-1] == plan.stations[0]:
+            return [other.nodes.item(-1)]
+        if not cancelled[other.nodes].all():
+            break
+        if other.timetable.stations[0] == plan.stations[0]:
+            return [each.nodes.item(-1) for each in workings[workings.index(other) + 1 :][:1]]
+    return [other.nodes.item(-1) for other in workings[:1]]

@@ -15,6 +15,7 @@ def record_cancellation(graph: Graph, run: Run, positions: list[int], cancelled:
     graph.copy_cancellations(run)
     if not cancelled:
         _tell_followers(graph, run.nodes[positions])
+    if not cancelled or run.timetable.block_id is not None:
         pair_with_outbound(graph, run)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from knockon_schemas.messages import Clock, Demand, Plan
+from knockon_schemas.messages import Blockage, Clock, Demand, Plan
 from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.intake.waiting_room import Incoming
 from knockon_stream.engine.records import NEVER
@@ -124,4 +124,4 @@ def _sender(incoming: Incoming) -> RunKey | str | int | None:
     """A `clock` has no sender, so any at another time counts as another's."""
     if isinstance(incoming.message, Clock):
         return incoming.stamp
-    return incoming.message.station if isinstance(incoming.message, Demand) else incoming.run_key
+    return incoming.message.station if isinstance(incoming.message, Blockage | Demand) else incoming.run_key

@@ -10,12 +10,14 @@ from typing import Any
 
 from knockon_schemas import limits
 from knockon_schemas.messages import (
+    Blockage,
     Cancellation,
     Clock,
     Connection,
     Demand,
     Estimate,
     Event,
+    Hold,
     Message,
     Plan,
     Position,
@@ -72,6 +74,13 @@ class Listener:
 
     def on_position(self, run: Run) -> None:
         """The run's `whereabouts` have a new fix. The events that it shows to have happened have been told already."""
+
+    def on_hold(self, run: Run) -> None:
+        """The run's `holds` have changed."""
+
+    def on_blockage(self, blockage: Blockage) -> bool:
+        """Returns whether it is news."""
+        return True
 
     def on_connection(self, wanted: Connection, first: Run, second: Run) -> bool:
         """Returns whether it is news."""
@@ -187,6 +196,11 @@ class Intake:
                 case Cancellation():
                     if run := self._run_for(incoming):
                         self._take_cancellation(message, run, incoming.stamp)
+                case Hold():
+                    if run := self._run_for(incoming):
+                        self._take_hold(message, run, incoming.stamp)
+                case Blockage():
+                    self._file(message, self._listener.on_blockage(message))
                 case Plan():
                     self._take_plan(message)
                 case Connection():
@@ -286,6 +300,15 @@ class Intake:
             self._listener.on_cancellation(run, positions, cancellation.cancelled)
         self._file(cancellation, bool(positions))
 
+    def _take_hold(self, hold: Hold, run: Run, time: int) -> None:
+        if not (positions := run.timetable.positions(hold.stop_sequence, hold.event)):
+            raise Refusal("unknown_stop", f"the train's plan has no {hold.event} at that stop")
+        if (until := seconds(hold.until)) > max(time, run.timetable.scheduled[positions[0]] + LATEST_S):
+            raise Refusal("implausible_time", _OF_ANOTHER_RUN)
+        self._file(hold, is_news := run.hold(positions[0], time, until))
+        if is_news:
+            self._listener.on_hold(run)
+
     def _take_connection(self, incoming: Incoming, wanted: Connection) -> None:
         origin, onward = (wanted.from_service_date, wanted.from_train_id), (wanted.to_service_date, wanted.to_train_id)
         if origin == onward:
@@ -340,14 +363,14 @@ class Intake:
     def _expected(self, incoming: Incoming) -> int | None:
         """When the message's own train could be expected to send it."""
         message = incoming.message
-        if not isinstance(message, Event | Cancellation | Estimate | Position):
+        if not isinstance(message, Event | Cancellation | Estimate | Position | Hold):
             return None
         if (run := self._runs.get((message.service_date, message.train_id))) is None:
             fits = isinstance(message, Event) and self._stand_in(message) and message.scheduled
             return seconds(fits) if fits else None
         if isinstance(message, Cancellation):
             return min(run.timetable.scheduled, key=lambda time: abs(time - incoming.stamp))
-        if isinstance(message, Estimate | Position):
+        if isinstance(message, Estimate | Position | Hold):
             first, last = run.timetable.scheduled[0], run.timetable.scheduled[-1]
             return min(max(incoming.stamp, first - ESTIMATED_AHEAD_S), last + run.carried_delay)
         position = find_position(run, message)

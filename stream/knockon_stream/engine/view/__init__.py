@@ -4,6 +4,7 @@ from knockon_stream.engine.accounts.geometry import Location
 from knockon_stream.engine.accounts.track import Track
 from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
+from knockon_stream.engine.incidents import Incident, incident_id
 from knockon_stream.engine.records import HORIZONS, LATE_S, LATE_TRAIN_S, NEAR_STEPS, NONE, TWIN_S, Records
 from knockon_stream.engine.view.board import BoardFeatures, heard_until, read_board
 from knockon_stream.engine.view.connections import read_connections
@@ -31,6 +32,7 @@ __all__ = [
     "Event",
     "Feature",
     "ForecastBreakdown",
+    "Incident",
     "Link",
     "Location",
     "NetworkState",
@@ -41,6 +43,7 @@ __all__ = [
     "evidence_on",
     "forecast_breakdown",
     "heard_until",
+    "incident_id",
     "is_credible",
     "network_state",
     "percentiles",

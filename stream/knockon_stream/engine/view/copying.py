@@ -16,7 +16,7 @@ from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.graph.positions import is_located
 from knockon_stream.engine.graph.unreported_runs import is_only_timetabled
 from knockon_stream.engine.records import CANCELLED, NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
-from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Train
+from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Restrictions, Train
 from knockon_stream.engine.waits.ahead import believed_leader, believed_wait
 
 
@@ -30,11 +30,20 @@ def network_state(engine: Engine) -> NetworkState | None:
     events["train"] = np.repeat(np.arange(len(runs)), [len(run.nodes) for run in runs]) if runs else 0
     _add_arcs(engine.graph.arrays, rows, events)
     trains = _trains(engine, runs, events)
-    zone = runs[-1].timetable.zone if runs else "UTC"
     advice = engine.advice.restated(engine.clock)
     disruptions = engine.disruptions.current() + engine.disruptions.ended()
     return NetworkState(
-        engine.network, engine.clock, zone, engine.model_version, trains, events, advice, engine.stats(), disruptions
+        engine.network,
+        engine.clock,
+        engine.incidents.zone,
+        engine.model_version,
+        trains,
+        events,
+        advice,
+        engine.stats(),
+        disruptions,
+        engine.incidents.past(),
+        _restrictions(engine, engine.clock),
     )
 
 
@@ -116,6 +125,16 @@ def _present_fix(arrays: Arrays, run: Run) -> Fix | None:
 @compiled
 def _is_located(runs: Records, nodes: Records, network: Records, row: int) -> bool:
     return is_located(runs[row], nodes, network[0])
+
+
+def _restrictions(engine: Engine, now: int) -> Restrictions:
+    holds = {
+        (key, position): until
+        for key, run in engine.graph.runs.items()
+        for position, (_, until) in run.holds.items()
+        if until > now and position > run.reached
+    }
+    return Restrictions(holds, {place: until for place, (_, until) in engine.graph.blockages.items() if until > now})
 
 
 def _rows(runs: list[Run]) -> Rows:

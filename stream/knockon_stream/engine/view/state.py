@@ -13,6 +13,7 @@ from knockon_stream.engine.accounts import Blame, RunKey, Spot, Timetable
 from knockon_stream.engine.accounts.track import Fix
 from knockon_stream.engine.connections.calls import alighting, boarding
 from knockon_stream.engine.disruptions import Disruption
+from knockon_stream.engine.incidents import Incident, Past, incidents
 from knockon_stream.engine.outputs import EngineStats
 from knockon_stream.engine.records import NONE, Records
 from knockon_stream.engine.times import local
@@ -173,6 +174,13 @@ class Train:
         return event._replace(cancelled=True, time=0, late_probability=np.nan) if is_cut_off else event
 
 
+class Restrictions(NamedTuple):
+    """Those in force, each with its end."""
+
+    holds: dict[tuple[RunKey, int], int]  # by run and position
+    blockages: dict[tuple[str, str], int]  # by the two ends of a stretch, or a station twice
+
+
 @dataclass(frozen=True, eq=False)
 class NetworkState:
     """`events` holds the EVENT records of all the trains, one train after another."""
@@ -186,6 +194,14 @@ class NetworkState:
     advice: list[Recommendation]
     stats: EngineStats
     disruptions: list[Disruption]  # those that stand, and then the last day's that have ended
+    past: Past
+    restrictions: Restrictions
+
+    @cached_property
+    def incidents(self) -> list[Incident]:
+        """The worst first."""
+        accounts = ((train.plan, train.actual, train.blames) for train in self.trains)
+        return incidents(self.past, accounts, self.disruptions)
 
     @cached_property
     def by_key(self) -> dict[RunKey, Train]:

@@ -30,11 +30,15 @@ def wait_for(
     runs: Records, nodes: Records, slots: Records, waits: Records, node: Any, other: int, ready: float
 ) -> Wait:
     arrival, relation = nodes[other], relation_of(runs, nodes, node, other)
-    keys, arrives = level_keys(slots, node, arrival, relation), arrival.expected
-    planned_s = node.scheduled - arrival.scheduled
-    clearance_s = clearance(waits, keys, relation)[0]
-    until = arrives + (min(clearance_s, planned_s) if planned_s >= 0 else clearance_s)
-    return Wait(other, relation, chance_of_waiting(waits, keys, relation, arrives - ready), until)
+    keys = level_keys(slots, node, arrival, relation)
+    chance = chance_of_waiting(waits, keys, relation, arrival.expected - ready)
+    return Wait(other, relation, chance, end_of_wait(waits, keys, relation, node, arrival))
+
+
+@compiled
+def end_of_wait(waits: Records, keys: tuple[int, int, int, int], relation: int, node: Any, other: Any) -> float:
+    planned_s, clearance_s = node.scheduled - other.scheduled, clearance(waits, keys, relation)[0]
+    return other.expected + (min(clearance_s, planned_s) if planned_s >= 0 else clearance_s)
 
 
 @compiled

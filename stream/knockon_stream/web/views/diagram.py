@@ -125,9 +125,13 @@ def diagram(analysis: Analysis, through: tuple[str, ...]) -> Diagram:
 def _marks(analysis: Analysis, line: Line, start: int) -> Iterator[Mark]:
     """A disruption has a mark of its own."""
     for cause in analysis.causes:
-        if cause.victims and not cause.disruption and cause.root.time >= start and cause.root.station in line.index:
-            distance, (seconds, minutes) = line.distances[line.index[cause.root.station]], cause.passed_on
-            yield Mark(**cause.root._asdict(), distance=distance, knock_on_s=seconds, knock_on_minutes=minutes)
+        if cause.others and not cause.disruption and cause.start.time >= start and cause.start.station in line.index:
+            yield Mark(
+                **cause.start._asdict(),
+                distance=line.distances[line.index[cause.start.station]],
+                knock_on_s=sum(harm.delay_s for harm in cause.others),
+                knock_on_minutes=cause.knock_on_minutes,
+            )
 
 
 def _disrupted_areas(analysis: Analysis, line: Line, start: int) -> Iterator[DisruptedArea]:

@@ -1,13 +1,14 @@
 """A network as a whole: its state, its root causes, its recommendations and its accuracy."""
 
 from collections import Counter
+from datetime import datetime
 from typing import Literal, get_args
 
 from pydantic import AwareDatetime, BaseModel, Field
 
 from knockon_schemas.outputs import Recommendation
+from knockon_stream.engine.view import Incident, incident_id
 from knockon_stream.web.analysis import Analysis
-from knockon_stream.web.causes import Cause
 from knockon_stream.web.lateness import Lateness, lateness
 from knockon_stream.web.views.common import AS_SHOWN, Page, Paging, Place, RunName
 
@@ -22,6 +23,7 @@ class Network(BaseModel):
     running: dict[Lateness, int] = Field(description="The trains now running, by their delay.")
     cancelled: int = Field(description="Cancelled runs that would be running now.")
     open_recommendations: int
+    investments: int = Field(description="How many of those are policies, which are for the long term.")
     disruptions: int
 
 
@@ -33,9 +35,12 @@ class Victim(RunName):
 class RootCause(RunName):
     """A primary delay, and what it has cost other trains."""
 
+    id: str = Field(description="Names it to /api/incident.")
     station: str
     time: AwareDatetime
-    delay_s: int = Field(description="The most that its own train suffered from it.")
+    delay_s: int = Field(
+        description="The most that its own train suffered from it, or all that was lost in a disruption."
+    )
     knock_on_s: int = Field(description="The sum, over other trains, of the most that each suffered from it.")
     delay_minutes: int = Field(description=AS_SHOWN)
     knock_on_minutes: int
@@ -76,26 +81,28 @@ def network(analysis: Analysis) -> Network:
         running={band: counts[band] for band in get_args(Lateness)},
         cancelled=sum(times[0] <= state.clock <= times[-1] for times in cancelled),
         open_recommendations=len(state.advice),
+        investments=sum(advice.kind == "policy" for advice in state.advice),
         disruptions=sum(each.until is None for each in state.disruptions),
     )
 
 
 def root_causes(analysis: Analysis, paging: Paging) -> Page[RootCause]:
-    def show(cause: Cause) -> RootCause:
-        worst_hit = sorted(cause.victims.items(), key=lambda victim: -victim[1].seconds)[:VICTIMS_NAMED]
+    def show(cause: Incident) -> RootCause:
+        worst_hit = sorted(cause.others, key=lambda harm: -harm.delay_s)[:VICTIMS_NAMED]
         return RootCause(
-            **cause.root._asdict() | {"time": analysis.state.local(cause.root.time)},
-            delay_s=cause.own.seconds,
-            delay_minutes=cause.own.minutes,
-            knock_on_s=cause.passed_on.seconds,
-            knock_on_minutes=cause.passed_on.minutes,
+            **cause.start._asdict() | {"time": analysis.state.local(cause.start.time)},
+            id=incident_id(analysis.state.network, cause.subjects[0]),
+            delay_s=sum(harm.delay_s for harm in cause.own),
+            delay_minutes=cause.own_minutes,
+            knock_on_s=sum(harm.delay_s for harm in cause.others),
+            knock_on_minutes=cause.knock_on_minutes,
             disruption=Place(station=found.station, to_station=found.to_station)
             if (found := cause.disruption)
             else None,
-            trains_delayed=len(cause.victims),
+            trains_delayed=len(cause.others),
             worst_hit=[
-                Victim(service_date=day, train_id=train, delay_s=seconds, delay_minutes=minutes)
-                for (day, train), (seconds, minutes) in worst_hit
+                Victim(service_date=harm.run[0], train_id=harm.run[1], delay_s=harm.delay_s, delay_minutes=harm.minutes)
+                for harm in worst_hit
             ],
         )
 
@@ -103,8 +110,11 @@ def root_causes(analysis: Analysis, paging: Paging) -> Page[RootCause]:
 
 
 def recommendations(analysis: Analysis, paging: Paging) -> Page[Recommendation]:
-    by_urgency = sorted(analysis.state.advice, key=lambda advice: (advice.kind != "disruption", advice.valid_until))
-    return paging.of(by_urgency, lambda advice: advice)
+    def urgency(advice: Recommendation) -> tuple[bool, bool, datetime]:
+        act_by = datetime.fromisoformat(str(advice.details.get("act_by", advice.valid_until)))
+        return advice.kind != "disruption", advice.kind == "policy", act_by
+
+    return paging.of(sorted(analysis.state.advice, key=urgency), lambda advice: advice)
 
 
 def accuracy(analysis: Analysis) -> Accuracy:

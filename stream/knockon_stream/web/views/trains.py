@@ -207,6 +207,24 @@ def _summary(analysis: Analysis, train: Train) -> TrainSummary:
     )
 
 
+def _knock_on_from(analysis: Analysis, train: Train) -> list[Delayed]:
+    """The trains of the incidents that began with it, with the figures that those give."""
+    state = analysis.state
+    own = [each for each in state.incidents if each.others and not each.disruption and each.start[:2] == train.plan.key]
+    return [
+        Delayed(
+            service_date=harm.run[0],
+            train_id=harm.run[1],
+            station=harm.station,
+            time=state.local(harm.time),
+            delay_s=harm.delay_s,
+            delay_minutes=harm.minutes,
+            way=harm.way,
+        )
+        for harm in sorted((harm for incident in own for harm in incident.others), key=lambda harm: harm.time)
+    ]
+
+
 def _story(analysis: Analysis, train: Train) -> Story:
     state, graph = analysis.state, analysis.delay_graph
 
@@ -230,7 +248,7 @@ def _story(analysis: Analysis, train: Train) -> Story:
         train=_summary(analysis, train),
         chain=[delayed(link) for link in graph.chain_to(train)],
         expected_causes=[expected(each.cause, each) for each in analysis.knock_ons if each.train is train],
-        has_delayed=[delayed(Link.at(*reached)) for reached in graph.reached_by(train)],
+        has_delayed=_knock_on_from(analysis, train) or [delayed(Link.at(*each)) for each in graph.reached_by(train)],
         will_delay=[expected(each.train, each) for each in analysis.knock_ons if each.cause is train],
         disruptions=[described(analysis, each) for each in analysis.disruptions_on(train)],
         recommendations=analysis.advice_on(train),

@@ -25,7 +25,7 @@ def test_a_full_train_is_not_held_for_a_few():
 def test_without_counts_the_effect_says_what_it_assumes():
     (advice,) = raised("hold", frequent_service())
     assert "one entry a minute" in advice.effect_unit
-    assert "on board" not in advice.reason
+    assert advice.reason.endswith("costs everyone on board 80 s.") and "with about" not in advice.reason
 
 
 def test_trains_to_different_places_are_held_only_where_there_are_counts():

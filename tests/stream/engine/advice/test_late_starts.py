@@ -3,7 +3,16 @@ from datetime import timedelta
 import pytest
 
 from knockon_stream.engine.advice.track_record import TrackRecord
-from tests.stream.engine.advice.situations import BACK, OUT, advised, announced_late, late_inbound, morning, raised
+from tests.stream.engine.advice.situations import (
+    BACK,
+    OUT,
+    advised,
+    announced_late,
+    late_inbound,
+    morning,
+    raised,
+    until,
+)
 from tests.stream.engine.railway import DAY, LINE, Recorder, arrives, at, cancel, clock, estimate, journey, leaves, plan
 
 
@@ -87,3 +96,26 @@ def test_warnings_that_keep_proving_wrong_raise_the_bar():
         record.add(run, 0.8)
         record.settle(Recorder(run, leaves(run, 1, late)).engine.graph, 300)
     assert record.shortfall == pytest.approx((4 * 0.8 - 1) / (4 + 12), abs=1e-3)
+
+
+def test_another_set_is_asked_for_only_if_it_would_save_ten_minutes():
+    engines = [advised("turnaround", until("08:40", late_inbound(late))).engine for late in (14, 25)]
+    actions = [advice.action.split()[0] for engine in engines for advice in engine.advice.restated(engine.clock)]
+    assert actions == ["Expect", "Find"]
+
+
+def test_a_train_whose_inbound_working_is_cancelled_has_no_set_until_that_is_lifted():
+    inbound, onward = plan("in", "08:00", block_id="7"), plan("on", "08:55", LINE[::-1], block_id="7")
+    recorder = advised("turnaround", [inbound, onward, leaves(inbound, 1), cancel(inbound, "08:05"), clock("08:06")])
+    (advice,) = recorder.engine.advice.standing()
+    assert advice.action.startswith("Find another set or crew for on")
+    assert advice.reason.startswith("It has no set: its inbound working in is cancelled")
+    assert not recorder.send(cancel(inbound, "08:07", cancelled=False), clock("08:08")).engine.advice.standing()
+
+
+def test_a_set_whose_trip_out_and_back_is_cancelled_is_still_there():
+    out, back, onward = (
+        plan(*run, block_id="7") for run in [("1", "07:00"), ("2", "08:00", LINE[::-1]), ("3", "08:55")]
+    )
+    messages = [out, back, onward, clock("06:50"), cancel(out, "06:51"), cancel(back, "06:51"), clock("08:30")]
+    assert not advised("turnaround", messages).recommendations

@@ -55,3 +55,7 @@ def test_a_loop_is_learnt_from_the_reports_and_kept_in_the_models(days, expected
     recorder.engine.swap_models(Models("trained", memory=Engine.restore(training.engine.snapshot()).graph.memory))
     recorder.send(*morning(STOPPER_IN_THE_WAY))
     assert sum(advice.status == "raised" for advice in recorder.recommendations) == expected
+
+
+def test_no_saving_is_claimed_for_a_wait_that_the_forecast_does_not_expect():
+    assert not raised("reorder", booked_overtake(late=100))

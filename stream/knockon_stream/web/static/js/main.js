@@ -8,6 +8,7 @@ import { Live } from "./live.js";
 import * as accuracy from "./pages/accuracy.js";
 import * as advice from "./pages/advice.js";
 import * as causes from "./pages/causes.js";
+import * as incident from "./pages/incident.js";
 import * as lines from "./pages/lines.js";
 import * as map from "./pages/map.js";
 import * as overview from "./pages/overview.js";
@@ -22,7 +23,20 @@ import { header } from "./parts/header.js";
 import { currentRoute, query } from "./routes.js";
 
 const PAGES = new Map(
-  Object.entries({ overview, map, lines, trains, train, stations, station, causes, advice, accuracy, search }),
+  Object.entries({
+    overview,
+    map,
+    lines,
+    trains,
+    train,
+    stations,
+    station,
+    causes,
+    incident,
+    advice,
+    accuracy,
+    search,
+  }),
 );
 
 const live = new Live(render);
@@ -67,4 +81,5 @@ function content() {
 
 addEventListener("hashchange", navigate);
 addEventListener("resize", render);
+addEventListener("redraw", render);
 navigate();

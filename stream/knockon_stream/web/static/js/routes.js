@@ -19,3 +19,4 @@ export function link(page, values = {}) {
 export const trainUrl = ({ train_id, service_date }) => link("train", { train_id, service_date });
 export const stationUrl = (station, event) => link("station", { station, event });
 export const runKey = (run) => `${run.service_date} ${run.train_id}`;
+export const incidentUrl = ({ id }) => link("incident", { id });

@@ -44,6 +44,11 @@ export const chance = (share) => (share < 0.01 ? "<1%" : share > 0.99 ? ">99%" :
 
 export const placeName = ({ station, to_station }) => (to_station ? `${station} – ${to_station}` : station);
 
+export function incidentName(incident) {
+  const { train_id, station } = incident;
+  return train_id ? `${train_id} lost time at ${station}` : `Disruption: ${placeName(incident)}`;
+}
+
 export const DELAY_TYPES = {
   none: ["No delay", "It is less than a minute late."],
   primary: ["Primary", "It lost the time itself, with no late train seen in its way."],

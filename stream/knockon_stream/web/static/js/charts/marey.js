@@ -36,6 +36,7 @@ export function marey(line, featured, width, height) {
       line.disruptions.map((disruption) => disruptedArea(disruption, line, frame)),
       h("path.planned", { d: line.paths.map((path) => trace(path.planned, frame)).join("") }),
       line.paths.toSorted((a, b) => isFeatured(a) - isFeatured(b)).map((path) => run(path, isFeatured(path), frame)),
+      line.tried.map((train) => triedRun(train, line, frame)),
     ),
     nowLine(line, frame),
     h(
@@ -126,6 +127,18 @@ function run(path, featured, frame) {
     stretches("actual", actual),
     h("path.target", { d: trace([...actual, ...forecast], frame) }),
   );
+}
+
+/** A train as a what-if would have it, wherever it is on this line. */
+function triedRun(train, line, frame) {
+  const distances = new Map(line.stops.map((stop) => [stop.name, stop.distance]));
+  const points = train.events
+    .filter((event) => event.what_if && distances.has(event.station))
+    .map((event) => [distances.get(event.station), Date.parse(event.what_if.predicted) / 1000]);
+  const from = line.paths.find((path) => runKey(path) === runKey(train))?.actual.slice(-1) ?? [];
+  const isDrawn = points.length > 0 && wholeMinutes(train.added_s) !== 0;
+  const d = trace([...from, ...points], frame);
+  return isDrawn && h("path.tried", { key: runKey(train), d }, h("title", `${train.train_id}, if so`));
 }
 
 /** Splits points into unbroken stretches of one colour. A stretch takes the colour of the delay at its end. */

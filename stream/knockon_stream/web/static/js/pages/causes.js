@@ -1,8 +1,8 @@
 import { h } from "../dom.js";
 import { delayBadge } from "../lateness.js";
-import { card, empty, heading, measure, pager, paging, stationLink, table, trainLink } from "../parts/basics.js";
+import { card, empty, heading, measure, pager, paging, table, trainLink } from "../parts/basics.js";
 import { disruptionList } from "../parts/disruptions.js";
-import { runKey } from "../routes.js";
+import { incidentUrl } from "../routes.js";
 import { clock, placeName } from "../words.js";
 
 const PAGE_SIZE = 20;
@@ -18,12 +18,12 @@ export function render({ causes, disruptions }, params) {
   const columns = [
     ["Began", (cause) => clock(cause.time)],
     ["Train", trainLink],
-    ["Where", where],
+    ["Incident at", where],
     ["In all", (cause) => measure(`${harm(cause)} min`, harm(cause) / most), "harm"],
     ["Own delay", (cause) => delayBadge(cause.delay_minutes), "wide tight"],
     ["Other trains, in minutes", victims, "wide victims"],
   ];
-  const rowAttributes = (cause) => ({ key: `${runKey(cause)} ${cause.time}` });
+  const rowAttributes = (cause) => ({ key: cause.id });
   return [
     heading(
       "Today's worst primary delays",
@@ -38,8 +38,9 @@ export function render({ causes, disruptions }, params) {
   ];
 }
 
-function where({ station, disruption }) {
-  return disruption ? [placeName(disruption), " ", h("span.badge.severe", "Disruption")] : stationLink(station);
+function where(cause) {
+  const place = h("a", { href: incidentUrl(cause) }, placeName(cause.disruption ?? cause));
+  return [place, cause.disruption && [" ", h("span.badge.severe", "Disruption")]];
 }
 
 function victims({ worst_hit, trains_delayed }) {

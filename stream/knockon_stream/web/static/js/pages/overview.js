@@ -1,11 +1,11 @@
 import { h } from "../dom.js";
 import { BANDS } from "../lateness.js";
 import { adviceList } from "../parts/advice.js";
-import { bar, card, empty, trainLink } from "../parts/basics.js";
+import { bar, card, empty } from "../parts/basics.js";
 import { disruptionList } from "../parts/disruptions.js";
 import { lineView } from "../parts/line-view.js";
 import { cast, story } from "../parts/story.js";
-import { link, runKey } from "../routes.js";
+import { incidentUrl, link } from "../routes.js";
 import { clock, count, percent, placeName } from "../words.js";
 import { harm } from "./causes.js";
 
@@ -68,10 +68,10 @@ export function render({
 const more = (page, text) => h("a.more", { href: link(page) }, text);
 const running = (network) => Object.values(network.running).reduce((sum, trains) => sum + trains);
 
-/** The disruptions are at the top of the page already. */
+/** The disruptions are at the top of the page already, and investments are not for the control room. */
 function briefAdvice(recommendations, network) {
-  const others = recommendations.filter((advice) => advice.kind !== "disruption");
-  if (recommendations.length && !others.length) return empty("See to the disruptions first.");
+  const others = recommendations.filter((advice) => !["disruption", "policy"].includes(advice.kind));
+  if (network.disruptions && !others.length) return empty("See to the disruptions first.");
   return adviceList(others.slice(0, ADVICE_SHOWN), network, { brief: true });
 }
 
@@ -102,8 +102,12 @@ function worstCauses(causes) {
   const item = (cause) =>
     h(
       "li",
-      { key: `${runKey(cause)} ${cause.time}` },
-      h("span", trainLink(cause), h("span.soft", ` ${clock(cause.time)} ${placeName(cause.disruption ?? cause)}`)),
+      { key: cause.id },
+      h(
+        "span",
+        h("a.train-id", { href: incidentUrl(cause) }, cause.disruption ? "Disruption" : cause.train_id),
+        h("span.soft", ` ${clock(cause.time)} ${placeName(cause.disruption ?? cause)}`),
+      ),
       h("b", `${harm(cause)} min`),
       bar(harm(cause) / Math.max(...causes.map(harm))),
     );

@@ -7,8 +7,9 @@ import { disruptionList } from "../parts/disruptions.js";
 import { lineView } from "../parts/line-view.js";
 import { stopTable } from "../parts/stop-table.js";
 import { cast, held, story } from "../parts/story.js";
-import { runKey } from "../routes.js";
-import { DELAY_TYPES, WAYS, calendarDay, clock, count, duration, lateBy, percent, wholeMinutes } from "../words.js";
+import { triedTrains, whatIfTrain } from "../parts/what-if.js";
+import { incidentUrl, runKey } from "../routes.js";
+import { DELAY_TYPES, WAYS, calendarDay, clock, count, duration, incidentName, lateBy, percent, wholeMinutes } from "../words.js";
 
 export const section = "trains";
 export const title = (params) => params.get("train_id") ?? "Train";
@@ -17,11 +18,15 @@ const isDate = (text) => Boolean(text) && new Date(text).toJSON()?.slice(0, 10) 
 
 export function subscription(params) {
   const day = params.get("service_date");
-  return { view: ["train", "line", "connections"], train_id: params.get("train_id"), service_date: isDate(day) && day };
+  const view = ["train", "line", "connections", "incidents", "restrictions"];
+  return { view, train_id: params.get("train_id"), service_date: isDate(day) && day };
 }
 
-export function render({ train: detail, line, connections, network }, params) {
-  if (detail.detail) return notice("No such train", detail.detail);
+export function render(views, params) {
+  const { train: detail, line, connections, network, incidents } = views;
+  if (detail.detail && !(incidents.total && params.get("train_id"))) return notice("No such train", detail.detail);
+  if (detail.detail)
+    return [heading(title(params), "Its run is over, and only its incidents are kept."), incidentList(incidents.items)];
   const { train, recommendations } = detail;
   return [
     heading(
@@ -31,12 +36,12 @@ export function render({ train: detail, line, connections, network }, params) {
         .join(" · "),
     ),
     disruptionList(detail.disruptions),
-    story(detail, network),
+    story(detail, network, views.restrictions),
     h(
       "div.with-side.wide-side",
       h(
         "div.stack",
-        lineView({ line, featured: cast(detail), withStrip: false }),
+        lineView({ line, featured: cast(detail), withStrip: false, tried: triedTrains() }),
         card({ kind: "flush stops" }, stopTable(detail, params)),
         card(
           { title: "Onward connections", aside: h("span.soft", "The chance of making each") },
@@ -45,6 +50,7 @@ export function render({ train: detail, line, connections, network }, params) {
       ),
       h(
         "div.side",
+        whatIfTrain(detail, views),
         card(
           {
             title: "Where the delay came from",
@@ -53,12 +59,28 @@ export function render({ train: detail, line, connections, network }, params) {
           chain(detail),
         ),
         card({ title: "Trains that it delays" }, victims(detail)),
+        incidentList(incidents.items.filter((each) => each.trains.some((hit) => runKey(hit) === runKey(train)))),
         card({ title: "How this service usually runs" }, usually(detail.stops)),
         card({ title: "What drives the forecast" }, drivers(detail)),
         recommendations.length > 0 && card({ title: "Advice" }, adviceList(recommendations, network)),
       ),
     ),
   ];
+}
+
+function incidentList(incidents) {
+  const item = (incident) =>
+    h(
+      "li",
+      { key: incident.id },
+      h(
+        "span",
+        h("a", { href: incidentUrl(incident) }, incidentName(incident)),
+        h("small", `${calendarDay(incident.since)} ${clock(incident.since)} · ${count(incident.trains.length, "train")}`),
+      ),
+      h("b", `${incident.minutes} min`),
+    );
+  return incidents.length > 0 && card({ title: "Incidents", kind: "incidents" }, h("ul.hits", incidents.map(item)));
 }
 
 function chain({ train, chain }) {

@@ -11,9 +11,10 @@ export const effect = (advice) =>
 export function timeLeft(advice, network) {
   if (advice.kind === "policy") return "for the long term";
   if (advice.kind === "disruption") return "until it clears";
-  const left = minutesBetween(network.clock, advice.valid_until);
+  const deadline = advice.details.act_by ?? advice.valid_until;
+  const left = minutesBetween(network.clock, deadline);
   if (left <= 1) return "act now";
-  return left < 60 ? `${left} min left` : `until ${clock(advice.valid_until)}`;
+  return left < 60 ? `${left} min left` : `until ${clock(deadline)}`;
 }
 
 export function adviceList(recommendations, network, { brief = false } = {}) {

@@ -1,7 +1,7 @@
 // A disruption: where, since when, what it has cost, and who is heading into it.
 
 import { h } from "../dom.js";
-import { link, runKey } from "../routes.js";
+import { incidentUrl, link, runKey } from "../routes.js";
 import { clock, count, minutes, placeName } from "../words.js";
 import { trainLink } from "./basics.js";
 
@@ -19,12 +19,12 @@ export function disruptionList(disruptions, unlisted = 0) {
 }
 
 function item(disruption, aside) {
-  const { id, station, to_station, since, minutes_lost, trains, heading_in } = disruption;
+  const { id, since, minutes_lost, trains, heading_in } = disruption;
   const overdue = trains.filter((train) => train.overdue).length;
   return h(
     "li.severe",
     { key: id },
-    h("a.where", { href: link("lines", { through: [station, to_station] }) }, `Disruption: ${placeName(disruption)}`),
+    h("a.where", { href: incidentUrl(disruption) }, `Disruption: ${placeName(disruption)}`),
     h(
       "span",
       `Since ${clock(since)}, ${count(trains.length, "train")} have lost ${minutes_lost} min`,

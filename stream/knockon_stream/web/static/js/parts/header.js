@@ -20,12 +20,13 @@ const TABS = {
 };
 
 export function header(section, status, network, lost) {
+  const pressing = network && network.open_recommendations - network.investments;
   const tab = ([page, name]) =>
     h(
       "a",
       { href: link(page), "aria-current": page === section && "page" },
       name,
-      page === "advice" && network?.open_recommendations > 0 && h("span.tally", network.open_recommendations),
+      page === "advice" && pressing > 0 && h("span.tally", pressing),
     );
   return h(
     "header.top",

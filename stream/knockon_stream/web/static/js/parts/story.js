@@ -21,12 +21,12 @@ import { stationLink, trainLink } from "./basics.js";
 
 const VICTIMS_SHOWN = 2;
 
-export function story(told, network) {
+export function story(told, network, restrictions) {
   return h(
     "section.story",
     { "aria-label": "The story of a delay" },
     step("now", "Now", ...now(told.train, network)),
-    step("cause", "Why", ...cause(told)),
+    step("cause", "Why", ...(foreseen(told, restrictions) ?? cause(told))),
     step("next", "Who is next", ...next(told)),
     step("action", "What to do", ...action(told, network)),
   );
@@ -73,6 +73,18 @@ function news({ last_station, last_report, presumed }, network) {
 function caughtIn({ train, disruptions }) {
   const losses = disruptions.flatMap((each) => each.trains.map((caught) => ({ ...caught, disruption: each })));
   return losses.filter((loss) => runKey(loss) === runKey(train)).toSorted((a, b) => b.lost_s - a.lost_s)[0];
+}
+
+/** A hold, or the warning of a late start, is the reason in its own words. */
+function foreseen({ train, stops, recommendations }, restrictions) {
+  const isOwn = (each) => runKey(each) === runKey(train);
+  const hold = restrictions?.holds.find(isOwn);
+  if (hold) {
+    const { station } = stops.find((stop) => stop.stop_sequence === hold.stop_sequence);
+    return ["It is held", h("p", "At ", stationLink(station), ` until ${clock(hold.until)}.`)];
+  }
+  const warning = recommendations.find((each) => isOwn(each) && ["turnaround", "late_start"].includes(each.kind));
+  if (warning) return [warning.kind === "turnaround" ? "Its set is not there" : "A late start", h("p", warning.reason)];
 }
 
 function cause(told) {
@@ -132,7 +144,7 @@ function action({ recommendations: [advice] }, network) {
       h("a", { href: link("advice") }, advice.action),
       h("p", `${effect(advice)} · ${timeLeft(advice, network)}`),
     ];
-  const others = network.open_recommendations;
+  const others = network.open_recommendations - network.investments;
   return [
     "Nothing for now",
     h("p", "No adviser has found an action that would help."),

@@ -2,7 +2,7 @@
 
 No feed describes the tracks. But if a train comes into a station after another and leaves before it, there must be a
 loop or a second platform. We count such sightings, in the timetable and in the reports, for each direction of each
-station. Once there are enough, `reorder` may advise passing there.
+station. Once there are enough, `reorder` may advise passing there, and trains do not queue behind a held one.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
-from knockon_stream.engine.graph import Graph
+from knockon_stream.engine.graph.graph import Graph
 from knockon_stream.engine.records import ARRIVAL, DEPARTURE, NONE, PASS, TWIN_S, Records
 from knockon_stream.engine.times import MINUTE
 
@@ -29,6 +29,7 @@ class PassingPlaces:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._notes: dict[str, int] | None = None
+        self._count = 0
         self._sightings: Sightings = np.zeros((2, 0), np.int64)
 
     def learn(self, now: int) -> None:
@@ -38,13 +39,14 @@ class PassingPlaces:
         for direction, sightings in _passes_seen(arrays.runs, arrays.nodes, now):
             notes, key = self._graph.memory.notes.setdefault(NOTES, {}), str(arrays.directions["key"][direction])
             notes[key] = notes.get(key, 0) + sightings
-            self._notes = None
 
     @property
     def sightings(self) -> Sightings:
         # New models and a restore both replace the notes.
-        if (notes := self._graph.memory.notes.get(NOTES)) is not self._notes:
-            self._notes = notes
+        notes = self._graph.memory.notes.get(NOTES)
+        count = sum(notes.values()) if notes else 0
+        if notes is not self._notes or count != self._count:
+            self._notes, self._count = notes, count
             seen = sorted((int(key), count) for key, count in (notes or {}).items())
             self._sightings = np.array(seen, np.int64).reshape(-1, 2).T.copy()
         return self._sightings
