@@ -50,7 +50,7 @@ class Forecaster:
         graph, rows = self._graph, np.array([run.row for run in runs], np.int32)
         if not (graph.has_restrictions or graph.blocks):
             return self._forecast(runs, rows, now, at_tick)
-        issued = {}
+        issued: dict[Run, tuple[Run, int, Records]] = {}
         for _ in range(MOST_ROUNDS):
             hold_up(graph.arrays, rows, now, self._passing_places.sightings)
             issued |= {each[0]: each for each in self._forecast(runs, rows, now, at_tick)}

@@ -29,7 +29,11 @@ export function render(views) {
     ["Minutes", (train) => delayBadge(train.minutes), "tight"],
   ];
   const advised = (each) =>
-    h("li", { key: each.id }, h("span", each.action, h("small", `${ADVICE_KINDS[each.kind]}, ${clock(each.issued_at)}`)));
+    h(
+      "li",
+      { key: each.id },
+      h("span", each.action, h("small", `${ADVICE_KINDS[each.kind]}, ${clock(each.issued_at)}`)),
+    );
   return [
     heading(
       incidentName(incident),
@@ -42,7 +46,10 @@ export function render(views) {
       h(
         "div.stack",
         isOnChart && lineView({ line, featured, withStrip: false, tried: triedTrains() }),
-        card({ kind: "flush" }, table(columns, trains, (train) => ({ key: runKey(train) }))),
+        card(
+          { kind: "flush" },
+          table(columns, trains, (train) => ({ key: runKey(train) })),
+        ),
       ),
       h(
         "div.side",

@@ -9,7 +9,18 @@ import { stopTable } from "../parts/stop-table.js";
 import { cast, held, story } from "../parts/story.js";
 import { triedTrains, whatIfTrain } from "../parts/what-if.js";
 import { incidentUrl, runKey } from "../routes.js";
-import { DELAY_TYPES, WAYS, calendarDay, clock, count, duration, incidentName, lateBy, percent, wholeMinutes } from "../words.js";
+import {
+  DELAY_TYPES,
+  WAYS,
+  calendarDay,
+  clock,
+  count,
+  duration,
+  incidentName,
+  lateBy,
+  percent,
+  wholeMinutes,
+} from "../words.js";
 
 export const section = "trains";
 export const title = (params) => params.get("train_id") ?? "Train";
@@ -76,7 +87,10 @@ function incidentList(incidents) {
       h(
         "span",
         h("a", { href: incidentUrl(incident) }, incidentName(incident)),
-        h("small", `${calendarDay(incident.since)} ${clock(incident.since)} · ${count(incident.trains.length, "train")}`),
+        h(
+          "small",
+          `${calendarDay(incident.since)} ${clock(incident.since)} · ${count(incident.trains.length, "train")}`,
+        ),
       ),
       h("b", `${incident.minutes} min`),
     );

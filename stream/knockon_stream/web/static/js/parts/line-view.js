@@ -16,7 +16,10 @@ export function lineView({ line, lines, page, featured = new Set(), withStrip = 
     { kind: "line", title: lines?.total > 1 ? chooser(line, lines.items, page) : line.name, aside: legend(tried) },
     withStrip &&
       h("div.strip", { key: `strip ${line.name}`, draw: (width, height) => strip(line, featured, width, height) }),
-    h("div.marey", { key: `marey ${line.name}`, draw: (width, height) => marey({ ...line, tried }, featured, width, height) }),
+    h("div.marey", {
+      key: `marey ${line.name}`,
+      draw: (width, height) => marey({ ...line, tried }, featured, width, height),
+    }),
   );
 }
 

@@ -148,7 +148,10 @@ function affected(train) {
       "span",
       trainLink(train),
       ` at ${station}`,
-      h("small", [probability < 1 ? `${percent(probability)} likely` : "Certain", isLikely && times].filter(Boolean).join(" · ")),
+      h(
+        "small",
+        [probability < 1 ? `${percent(probability)} likely` : "Certain", isLikely && times].filter(Boolean).join(" · "),
+      ),
     ),
     h("b", effect),
   );
