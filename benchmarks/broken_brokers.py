@@ -9,7 +9,15 @@ import polars as pl
 
 from benchmarks._live import lines_of
 from tests.broker import TwoBrokers
-from tests.serving import Process, append, difference_from_replay, kill_at_work, pieces, with_positions
+from tests.serving import (
+    Process,
+    append,
+    difference_from_replay,
+    kill_at_work,
+    pieces,
+    with_positions,
+    with_restrictions,
+)
 from tests.webhook_receiver import failing_at_random, receiving
 
 KILLS = 4
@@ -25,7 +33,7 @@ def measure(data: Path) -> dict:
     ):
         folder, chance = Path(scratch), random.Random(2)
         history = pl.read_parquet(data / "history" / "ireland-test.parquet")
-        lines = with_positions(lines_of(history.filter(service_date=history["service_date"].min())))
+        lines = with_positions(with_restrictions(lines_of(history.filter(service_date=history["service_date"].min()))))
         cluster.create_all("knockon", events=[LED_BY_THE_SECOND], outputs=[LED_BY_THE_SECOND])
         cluster.link.bits_per_second = BITS_PER_SECOND
         settings = {"kafka": cluster.slow_address, "state": folder / "state"}
@@ -48,6 +56,7 @@ def measure(data: Path) -> dict:
     return {
         "messages": len(lines),
         "positions among them, made from the reports": sum('"type":"position"' in line for line in lines),
+        "holds and blockages among them": sum('"until"' in line for line in lines),
         "kills": KILLS,
         "messages waiting when the leader was killed": lag_at_loss,
         "output beside replay's": difference or "identical",

@@ -20,7 +20,7 @@ import httpx
 import polars as pl
 from prometheus_client.parser import text_string_to_metric_families
 
-from knockon_schemas.messages import Event, Plan, Position, Stop, dump_message, parse_message
+from knockon_schemas.messages import Blockage, Event, Hold, Plan, Position, Stop, dump_message, parse_message
 from knockon_stream.engine import Engine, EngineSettings
 from knockon_stream.models.files import load_models
 from knockon_stream.models.store import ModelStore
@@ -196,6 +196,30 @@ def with_positions(lines):
             following = message.event == "departure" and onward[message.service_date, message.train_id].get(here)
             status = "in_transit_to" if following else "stopped_at"
             mixed.append(dump_message(Position(**run, status=status, stop_sequence=following or here)))
+    return mixed
+
+
+def with_restrictions(lines, every=150):
+    """Now and then a report is followed by a hold on its train's next stop, or by a blockage. Some are soon lifted."""
+    stops, mixed, reports, last = {}, [], 0, None
+    for line in lines:
+        mixed.append(line)
+        message = parse_message(line)
+        if message.type == "plan":
+            stops[message.service_date, message.train_id] = message.stops
+        if message.type != "event":
+            continue
+        reports += 1
+        ahead = stops[message.service_date, message.train_id]
+        stop = next((each for each in ahead if each.stop_sequence > message.stop_sequence and each.departure), None)
+        said = {"network": message.network, "time": message.time, "until": message.time + timedelta(minutes=25)}
+        if reports % (3 * every) == 10 and last:
+            mixed.append(dump_message(last.model_copy(update=said | {"until": message.time})))
+        elif reports % every == 0 and stop:
+            run = message.model_dump(include={"service_date", "train_id"})
+            hold = Hold(**run, stop_sequence=stop.stop_sequence, event="departure", **said)
+            blockage = Blockage(station=stop.station, to_station=ahead[ahead.index(stop) - 1].station, **said)
+            mixed.append(dump_message(last := hold if reports // every % 2 else blockage))
     return mixed
 
 

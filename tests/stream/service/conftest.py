@@ -14,7 +14,7 @@ from knockon_schemas.messages import dump_message
 from knockon_stream.inputs.history import to_messages
 from tests.broker import Cluster, LocalBroker, missing_parts
 from tests.certificates import certificate, signed_by
-from tests.serving import Process, expected_outputs, with_positions
+from tests.serving import Process, expected_outputs, with_positions, with_restrictions
 
 
 @pytest.fixture(scope="session")
@@ -97,7 +97,7 @@ def morning(morning_history):
 def watched(morning_history):
     """The morning's messages, with the operator's estimates for a few trains and some tight connections to watch.
 
-    Positions go with the reports, and some trains send only those.
+    Positions go with the reports, and some trains send only those. Now and then there is a hold or a blockage.
     """
     arriving, leaving = (morning_history.rename(f"{side}_{{}}".format) for side in ("from", "to"))
     gap_seconds = (pl.col("to_scheduled_departure") - pl.col("from_scheduled_arrival")).dt.total_seconds()
@@ -105,7 +105,9 @@ def watched(morning_history):
     pairs = pairs.filter(gap_seconds.is_between(150, 240), pl.col("from_train_id") != pl.col("to_train_id"))
     connections = pairs.with_columns(transfer_seconds=120).select(*connections_schema()).cast(connections_schema())
     estimates = operator_estimates(morning_history.head(300), "carrying", 0)
-    return with_positions(map(dump_message, to_messages(morning_history, "default", estimates, connections)))
+    return with_positions(
+        with_restrictions(map(dump_message, to_messages(morning_history, "default", estimates, connections)))
+    )
 
 
 @pytest.fixture(scope="session")

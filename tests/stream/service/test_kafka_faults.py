@@ -147,6 +147,7 @@ def test_any_error_from_the_client_is_waited_out(cluster, prefix, settings, morn
 def test_a_leaders_loss_a_slow_link_and_kills_leave_what_replay_writes_and_lose_no_webhook(
     cluster, prefix, serve_kafka, watched, expected_watched, models, tmp_path
 ):
+    assert all(any(f'"type":"{kind}"' in line for line in watched) for kind in ("position", "hold", "blockage"))
     first, second, third, rest = pieces(watched, 4)
     cluster.create_all(prefix, events=[[2, 1]], outputs=[[2, 1]])
     cluster.place({f"{prefix}.connections": [[2, 1]]})

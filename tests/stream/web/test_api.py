@@ -165,8 +165,9 @@ def test_a_wrong_request_is_told_why(queue, route, query, status):
     assert (answer.status_code, bool(answer.json()["detail"])) == (status, True)
 
 
-def test_openapi_types_every_route_and_none_writes(queue):
+def test_openapi_types_every_route_and_only_two_take_messages(queue):
     paths = queue.request("/openapi.json").json()["paths"]
+    assert [list(paths.pop(name)) for name in ("/api/what-if", "/api/tell")] == [["post"], ["post"]]
     assert {method for route in paths.values() for method in route} == {"get"}
     for name, route in paths.items():
         if name.startswith("/api/") and name != "/api/events":

@@ -41,7 +41,9 @@ def test_a_disruption_says_where_since_when_and_who_is_heading_in(disrupted):
 def test_a_disruption_is_one_cause(disrupted):
     [cause] = disrupted.get("causes")["items"]
     assert cause["disruption"] == {"station": "Birch", "to_station": "Cedar"}
-    assert (cause["train_id"], cause["delay_minutes"], cause["knock_on_minutes"]) == ("1A0", 6, 6)
+    [disruption] = disrupted.get("disruptions")["items"]
+    assert (cause["id"], cause["time"]) == (disruption["id"], disruption["since"])
+    assert (cause["delay_minutes"], cause["knock_on_minutes"]) == (disruption["minutes_lost"], 0)
 
 
 def test_one_that_has_ended_is_listed_only_on_request():
