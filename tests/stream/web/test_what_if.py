@@ -143,4 +143,4 @@ def test_a_disruption_can_be_tried_as_a_blockage_and_its_links_work_when_its_tra
         tab.get_by_role("link", name="1A0").click()
         expect(tab.locator("main")).to_contain_text("Its run is over")
         tab.get_by_role("link", name="Disruption: Birch").click()
-        expect(tab.locator("main")).to_contain_text("18 min in all over 3 trains")
+        expect(tab.locator("main")).to_contain_text("16 min in all over 3 trains")
