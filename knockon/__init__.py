@@ -11,9 +11,9 @@ The names in `__all__`, the command line and the messages are the supported inte
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from knockon.api import Forecaster, KnockonError, evaluate, punctuality, replay, train
+    from knockon.api import Forecaster, KnockonError, evaluate, features, punctuality, read_history, replay, train
 
-__all__ = ["Forecaster", "KnockonError", "evaluate", "punctuality", "replay", "train"]
+__all__ = ["Forecaster", "KnockonError", "evaluate", "features", "punctuality", "read_history", "replay", "train"]
 
 
 def __getattr__(name: str) -> object:

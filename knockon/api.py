@@ -8,12 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import polars as pl
 
-from knockon_offline import evaluation
+from knockon_offline import evaluation, history
 from knockon_offline.punctuality import punctuality as study_punctuality
+from knockon_offline.punctuality import workbook
+from knockon_offline.punctuality.period import Day, Period
 from knockon_offline.punctuality.selection import Names, Selection
 from knockon_offline.replay import Engines, Replayed
 from knockon_offline.replay import replay as replay_messages
+from knockon_offline.replay.features import features as replay_features
+from knockon_offline.report.workbook import check_workbook_name
 from knockon_offline.training import Trained, Typing, train_on_inputs
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.messages import DEFAULT_NETWORK, EventKind, parse_message
@@ -21,25 +26,35 @@ from knockon_stream.engine import Engine
 from knockon_stream.engine.view import enquiries, network_state, time_event_graph
 from knockon_stream.engine.view.what_if import Trial
 from knockon_stream.inputs.opening import Inputs, read_messages
+from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import ReadOptions
 
-__all__ = ["Forecaster", "KnockonError", "evaluate", "punctuality", "replay", "train"]
+__all__ = ["Forecaster", "KnockonError", "evaluate", "features", "punctuality", "read_history", "replay", "train"]
 
 Folder = str | PathLike[str]
-Day = date | str | None
 
 
-def train(inputs: Inputs, *, models: Folder, typing: Typing = "rule", **reading: str) -> Trained:
+def read_history(inputs: Inputs, **reading: Any) -> pl.DataFrame:
+    """The history table that `knockon convert` would write, with every column. What is not used is logged."""
+    return _history(inputs, reading, table_only=True).table
+
+
+def train(inputs: Inputs, *, models: Folder, typing: Typing = "rule", promote: bool = True, **reading: Any) -> Trained:
     """Train on a history and add a version to the models folder. The result has its `folder` and model `card`."""
-    return train_on_inputs(inputs, Path(models), ReadOptions(**reading), typing)
+    return train_on_inputs(inputs, Path(models), ReadOptions(**reading), typing, promote=promote)
 
 
-def replay(inputs: Inputs, *, out: Folder, models: Folder | None = None, **reading: str) -> Replayed:
-    """Forecast a history as if it were live, and write the output files. The result counts their rows."""
-    return replay_messages(read_messages(inputs, ReadOptions(**reading)), Path(out), _path(models))
+def replay(inputs: Inputs, *, out: Folder | None = None, models: Folder | None = None, **reading: Any) -> Replayed:
+    """Forecast a history as if it were live. The result has the outputs as `tables`, and counts their rows."""
+    return replay_messages(read_messages(inputs, ReadOptions(**reading)), _path(out), _path(models))
 
 
-def evaluate(inputs: Inputs, *, models: Folder | None = None, **reading: str) -> dict[str, Any]:
+def features(inputs: Inputs, *, models: Folder | None = None, every_minutes: int = 7, **reading: Any) -> pl.DataFrame:
+    """What the trees were given for the forecasts that stood every few minutes of a replay, and what came of each."""
+    return replay_features(_history(inputs, reading, table_only=False), _path(models), every_minutes)
+
+
+def evaluate(inputs: Inputs, *, models: Folder | None = None, **reading: Any) -> dict[str, Any]:
     """What `knockon evaluate --json` prints."""
     return evaluation.evaluate(inputs, _path(models), ReadOptions(**reading)).as_json()
 
@@ -51,12 +66,20 @@ def punctuality(
     train: Names = None,
     station: Names = None,
     line: Names = None,
+    from_date: Day = None,
+    to_date: Day = None,
     knock_on_days: int | None = None,
-    **reading: str,
+    export: str | PathLike[str] | None = None,
+    **reading: Any,
 ) -> dict[str, Any]:
     """What `knockon punctuality --json` prints. `threshold` is in minutes; a filter is a name or a list of them."""
-    selection = Selection.of(train, station, line)
-    return study_punctuality(inputs, ReadOptions(**reading), selection, threshold, knock_on_days).as_json()
+    selection, period = Selection.of(train, station, line), Period.of(from_date, to_date)
+    if export is not None:
+        check_workbook_name(Path(export))
+    result = study_punctuality(inputs, ReadOptions(**reading), selection, threshold, knock_on_days, period)
+    if export is not None:
+        workbook.export(result, Path(export))
+    return result.as_json()
 
 
 class Forecaster:
@@ -182,6 +205,12 @@ class Forecaster:
         if (engine := self._engines.networks.by_network.get(network)) is None:
             raise KnockonError(f"no message has named the network {network!r}")
         return engine
+
+
+def _history(inputs: Inputs, reading: dict[str, Any], *, table_only: bool) -> history.History:
+    found = history.read_history(inputs, ReadOptions(**reading), table_only=table_only)
+    log_unused(found.rejected, found.skipped)
+    return found
 
 
 def _date(day: Day) -> date | None:

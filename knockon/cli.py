@@ -14,7 +14,7 @@ from knockon_schemas.errors import KnockonError
 # In the order of `--help`. Each is a function in the module of the same name.
 COMMANDS = (
     *("demo", "simulate", "convert", "train", "replay", "evaluate"),
-    *("serve", "publish", "retrain", "rollback"),
+    *("serve", "publish", "retrain", "promote", "rollback"),
     *("punctuality", "policies", "headways", "paths", "trial"),
 )
 

@@ -5,6 +5,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from knockon_schemas.errors import KnockonError
+
+
+def _named_as_a_page(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() in (".xlsx", ".xls", ".ods", ".csv", ".pdf", ".docx", ".json", ".parquet"):
+        hint = (
+            ". For a workbook, `punctuality` has --export" if path.suffix.lower() in (".xlsx", ".xls", ".ods") else ""
+        )
+        raise KnockonError(f"--report writes a web page, so name it {path.with_suffix('.html')}{hint}")
+    return path
+
+
 Inputs = Annotated[
     list[str],
     Argument(metavar="INPUT...", help="History tables, message files or exports: files, folders, archives or URLs."),
@@ -24,7 +36,13 @@ Estimates = Annotated[str | None, Option(metavar="FILE", help="A table of the ti
 Connections = Annotated[str | None, Option(metavar="FILE", help="A table of the connections to watch.")]
 Models = Annotated[Path | None, Option(metavar="DIR", help="The models folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
-Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write one self-contained page of charts.")]
+ModelsOrVersion = Annotated[
+    Path | None, Option(metavar="DIR", help="The models folder, or one version, such as models/default/v0002.")
+]
+Report = Annotated[
+    Path | None,
+    Option(metavar="FILE.html", callback=_named_as_a_page, help="Also write one self-contained page of charts."),
+]
 Kafka = Annotated[str | None, Option(metavar="HOST:PORT", help="The Kafka broker, or several with commas.")]
 Feed = Annotated[
     list[str] | None,

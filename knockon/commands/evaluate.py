@@ -8,7 +8,7 @@ from knockon import options
 
 def evaluate(
     inputs: options.Inputs,
-    models: options.Models = None,
+    models: options.ModelsOrVersion = None,
     paper: Annotated[
         bool, Option("--paper", help="Run the experiment of Zhang et al. (2021) on this history.")
     ] = False,

@@ -9,7 +9,7 @@ from knockon import options
 def replay(
     inputs: options.Inputs,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for forecasts, delays, advice and rejected input.")],
-    models: options.Models = None,
+    models: options.ModelsOrVersion = None,
     network: options.Network = "default",
     timezone: options.Timezone = None,
     columns: options.Columns = None,

@@ -12,6 +12,7 @@ def train(
     typing: Annotated[
         Literal["rule", "clusters"], Option(help="What gives a delay its type: our rule, or the paper's clusters.")
     ] = "rule",
+    promote: Annotated[bool, Option(help="Put the new version in use.")] = True,
     network: options.Network = "default",
     timezone: options.Timezone = None,
     columns: options.Columns = None,
@@ -25,4 +26,4 @@ def train(
     from knockon_stream.inputs.read_options import ReadOptions
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates)
-    print(train_on_inputs(inputs, models, reading, typing))
+    print(train_on_inputs(inputs, models, reading, typing, promote=promote))

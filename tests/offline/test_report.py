@@ -4,6 +4,7 @@ import plotly.graph_objects as go
 import pytest
 
 from knockon_offline.report import Page, Table, print_table
+from tests.offline.browser import opened
 
 HOSTILE = "<img src=x onerror=alert(1)></script><b>R&amp;D</b>"
 
@@ -45,3 +46,22 @@ def test_a_browser_shows_users_text_as_text_and_fetches_nothing(tmp_path):
         assert tab.evaluate("document.documentElement.scrollWidth") <= 375
     assert requests == [(tmp_path / "report.html").as_uri()]
     assert errors == []
+
+
+def test_a_table_is_sorted_by_a_click_on_a_heading(tmp_path):
+    rows = [
+        ["T10", "Mon 2026-03-09", "1,200 min"],
+        ["T9", "Tue 2026-03-03", None],
+        ["T2", "Fri 2026-03-13", "-2.5 min"],
+    ]
+    page = Page("Sorting")
+    page.table(Table("", ["Train", "Day", "Delay"], [*rows, ["T3", "Sun 2026-03-01", "45 s"]]))
+    page.write(tmp_path / "report.html")
+    with opened(tmp_path / "report.html") as tab:
+
+        def after_clicking(heading):
+            tab.get_by_role("button", name=heading).click()
+            return " ".join(tab.locator("td:first-child").all_text_contents())
+
+        assert [after_clicking("Delay") for _ in range(3)] == ["T10 T3 T2 T9", "T2 T3 T10 T9", "T10 T9 T2 T3"]
+        assert (after_clicking("Train"), after_clicking("Day")) == ("T2 T3 T9 T10", "T3 T9 T10 T2")

@@ -22,6 +22,7 @@ def planned_arrivals(history: pl.DataFrame) -> pl.DataFrame:
             "cancelled",
             "run_cancelled",
             run=pl.struct(RUN).rle_id(),
+            is_destination=pl.struct(RUN).is_last_distinct(),
             hour=pl.col("scheduled_arrival").dt.hour(),
             delay_s=pl.when(~pl.col("cancelled")).then(
                 (pl.col("actual_arrival") - pl.col("scheduled_arrival")).dt.total_seconds()
@@ -45,7 +46,7 @@ def by_minute(arrivals: pl.DataFrame, last_minute: int) -> pl.DataFrame:
 
 
 def _figures(threshold_s: float) -> dict[str, pl.Expr]:
-    delay_s = pl.col("delay_s")
+    delay_s, at_destination = pl.col("delay_s"), pl.col("is_destination")
     return {
         "arrivals": delay_s.count(),
         "punctual": (delay_s < threshold_s).mean(),
@@ -56,4 +57,8 @@ def _figures(threshold_s: float) -> dict[str, pl.Expr]:
         "cancelled": pl.col("cancelled").sum(),
         "runs": pl.col("run").n_unique(),
         "cancelled_runs": pl.col("run").filter("run_cancelled").n_unique(),
+        "total_delay_s": delay_s.clip(0).sum(),
+        "destination_arrivals": delay_s.filter(at_destination).count(),
+        "destination_punctual": (delay_s.filter(at_destination) < threshold_s).mean(),
+        "destination_cancelled": (pl.col("cancelled") & at_destination).sum(),
     }

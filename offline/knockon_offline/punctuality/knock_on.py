@@ -11,7 +11,6 @@ from knockon_schemas.outputs import Incident
 from knockon_stream.inputs.history import to_messages
 
 MOST_INCIDENTS = 100
-QUICK_REPORTS = 60_000
 _PASSED_ON = {
     "service_date": pl.Date,
     "train_id": pl.String,
@@ -23,27 +22,10 @@ _PASSED_ON = {
 
 
 def days_to_trace(history: pl.DataFrame, selection: Selection, most: int | None) -> list[date]:
-    """The latest days on which the selection ran.
-
-    Unless told how many: as many as are quick, and at least one full day. A narrowed question gets none, since the
-    whole network would have to be traced for it.
-    """
-    if most is None and selection != Selection():
-        return []
-    reports = pl.col("actual_arrival").count() + pl.col("actual_departure").count()
-    days = (
-        history.with_columns(selected=selection.matches())
-        .group_by("service_date")
-        .agg(pl.col("selected").any(), reports=reports)
-        .filter("selected", pl.col("reports") > 0)
-        .sort("service_date", descending=True)
-    )
-    if most is None:
-        so_far = pl.col("reports").cum_sum()
-        # The last day of an archive may be only its first hour.
-        needed = so_far - pl.col("reports") < pl.col("reports").max() / 2
-        return sorted(days.filter((so_far <= QUICK_REPORTS) | needed)["service_date"])
-    return sorted(days["service_date"][:most])
+    """The days on which the selection ran and anything was reported, or the latest `most` of them."""
+    is_reported = pl.col("actual_arrival").is_not_null() | pl.col("actual_departure").is_not_null()
+    days = history.group_by("service_date").agg(traced=selection.matches().any() & is_reported.any()).filter("traced")
+    return sorted(days["service_date"].sort(descending=True)[:most])
 
 
 def services_passing_on(history: pl.DataFrame, selection: Selection, incidents: list[Incident]) -> pl.DataFrame:

@@ -1,5 +1,7 @@
 """Punctuality as one page of charts."""
 
+from dataclasses import replace
+
 import plotly.graph_objects as go
 import polars as pl
 
@@ -7,17 +9,18 @@ from knockon_offline.punctuality import summary
 from knockon_offline.punctuality.study import BREAKDOWNS, LAST_MINUTE_COUNTED, Punctuality
 from knockon_offline.report import COLOURS, Page
 
-_MOST_ROWS = 5000
+_MOST_ROWS, _WORST_LINES = 5000, 10
 _CHART_HEIGHT = 260
 _DAYS_LABELLED = 10
 _HOURS_LABELLED = tuple(range(0, 24, 3))
 
 
-def report(result: Punctuality) -> Page:
+def report(result: Punctuality, ranking: summary.Ranking = "late") -> Page:
     page, figures = Page("Punctuality", summary.span(result)), result.overall
     page.key_figures(
         {
             f"less than {result.threshold_minutes:g} min late": summary.percent(figures["punctual"]) or "-",
+            "at the destination": summary.percent(figures["destination_punctual"]) or "-",
             "median delay": summary.minutes(figures["median_delay_s"]) or "-",
             "90th percentile": summary.minutes(figures["p90_delay_s"]) or "-",
             "arrivals reported": f"{figures['arrivals']:,}",
@@ -26,13 +29,18 @@ def report(result: Punctuality) -> Page:
         }
     )
     page.paragraph("These are arrivals at passenger calls. Unreported and cancelled ones are in no share or delay.")
+    if result.previous:
+        page.table(summary.comparison(result))
     if figures["arrivals"]:
         page.figure(_spread(result), "How late", "Early arrivals count as 0 minutes late.")
         _when(page, result)
     page.heading("Where and which")
+    page.paragraph("Click a column's heading to sort by it.")
+    for other in summary.other_rankings(result, ranking):
+        page.table(replace(summary.breakdown(result, "line", _WORST_LINES, other), note=""))
     for name in ("line", "station", "train"):
         if result.by[name].height > 1:
-            page.table(summary.breakdown(result, name, _MOST_ROWS), folded=name != "station")
+            page.table(summary.breakdown(result, name, _MOST_ROWS, ranking), folded=name != "station")
     _for_planners(page, result)
     return page
 

@@ -1,6 +1,6 @@
 """Punctuality in words and tables."""
 
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
@@ -11,24 +11,55 @@ from knockon_offline.report import Table
 MISFIT_TABLES = [(kind, losing) for losing in (True, False) for kind in ("stretches", "dwells")]
 _ROWS_ON_A_TERMINAL = 10
 _DAYS_ON_A_TERMINAL = 31
-_FIGURES = ("Arrivals", "Punctual", "Late", "Median delay", "90th percentile", "Unreported", "Cancelled")
+_FIGURES = (
+    *("Arrivals", "Punctual", "At destination", "Late", "Minutes of delay"),
+    *("Median delay", "90th percentile", "Unreported", "Cancelled"),
+)
+_SPARE = ("Median delay", "90th percentile", "Unreported", "Cancelled")
+Ranking = Literal["late", "minutes", "share"]
+# For each ranking: its words, and what the rows are sorted by. A share says little of the quieter half.
+_IS_BUSY = pl.col("arrivals") >= pl.col("arrivals").filter(pl.col("arrivals") > 0).median()
+_RANKINGS = {
+    "late": ("most late arrivals first", [-pl.col("late").cast(pl.Int64)]),
+    "minutes": ("most minutes of delay first", [-pl.col("total_delay_s")]),
+    "share": ("least punctual of the busier half first", [~_IS_BUSY, pl.col("punctual")]),
+}
 
 
-def tables(result: Punctuality) -> list[Table]:
+def tables(result: Punctuality, ranking: Ranking = "late") -> list[Table]:
     """For a terminal, which gets only the top of each long list, and no breakdown into a single row."""
     limits = {"hour": None, "day": _DAYS_ON_A_TERMINAL}
     shown = [
+        *(breakdown(result, "line", _ROWS_ON_A_TERMINAL, other) for other in other_rankings(result, ranking)),
         *(
-            breakdown(result, name, limits.get(name, _ROWS_ON_A_TERMINAL))
+            breakdown(result, name, limits.get(name, _ROWS_ON_A_TERMINAL), ranking)
             for name in BREAKDOWNS
             if result.by[name].height > 1
         ),
         *(misfits(result, kind, losing, _ROWS_ON_A_TERMINAL) for kind, losing in MISFIT_TABLES),
     ]
-    if result.knock_on.height:
-        shown.append(knock_on(result, _ROWS_ON_A_TERMINAL))
-    shown.append(incidents(result, _ROWS_ON_A_TERMINAL))
-    return [table for table in shown if table.rows]
+    if result.knock_on_days:
+        shown += [incidents(result, _ROWS_ON_A_TERMINAL), knock_on(result, _ROWS_ON_A_TERMINAL)]
+    return [table for table in (*shown, comparison(result)) if table.rows]
+
+
+def other_rankings(result: Punctuality, ranking: Ranking) -> list[Ranking]:
+    """Among many lines, a count of late arrivals finds the largest, and hides the worst."""
+    if result.by["line"].height <= _ROWS_ON_A_TERMINAL:
+        return []
+    return [other for other in ("share", "minutes") if other != ranking]
+
+
+def comparison(result: Punctuality) -> Table:
+    """It has no rows if the input has nothing of the period before."""
+    if (previous := result.previous) is None:
+        return Table("", (), [])
+    periods = (
+        (result.period, result.by["day"].height, result.overall),
+        (previous.period, previous.days, previous.overall),
+    )
+    rows = [(f"{first} to {last}", days, *_figures(figures)) for (first, last), days, figures in periods]
+    return Table("Compared with the period before", ("Period", "Days", *_FIGURES), rows, "", ["Period"], _SPARE)
 
 
 def closing_lines(result: Punctuality) -> str:
@@ -54,22 +85,32 @@ def _headline(result: Punctuality) -> str:
             f"{result.threshold_minutes:g} min late. The median delay was {minutes(figures['median_delay_s'])}, and "
             f"the 90th percentile {minutes(figures['p90_delay_s'])}."
         )
+    if figures["destination_arrivals"]:
+        reported += f" At their destinations, {percent(figures['destination_punctual'])} were punctual."
+    if result.previous and (points := change(figures["punctual"], result.previous.overall["punctual"])):
+        reported += f" Over all arrivals, the change from the period before is {points}."
     return (
         f"{reported} Counted apart: {figures['unreported']:,} unreported and {figures['cancelled']:,} cancelled, with "
         f"{_counted(figures['cancelled_runs'], 'run')} cancelled in full."
     )
 
 
-def breakdown(result: Punctuality, name: str, limit: int | None = None) -> Table:
-    """Hours and days keep their order, and the rest come with the most late arrivals first."""
+def breakdown(result: Punctuality, name: str, limit: int | None = None, ranking: Ranking = "late") -> Table:
+    """Hours and days keep their order, and the rest are ranked."""
     table, title = result.by[name], f"By {name}"
     if name in ("hour", "day"):
         top, note = table.tail(limit or table.height), _left_out(table, limit, "last")
     else:
-        top = table.sort("late", descending=True, maintain_order=True)[:limit]
-        title, note = f"{title}, most late arrivals first", _left_out(table, limit)
+        words, order = _RANKINGS[ranking]
+        top = table.sort(order, nulls_last=True, maintain_order=True)[:limit]
+        title, note = f"{title}, {words}", _left_out(table, limit)
     rows = [(_label(name, row[BREAKDOWNS[name]]), *_figures(row)) for row in top.iter_rows(named=True)]
-    return Table(title, (name.capitalize(), *_FIGURES), rows, note, text_columns=[name.capitalize()])
+    columns = [name.capitalize(), *_FIGURES]
+    if "previous_punctual" in table.columns:
+        changes = map(change, top["punctual"], top["previous_punctual"])
+        rows = [(*row[:3], points, *row[3:]) for row, points in zip(rows, changes, strict=True)]
+        columns.insert(3, "Change")
+    return Table(title, columns, rows, note, [name.capitalize()], _SPARE)
 
 
 def misfits(result: Punctuality, kind: str, losing: bool, limit: int | None = None) -> Table:
@@ -122,19 +163,22 @@ def incidents(result: Punctuality, limit: int) -> Table:
 def no_knock_on(result: Punctuality) -> str:
     if result.knock_on_days:
         return f"No delay was found to be passed on. {_knock_on_method(result)}"
-    return "Who delayed whom was not traced; --knock-on-days does that."
+    return "Who delayed whom was not traced."
 
 
 def _knock_on_method(result: Punctuality) -> str:
     days = result.knock_on_days
     traced = f"on {days[0]}" if len(days) == 1 else f"on {len(days)} days, {days[0]} to {days[-1]}"
-    more = "; --knock-on-days traces more" if len(days) < result.by["day"].height else ""
-    return f"Who delayed whom is inferred from the gaps between trains, {traced}{more}."
+    return f"Who delayed whom is inferred from the gaps between trains, {traced}."
 
 
 def percent(share: float | None) -> str | None:
     """Rounding never makes it all or none."""
     return None if share is None else f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"
+
+
+def change(share: float | None, before: float | None) -> str | None:
+    return None if share is None or before is None else f"{100 * (share - before):+z.1f} pt"
 
 
 def minutes(seconds: float | None) -> str | None:
@@ -143,7 +187,9 @@ def minutes(seconds: float | None) -> str | None:
 
 def _figures(row: dict[str, Any]) -> tuple[object, ...]:
     delays = minutes(row["median_delay_s"]), minutes(row["p90_delay_s"])
-    return row["arrivals"], percent(row["punctual"]), row["late"], *delays, row["unreported"], row["cancelled"]
+    shares = percent(row["punctual"]), percent(row["destination_punctual"])
+    late = row["late"], round(row["total_delay_s"] / 60)
+    return row["arrivals"], *shares, *late, *delays, row["unreported"], row["cancelled"]
 
 
 def _label(name: str, value: Any) -> str | None:

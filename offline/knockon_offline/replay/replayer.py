@@ -4,11 +4,14 @@ import tempfile
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import polars as pl
 
 from knockon_offline.driving.progress import tracked
 from knockon_offline.replay.engines import Engines
+from knockon_offline.replay.output_tables import read_outputs
 from knockon_offline.replay.parquet_files import ParquetSink, connections_table, delays_table, forecasts_table
 from knockon_schemas.files import LOCK_FILE, atomic, sole_writer
 from knockon_schemas.messages import Message
@@ -19,28 +22,41 @@ from knockon_stream.inputs.parts import log_unused
 
 @dataclass(frozen=True)
 class Replayed:
-    """How many rows each file has."""
+    """How many rows each file has. With no folder `out`, the files are `held` as tables."""
 
-    out: Path
+    out: Path | None
     forecasts: int
     delays: int
     recommendations: int
     rejected: int
     connections: int = 0
+    held: dict[str, pl.DataFrame] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """Each output as a data frame."""
+        if not self.held:
+            assert self.out is not None
+            self.held.update(read_outputs(self.out))
+        return self.held
 
     def __str__(self) -> str:
         return (
-            f"{self.out}: {self.forecasts:,} forecasts, {self.delays:,} typed delays, "
+            f"{self.out or 'Replayed'}: {self.forecasts:,} forecasts, {self.delays:,} typed delays, "
             f"{self.recommendations:,} recommendations raised or withdrawn, {self.rejected:,} rejected"
         ) + (f", {self.connections:,} chances of connections" if self.connections else "")
 
 
 def replay(
     items: Iterable[tuple[str, Message] | Rejection],
-    out: Path,
+    out: Path | None,
     models: Path | None = None,
     settings: EngineSettings | None = None,
 ) -> Replayed:
+    if out is None:
+        with tempfile.TemporaryDirectory(prefix="knockon-") as folder:
+            replayed = replay(items, Path(folder), models, settings)
+            return replace(replayed, out=None, held=replayed.tables)
     engines, recommendations, rejected = Engines(models, settings), list[Recommendation](), list[Rejection]()
     incidents: list[Incident] = []
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as writer, ExitStack() as files:

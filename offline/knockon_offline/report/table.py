@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import rich.box
 import rich.table
@@ -12,7 +13,7 @@ from rich.text import Text
 MISSING = "-"
 _STARTS_WITH_NUMBER = re.compile(r"[-+<>~$£€ ]*\d[\d.,:]*(\W|[kMx]?$)")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_WIDTH_WHEN_PIPED = 200
+_WIDTH_WHEN_PIPED, _WIDTH_OF_A_COLUMN = 200, 13
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Table:
     rows: Sequence[Sequence[object]]
     note: str = ""
     text_columns: Sequence[str] = ()  # those that only look like figures, such as train numbers
+    spare_columns: Sequence[str] = ()  # those that a narrow terminal does without
 
     def cells(self) -> list[list[str]]:
         return [[_as_text(value) for value in row] for row in self.rows]
@@ -40,11 +42,13 @@ class Table:
 
 def print_table(table: Table) -> None:
     grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column, numeric in zip(table.columns, table.numeric(), strict=True):
+    console = _console()
+    is_narrow = console.width < _WIDTH_OF_A_COLUMN * len(table.columns)
+    shown = [not (is_narrow and column in table.spare_columns) for column in table.columns]
+    for column, numeric in compress(zip(table.columns, table.numeric(), strict=True), shown):
         grid.add_column(_inert(column), justify="right" if numeric else "left", overflow="fold")
     for row in table.cells():
-        grid.add_row(*map(_inert, row))
-    console = _console()
+        grid.add_row(*map(_inert, compress(row, shown)))
     if table.title:
         console.print(_inert(table.title), style="bold")
     console.print(grid)

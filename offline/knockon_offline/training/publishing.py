@@ -26,11 +26,14 @@ class Trained:
 
     folder: Path
     card: dict[str, Any]
+    is_current: bool = True
 
     def __str__(self) -> str:
         card, check = self.card, self.card["validation"]
         span = f"{card['first_training_day']} to {card['last_training_day']}"
         summary = f"{self.folder}: {card['trees']} trees from {card['reports']:,} reports, {span}"
+        if not self.is_current:
+            summary += f"\nIt is not in use. `knockon promote {self.folder.name}` puts it in use."
         if card["typing"] != card["delay_types"]["method"]:
             summary += f"\nNo clusters were found, so the rule types the delays: {card['delay_types']['reason']}."
         if not check["readings"]:
@@ -42,20 +45,22 @@ class Trained:
         ) + ("" if card["has_reporting_times"] else f"\n{BEST_CASE}")
 
 
-def train_on_inputs(inputs: Inputs, models: Path, options: ReadOptions, typing: Typing = "rule") -> Trained:
+def train_on_inputs(
+    inputs: Inputs, models: Path, options: ReadOptions, typing: Typing = "rule", *, promote: bool = True
+) -> Trained:
     if typing not in DECIDES:
         raise KnockonError(f"typing must be {' or '.join(DECIDES)}, not {typing!r}")
     with on_spare_cores():  # before the reading, which would count as somebody else's load
         history = replace(read_history(inputs, options), operator_table=None)  # it is large, and only for scoring
         log_unused(history.rejected, history.skipped)
         store = ModelStore(models, history.network)
-        store.folder.mkdir(parents=True, exist_ok=True)  # find out now, not after the work, if it cannot be written
-        folder = store.path(train(history, store, typing))
-    return Trained(folder, json.loads((folder / CARD_FILE).read_bytes()))
+        store.prepare()
+        folder = store.path(train(history, store, typing, promote=promote))
+    return Trained(folder, json.loads((folder / CARD_FILE).read_bytes()), promote)
 
 
-def train(history: History, store: ModelStore, typing: Typing = "rule") -> str:
-    """Fit, publish and promote a version. It keeps its history, so that retraining can add to it."""
+def train(history: History, store: ModelStore, typing: Typing = "rule", *, promote: bool = True) -> str:
+    """Fit and publish a version. It keeps its history, so that retraining can add to it."""
     from knockon_offline.policies import policy_file  # slow to import, and `fit` alone does not need it
 
     files = fit(history, typing)
@@ -63,4 +68,4 @@ def train(history: History, store: ModelStore, typing: Typing = "rule") -> str:
     files[HISTORY_FILE] = kept.getvalue()
     if policies := policy_file(history.table, store.read(POLICIES_FILE)):
         files[POLICIES_FILE] = policies
-    return store.publish(files)
+    return store.publish(files, promote=promote)

@@ -18,16 +18,16 @@ from typing import Any
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
+from knockon_schemas.messages import DEFAULT_NETWORK
 from knockon_schemas.policy_results import POLICIES_FILE, PolicyResults
 from knockon_stream.engine import Memory, Models, migrations, snapshot
 from knockon_stream.engine.delay_types import DELAY_TYPES, Prototypes
 from knockon_stream.engine.features import COLUMN_OF
 from knockon_stream.engine.forecasting import Forest
 from knockon_stream.models.checksums import CHECKSUMS_FILE, checksum, checksums_file, checksums_in, verify
-from knockon_stream.models.store import ModelStore, networks_in
+from knockon_stream.models.store import CARD_FILE, ModelStore, is_version, networks_in
 
 FORMAT = 3
-CARD_FILE = "card.json"
 TREE_FILES = ("median.txt", "low.txt", "high.txt")
 OPERATOR_FILE = "operator.txt"
 PROTOTYPES_FILE = "prototypes.zip"
@@ -39,13 +39,28 @@ _SERVED = (CARD_FILE, *TREE_FILES, OPERATOR_FILE, PROTOTYPES_FILE, MEMORY_FILE, 
 
 
 def current_models(models: Path, network: str) -> Models:
-    """The version in use for a network, from a models folder."""
+    """The version in use for a network, from a models folder, or the one version that `models` names."""
+    if is_version(models):
+        loaded = load_models(models.resolve())
+        if network not in (DEFAULT_NETWORK, own := (loaded.card or {}).get("network", network)):
+            raise KnockonError(f"{models}: these models are for the network {own!r}, not {network!r}")
+        return loaded
     store = ModelStore(models, network)
     if (version := store.current()) is None:
         others = networks_in(models)
         hint = f"it has {', '.join(others)}: choose one with --network" if others else "make them with `knockon train`"
+        if versions := store.versions():
+            hint = f"none is in use yet: run `knockon promote {versions[-1]}`, or give {store.path(versions[-1])}"
         raise KnockonError(f"{models}: no models for the network {network!r}; {hint}")
     return load_models(store.path(version))
+
+
+def promote_if_sound(store: ModelStore, version: str) -> None:
+    if version not in (versions := store.versions()):
+        hint = f"it has {', '.join(versions)}" if versions else "check --models and --network"
+        raise KnockonError(f"{store.folder}: there is no version {version!r}; {hint}")
+    load_models(store.path(version))
+    store.promote(version)
 
 
 def load_models(folder: Path) -> Models:

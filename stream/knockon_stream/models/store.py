@@ -14,9 +14,12 @@ from urllib.parse import unquote
 
 from knockon_schemas.errors import KnockonError
 from knockon_schemas.files import atomic, folder_name, write_atomically
+from knockon_schemas.headway_plans import HEADWAYS_FILE
+from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_stream.models.checksums import CHECKSUMS_FILE, checksum, checksums_file, checksums_in
 
 POINTER_FORMAT = 1
+CARD_FILE = "card.json"
 
 
 class ModelStore:
@@ -45,8 +48,9 @@ class ModelStore:
             return None
         return (self.path(version) / name).read_bytes()
 
-    def publish(self, files: Mapping[str, bytes]) -> str:
-        """Make and promote a version of these files, together with any others that the current version has."""
+    def publish(self, files: Mapping[str, bytes], *, promote: bool = True) -> str:
+        """Make a version of these files, together with any others that the current version has."""
+        self.prepare()
         promoted, versions = self._promoted(), self.versions()
         version = f"v{int(versions[-1][1:]) + 1 if versions else 1:04d}"
         with atomic(self.path(version)) as scratch:
@@ -62,8 +66,20 @@ class ModelStore:
                         checksums[kept.name] = earlier.get(kept.name) or checksum(kept.name, kept.read_bytes())
             for name, content in {**files, CHECKSUMS_FILE: checksums_file(checksums)}.items():
                 (scratch / name).write_bytes(content)
-        self._point_at([*promoted, version])
+        if promote:
+            self.promote(version)
         return version
+
+    def prepare(self) -> None:
+        """Make sure that a version can be added. Long work asks first."""
+        if is_version(self.folder.parent):
+            raise KnockonError(
+                f"{self.folder.parent}: this is one version, which never changes; give the models folder"
+            )
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    def promote(self, version: str) -> None:
+        self._point_at([*(other for other in self._promoted() if other != version), version])
 
     def roll_back(self) -> str:
         """Return to the version that was in use before the current one."""
@@ -97,6 +113,12 @@ class ModelStore:
         earlier = [version for version in promoted[:-1] if self.path(version).is_dir()]
         pointer = {"format": POINTER_FORMAT, "version": promoted[-1], "earlier": earlier}
         write_atomically(self._pointer, json.dumps(pointer))
+
+
+def is_version(folder: Path) -> bool:
+    """Whether it is one version's own folder, or a copy of one, and not a models folder."""
+    has_its_files = any((folder / name).is_file() for name in (CARD_FILE, HEADWAYS_FILE, POLICIES_FILE))
+    return has_its_files and not networks_in(folder)
 
 
 def networks_in(models: Path) -> list[str]:

@@ -28,6 +28,10 @@ def test_unreported_and_cancelled_arrivals_are_counted_apart():
         "cancelled": 3,
         "runs": 4,
         "cancelled_runs": 1,
+        "total_delay_s": 299 + 300 + 900,
+        "destination_arrivals": 1,
+        "destination_punctual": 1,
+        "destination_cancelled": 2,
     }
     assert figures(MIXED, Selection(), 5.5)["overall"]["punctual"] == 0.75
 

@@ -50,16 +50,15 @@ def test_the_train_that_truly_delayed_others_comes_first():
     passed_on = simulation.causes.filter(pl.col("root_train_id") != pl.col("train_id"))
     (culprit,) = passed_on["root_train_id"].unique()
     true_s = passed_on.group_by("train_id").agg(pl.max("delay"))["delay"].sum()
-    first = study(simulation.history).knock_on.row(0, named=True)
-    assert first["train_id"] == culprit
+    found = study(simulation.history)
+    first, worst = found.knock_on.row(0, named=True), found.incidents[0]
+    assert first["train_id"] == worst.train_id == culprit
     assert 0.7 < first["passed_on_s"] / true_s < 1.3
     assert study(simulation.history, Selection.of(station="Port Ellery"), knock_on_days=1).knock_on.is_empty()
 
 
-def test_only_the_latest_days_are_traced_unless_more_are_asked_for(monkeypatch):
-    monkeypatch.setattr(knock_on, "QUICK_REPORTS", 8)
+def test_every_day_is_traced_unless_fewer_are_asked_for():
     table = history(daily(0, 0, 0, 0), run("2", 0, 0, 0, 0, day=3))
-    assert knock_on.days_to_trace(table, Selection(), None) == [date(2026, 3, 9), date(2026, 3, 10)]
-    assert knock_on.days_to_trace(table, Selection.of(train="2"), None) == []
-    assert knock_on.days_to_trace(table, Selection.of(train="2"), 2) == [date(2026, 3, 3)]
-    assert len(knock_on.days_to_trace(table, Selection(), 5)) == 5
+    assert len(knock_on.days_to_trace(table, Selection(), None)) == 10
+    assert knock_on.days_to_trace(table, Selection.of(train="2"), None) == [date(2026, 3, 3)]
+    assert knock_on.days_to_trace(table, Selection(), 2) == [date(2026, 3, 9), date(2026, 3, 10)]

@@ -6,7 +6,7 @@ from knockon_stream.engine.disruptions import Disruption
 from knockon_stream.engine.features import COLUMN_OF, FEATURES, Feature
 from knockon_stream.engine.incidents import Incident, incident_id
 from knockon_stream.engine.records import HORIZONS, LATE_S, LATE_TRAIN_S, NEAR_STEPS, NONE, TWIN_S, Records
-from knockon_stream.engine.view.board import BoardFeatures, heard_until, read_board
+from knockon_stream.engine.view.board import BoardFeatures, events_read, heard_until, read_board
 from knockon_stream.engine.view.connections import read_connections
 from knockon_stream.engine.view.copying import forecast_breakdown, network_state, percentiles
 from knockon_stream.engine.view.questions import DelayGraph, Link, time_event_graph
@@ -40,6 +40,7 @@ __all__ = [
     "Track",
     "Train",
     "UsualRunning",
+    "events_read",
     "evidence_on",
     "forecast_breakdown",
     "heard_until",

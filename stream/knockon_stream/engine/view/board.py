@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.accounts import Timetable
 from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.features import FEATURES
 from knockon_stream.engine.records import DEPENDABLE, NEAR_STEPS, NONE, RUNNING, Records, Rows
@@ -35,6 +36,11 @@ def read_board(engine: Engine) -> Records:
     arrays = engine.graph.arrays
     readings = np.empty(len(arrays.nodes), READING)
     return readings[: _read(arrays.runs, arrays.nodes, arrays.forecasts, engine.clock or 0, readings)]
+
+
+def events_read(engine: Engine, readings: Records) -> list[tuple[Timetable, int]]:
+    """Which event each of some fresh readings is of: its run's timetable, and its position there."""
+    return [(run.timetable, position) for run, position in map(engine.graph.locate, readings["_node"].tolist())]
 
 
 def heard_until(engine: Engine) -> int:
