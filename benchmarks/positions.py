@@ -4,7 +4,7 @@ import tempfile
 import zipfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from statistics import median, quantiles
+from statistics import median
 
 import polars as pl
 from google.transit.gtfs_realtime_pb2 import FeedMessage
@@ -19,11 +19,11 @@ from knockon_stream.inputs.sources import opened
 EVENTS = ("arrival", "departure")
 WITHIN_S = 45
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
-TRAINS_IN_A_REGION = 15
+TRAINS_IN_A_REGION, FRAMES = 15, 150
 # Pans the map at every frame, and gives the milliseconds between the frames.
-PANNING = """async () => {
+PANNING = """async (frames) => {
   const canvas = document.querySelector("canvas"), times = [];
-  for (let frame = 0; frame < 240; frame++) {
+  for (let frame = 0; frame < frames; frame++) {
     canvas.dispatchEvent(new KeyboardEvent("keydown", { key: frame % 2 ? "ArrowLeft" : "ArrowRight" }));
     times.push(await new Promise(requestAnimationFrame));
   }
@@ -105,6 +105,11 @@ def _traffic(regions: int) -> list:
     return [*plans, Clock(time=NOON - timedelta(minutes=1)), *positions, Clock(time=NOON, ends_poll=True)]
 
 
+def _cpu_s(browser) -> float:
+    processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    return sum(process["cpuTime"] for process in processes)
+
+
 def _frames(regions: int) -> dict:
     from tests.offline.browser import chromium, dashboard
     from tests.stream.web.site import site
@@ -114,8 +119,20 @@ def _frames(regions: int) -> dict:
         with dashboard(browser, running.url, viewport={"width": 1440, "height": 860}) as tab:
             tab.get_by_role("link", name="Map").click()
             tab.locator("canvas").wait_for()
-            frames_ms = tab.evaluate(PANNING)
-    return {"trains": trains, "median_frame_ms": median(frames_ms), "p95_frame_ms": quantiles(frames_ms, n=20)[-1]}
+            tab.evaluate(PANNING, 20)
+            meter = tab.context.new_cdp_session(tab)
+            meter.send("Performance.enable", {"timeDomain": "threadTicks"})
+            started_s = _cpu_s(browser)
+            frames_ms = tab.evaluate(PANNING, FRAMES)
+            cpu_ms = 1000 * (_cpu_s(browser) - started_s) / FRAMES
+            spent_s = {each["name"]: each["value"] for each in meter.send("Performance.getMetrics")["metrics"]}
+    script_ms = 1000 * spent_s["ScriptDuration"] / FRAMES
+    return {
+        "trains": trains,
+        "script_cpu_ms_a_frame": script_ms,
+        "median_frame_ms": median(frames_ms),
+        "browser_cpu_ms_a_frame": cpu_ms,
+    }
 
 
 def measure(data: Path | None) -> dict:

@@ -54,6 +54,14 @@ def test_an_inferred_time_is_marked_in_the_api_and_in_gtfs_realtime(railway):
     assert (first[MARKUP].arrival.uncertainty, first["2X"].departure.uncertainty) == (120, 0)
 
 
+def test_a_train_that_should_have_come_in_leaves_the_map():
+    run = mapped(plan(stations=LINE[:2]))
+    with site(run, leaves(run, 1), clock("08:09")) as running:
+        assert len(running.get("map")["trains"]) == 1
+        running.send(clock("08:15"))
+        assert running.get("map")["trains"] == []
+
+
 def test_a_disruption_lies_along_its_stretch():
     with site(*meeting(0)[:22]) as running:
         [found] = running.get("map")["disruptions"]

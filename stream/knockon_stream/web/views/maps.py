@@ -10,6 +10,7 @@ from knockon_stream.engine.view import Location, Train
 from knockon_stream.web.analysis import Analysis
 from knockon_stream.web.atlas import Atlas
 from knockon_stream.web.cache import NotFound
+from knockon_stream.web.lateness import is_presumed_in
 from knockon_stream.web.views.common import AS_SHOWN, Place, RunName, run_of
 
 Point = Annotated[tuple[float, float], Field(description="Latitude and longitude.")]
@@ -57,7 +58,7 @@ def traffic(analysis: Analysis) -> Traffic:
     trains, unplaced = [], 0
     for train in state.trains:
         fix = train.fix if train.fix and train.fix.location and train.fix.progress >= 0 else None
-        if train.status != "running" and not (train.is_active and fix):
+        if not (train.is_active if fix else _is_under_way(analysis, train)):
             continue
         if (at := fix.location if fix else _as_forecast(train, atlas, state.clock)) is None:
             unplaced += 1
@@ -93,6 +94,13 @@ def _tracks(atlas: Atlas) -> bytes:
     ]
     lines = [list(map(_rounded, track)) for track in atlas.tracks]
     return Tracks(stations=stations, tracks=lines).model_dump_json().encode()
+
+
+def _is_under_way(analysis: Analysis, train: Train) -> bool:
+    """Where last arrivals go unreported, the trains that have come in would otherwise pile up at the termini."""
+    if train.status != "running":
+        return False
+    return not is_presumed_in(train, analysis.state.clock) or bool(analysis.disruptions_on(train))
 
 
 def _as_forecast(train: Train, atlas: Atlas, now: int) -> Location | None:

@@ -89,7 +89,7 @@ function drawDots(pen, marks, radius, fillStyle, strokeStyle, lineWidth) {
   for (const { screen } of marks) stamp(pen, dot, screen[0] - half, screen[1] - half);
 }
 
-/** A small picture that is drawn once. Copying it is several times as fast as drawing it again. */
+/** A small picture that is drawn once. Copying it is quicker than drawing it again. */
 function sprite(name, width, height, draw) {
   const key = `${devicePixelRatio} ${name}`;
   if (!sprites.has(key)) {
