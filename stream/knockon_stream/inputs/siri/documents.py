@@ -26,6 +26,7 @@ _MOST_CONTROLS = 100_000
 _CHUNK_BYTES = 64 * 1024
 # Only one journey is held as a tree at a time. One of 2,000 calls is about 2 MB.
 _MAX_JOURNEY_BYTES = 16 * 1024**2
+_MAX_ELEMENTS = 250_000
 
 
 def is_delivery(opening: str) -> bool:
@@ -101,10 +102,10 @@ class Delivery:
         parser.close()
 
     def _of_json(self) -> Iterator[Element]:
-        root = etree.Element("Siri")
-        _grow(root, decoded(self.name, self._document))
-        yield from root.iter(_WANTED[1:])
-        yield from root.iter(_WANTED[0])
+        journeys: list[object] = []
+        yield from _tree("Siri", decoded(self.name, self._document), journeys).iter(_WANTED[1:])
+        for journey in journeys:
+            yield _tree(_JOURNEY, journey, [])
 
 
 def _discard_up_to(element: Element) -> None:
@@ -114,7 +115,16 @@ def _discard_up_to(element: Element) -> None:
             del node.getparent()[0]
 
 
-def _grow(parent: Element, content: object) -> None:
+def _tree(name: str, content: object, journeys: list[object]) -> Element:
+    """JSON as XML. The journeys within it are left out, and are added to `journeys` as they are."""
+    root = etree.Element(name)
+    for count, _ in enumerate(_grow(root, content, journeys)):
+        if count > _MAX_ELEMENTS:
+            raise ValueError(f"more than the limit of {_MAX_ELEMENTS:,} values in one journey, or outside any")
+    return root
+
+
+def _grow(parent: Element, content: object, journeys: list[object]) -> Iterator[Element]:
     """SIRI Lite writes a repeated element as a list, and may wrap an element's text as {"value": ...}."""
     if isinstance(content, dict) and "value" in content:
         content = content["value"]
@@ -124,7 +134,11 @@ def _grow(parent: Element, content: object) -> None:
     for name, children in content.items():
         if name.isascii() and name.isalnum() and name[0].isalpha():
             for child in children if isinstance(children, list) else [children]:
-                _grow(etree.SubElement(parent, name), child)
+                if name == _JOURNEY:
+                    journeys.append(child)
+                else:
+                    yield (element := etree.SubElement(parent, name))
+                    yield from _grow(element, child, journeys)
 
 
 def _condition(condition: Element) -> tuple[str, str]:

@@ -104,12 +104,13 @@ def test_only_the_chosen_lines_are_followed_even_through_partial_updates(server)
     [
         (b"[", b"0,", b"0]"),
         (b'{"Siri": {"A": [', b"[[[]]],", b"0]}}"),
+        (b'{"Siri": {"A": [', b'{"Aaaaaaaaaaaaaaaaaa":1},', b"0]}}"),
         (b'{"header": {"gtfsRealtimeVersion": "2.0"}, "entity": [', b"{},", b"{}]}"),
         (realtime(1), b"\x12\x00", b""),
     ],
-    ids=["Digitraffic", "SIRI", "GTFS Realtime JSON", "protobuf"],
+    ids=["Digitraffic", "SIRI", "SIRI with no journey", "GTFS Realtime JSON", "protobuf"],
 )
-def test_an_answer_of_tiny_values_is_refused_unread(server, tmp_path, opening, value, ending):
+def test_an_answer_of_tiny_values_is_refused(server, tmp_path, opening, value, ending):
     feed = feed_from(server, gtfs=gtfs_zip(tmp_path) if b"2.0" in opening else None)
     assert poll(feed, server, opening + value * (5_000_000 // len(value)) + ending) == []
     assert "limit" in feed.health.problem
