@@ -12,6 +12,7 @@ import polars as pl
 
 from benchmarks._commands import knockon
 from benchmarks._data import on_real_data
+from benchmarks._display import display_figures
 from knockon_offline.history import reports_in
 from knockon_stream.inputs.history import RUN
 
@@ -53,6 +54,7 @@ def _scored(test: Path, folder: Path, name: str, *flags: object) -> dict:
     return {
         "replay": replay._asdict() | {"reports a second": round(reports_in(history) / replay.wall_s)},
         **{part: evaluation[part] for part in ("headline", "late", "unstarted", "by_horizon", "chances", "operator")},
+        "platform board": display_figures(test, out / "forecasts.parquet", *_estimates(test)[1:]),
         "advice a day": {kind: round(count / days, 1) for kind, count in Counter(it["kind"] for it in raised).items()},
         "late starts": _late_starts(history, [it for it in raised if it["kind"] in ("turnaround", "late_start")]),
     }

@@ -13,6 +13,7 @@ import polars as pl
 
 from benchmarks._commands import knockon
 from benchmarks._data import on_real_data
+from benchmarks._display import display_figures
 
 KEPT = Path(__file__).parents[1] / ".cache" / "benchmarks" / "recording"
 TRIP_UPDATES = ("trip-updates.tar.xz",)
@@ -50,4 +51,5 @@ def _replayed(recording: Path, feeds: tuple[str, ...], models: str | None, tidie
     history, shown, forecasts = map(pl.read_parquet, files)
     days = scorer.paired(history, shown, forecasts).sort("service_date").partition_by("service_date")
     by_day = {str(rows["service_date"][0]): scorer.summary(rows) for rows in days}
-    return scorer.score(history, shown, forecasts) | by_day | {"replay": cost._asdict()}
+    board = display_figures(files[0], files[2], files[1])
+    return scorer.score(history, shown, forecasts) | by_day | {"platform board": board, "replay": cost._asdict()}

@@ -15,8 +15,7 @@ from knockon_offline.punctuality import punctuality as study_punctuality
 from knockon_offline.punctuality import workbook
 from knockon_offline.punctuality.period import Day, Period
 from knockon_offline.punctuality.selection import Names, Selection
-from knockon_offline.replay import Engines, Replayed
-from knockon_offline.replay import replay as replay_messages
+from knockon_offline.replay import Engines, Replayed, replay_inputs
 from knockon_offline.replay.features import features as replay_features
 from knockon_offline.report.workbook import check_workbook_name
 from knockon_offline.training import Trained, Typing, train_on_inputs
@@ -25,7 +24,7 @@ from knockon_schemas.messages import DEFAULT_NETWORK, EventKind, parse_message
 from knockon_stream.engine import Engine
 from knockon_stream.engine.view import enquiries, network_state, time_event_graph
 from knockon_stream.engine.view.what_if import Trial
-from knockon_stream.inputs.opening import Inputs, read_messages
+from knockon_stream.inputs.opening import Inputs
 from knockon_stream.inputs.parts import log_unused
 from knockon_stream.inputs.read_options import ReadOptions
 
@@ -46,7 +45,7 @@ def train(inputs: Inputs, *, models: Folder, typing: Typing = "rule", promote: b
 
 def replay(inputs: Inputs, *, out: Folder | None = None, models: Folder | None = None, **reading: Any) -> Replayed:
     """Forecast a history as if it were live. The result has the outputs as `tables`, and counts their rows."""
-    return replay_messages(read_messages(inputs, ReadOptions(**reading)), _path(out), _path(models))
+    return replay_inputs(inputs, ReadOptions(**reading), _path(out), _path(models))
 
 
 def features(inputs: Inputs, *, models: Folder | None = None, every_minutes: int = 7, **reading: Any) -> pl.DataFrame:

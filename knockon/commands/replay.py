@@ -20,9 +20,8 @@ def replay(
     connections: options.Connections = None,
 ) -> None:
     """Forecast a history as if it were happening live."""
-    from knockon_offline.replay import replay
-    from knockon_stream.inputs.opening import read_messages
+    from knockon_offline.replay import replay_inputs
     from knockon_stream.inputs.read_options import ReadOptions
 
     reading = ReadOptions(network, timezone, columns, date_order, encoding, gtfs, estimates, connections)
-    print(replay(read_messages(inputs, reading), out, models))
+    print(replay_inputs(inputs, reading, out, models))

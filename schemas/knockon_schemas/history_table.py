@@ -8,13 +8,18 @@ RUN = ("service_date", "train_id")
 STOP = (*RUN, "stop_sequence")
 TIMES = ("scheduled_arrival", "scheduled_departure", "actual_arrival", "actual_departure")
 INFERRED = ("arrival_inferred", "departure_inferred")  # the actual time was worked out from positions
+CANCELLED_ALONE = ("arrival_cancelled", "departure_cancelled")  # where a run starts or ends short
+ONE_WAY = ("set_down_only", "pick_up_only")
 COORDINATES = ("latitude", "longitude")
 EVENT = (*STOP, "event")
 FROM_STOP, TO_STOP = (tuple(f"{side}_{name}" for name in STOP) for side in ("from", "to"))
 # Each yes-or-no column, and what it is where nothing is said.
-FLAGS = {"passes": False, "cancelled": False, "technical": False, "passengers": True, **dict.fromkeys(INFERRED, False)}
+FLAGS = {
+    **dict.fromkeys(("passes", "cancelled", "technical", *INFERRED, *CANCELLED_ALONE, *ONE_WAY), False),
+    "passengers": True,
+}
 RUN_LABELS = ("line", "train_class", "block_id", "trip_id", "route_id")
-STOP_LABELS = ("stop_id", "platform")
+STOP_LABELS = ("stop_id", "platform", "arrival_platform")
 # Readers add these two, to say where each row stood.
 WHERE = ("file", "row")
 
@@ -39,13 +44,19 @@ def schema(zone: str) -> pl.Schema:
             "route_id": pl.String(),
             "passengers": pl.Boolean(),
             **dict.fromkeys(COORDINATES, pl.Float64()),
-            **dict.fromkeys(INFERRED, pl.Boolean()),
+            **dict.fromkeys((*INFERRED, *CANCELLED_ALONE, *ONE_WAY), pl.Boolean()),
+            "arrival_platform": pl.String(),
         }
     )
 
 
+def is_cancelled(event: str) -> pl.Expr:
+    """Whether a row's arrival or departure is cancelled, alone or with its stop."""
+    return pl.col("cancelled") | pl.col(f"{event}_cancelled")
+
+
 def estimates_schema(zone: str) -> pl.Schema:
-    """A row for each time that the operator showed. `event` is arrival or departure."""
+    """A row for each time that the operator showed. `event` is arrival or departure. No `predicted` withdraws it."""
     time = pl.Datetime("us", zone)
     return pl.Schema({"issued_at": time, **_stop_key(STOP), "event": pl.String(), "predicted": time})
 

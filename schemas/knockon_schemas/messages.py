@@ -71,11 +71,23 @@ Polyline = Annotated[
     str, StringConstraints(max_length=limits.MAX_SHAPE_LENGTH, pattern=r"^([_-~]{0,5}[?-^][_-~]{0,5}[?-^]){2,}$")
 ]
 EventKind = Literal["arrival", "departure"]
+TransferKind = Literal["change", "forbidden", "seated"]
 StopStatus = Literal["stopped_at", "incoming_at", "in_transit_to"]
 
 
 class _Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", coerce_numbers_to_str=True)
+
+
+class Transfer(_Model):
+    """A rule for changing from a stop to the trains that fit all of its ids. An id that is left out fits any."""
+
+    from_stop_id: OptionalName = None
+    to_stop_id: OptionalName = None
+    to_route_id: OptionalName = None
+    to_trip_id: OptionalName = None
+    kind: TransferKind = Field("change", description="`seated` if passengers may stay on board.")
+    seconds: TransferSeconds | None = Field(None, description="By default the stop's `transfer_seconds`.")
 
 
 class Stop(_Model):
@@ -93,6 +105,12 @@ class Stop(_Model):
     transfer_seconds: TransferSeconds | None = Field(None, description="The time that a change of trains takes here.")
     latitude: Latitude | None = None
     longitude: Longitude | None = None
+    arrival_platform: OptionalLabel = Field(None, description="Where it comes in, if that is not `platform`.")
+    set_down_only: bool | None = Field(None, description="Nobody may get on here.")
+    pick_up_only: bool | None = Field(None, description="Nobody may get off here.")
+    transfers: list[Transfer] | None = Field(
+        None, max_length=limits.MAX_TRANSFERS_PER_STOP, description="The first that fits a change stands."
+    )
 
 
 class Plan(_Model):
@@ -106,6 +124,7 @@ class Plan(_Model):
     train_class: OptionalLabel = None
     timezone: Annotated[Name, AfterValidator(_known_zone)] | None = None
     block_id: OptionalName = Field(None, description="Runs with one block id are worked in turn by the same set.")
+    formed_by: OptionalName = Field(None, description="The `train_id` whose set forms it. It outranks `block_id`.")
     trip_id: OptionalName = Field(None, description="The GTFS trip, where it differs from `train_id`.")
     added: bool = Field(False, description="The GTFS timetable has no such trip, which GTFS Realtime output must say.")
     route_id: OptionalName = Field(None, description="The GTFS route, repeated in GTFS Realtime output.")
@@ -169,6 +188,7 @@ class Cancellation(_Model):
     cancelled: bool = True
     deleted: bool = Field(False, description="Passengers should not be shown the run at all.")
     stop_sequences: list[StopSequence] | None = Field(None, max_length=limits.MAX_STOPS_PER_RUN)
+    event: EventKind | None = Field(None, description="Only this event of those stops, if the other still happens.")
     time: Time
 
 
@@ -176,6 +196,11 @@ class EstimatedEvent(_Model):
     stop_sequence: StopSequence
     event: EventKind
     predicted: Time
+
+
+class WithdrawnEvent(_Model):
+    stop_sequence: StopSequence
+    event: EventKind
 
 
 class Estimate(_Model):
@@ -186,7 +211,16 @@ class Estimate(_Model):
     service_date: ServiceDate
     train_id: Name
     time: Time
-    events: list[EstimatedEvent] = Field(min_length=1, max_length=2 * limits.MAX_STOPS_PER_RUN)
+    events: list[EstimatedEvent] = Field([], max_length=2 * limits.MAX_STOPS_PER_RUN)
+    withdrawn: list[WithdrawnEvent] | None = Field(
+        None, max_length=2 * limits.MAX_STOPS_PER_RUN, description="The events that it no longer has a time for."
+    )
+
+    @model_validator(mode="after")
+    def _names_an_event(self) -> Self:
+        if not (self.events or self.withdrawn):
+            raise ValueError("an estimate needs at least one of events or withdrawn")
+        return self
 
 
 class Position(_Model):

@@ -45,6 +45,9 @@ class EventForecast(BaseModel):
     lower: AwareDatetime
     upper: AwareDatetime
     late_probability: float | None = Field(None, description="Of five minutes late or more, unless set otherwise.")
+    display: AwareDatetime | None = Field(
+        None, description="The minute for a platform board. It is steady, and a train seldom leaves before it."
+    )
 
 
 class Forecast(_Output):

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from knockon_offline.history import History
-from knockon_schemas.history_table import FROM_STOP, RUN, STOP, TO_STOP, canonical, estimates_schema
+from knockon_schemas.history_table import FROM_STOP, ONE_WAY, RUN, STOP, TO_STOP, canonical, estimates_schema
 from knockon_schemas.messages import Message
 from knockon_stream.engine.times import MINUTE
 from knockon_stream.inputs.history.interleaving import interleaved
@@ -32,10 +32,11 @@ def sample_connections(history: pl.DataFrame, most: int = MOST_DRAWN) -> pl.Data
     calls = (
         canonical(history)
         .filter("passengers", ~pl.col("passes"), ~pl.col("technical"))
-        .select(*STOP, "scheduled_arrival", "scheduled_departure", run=run, station=station.rank("dense"))
+        .select(*STOP, "scheduled_arrival", "scheduled_departure", *ONE_WAY, run=run, station=station.rank("dense"))
         .with_columns(before=station.shift().over("run"), after=station.shift(-1).over("run"))
     )
-    arrivals, departures = _in_order(calls, "arrival", "before"), _in_order(calls, "departure", "after")
+    arrivals = _in_order(calls.filter(~pl.col("pick_up_only")), "arrival", "before")
+    departures = _in_order(calls.filter(~pl.col("set_down_only")), "departure", "after")
     # A busy station has too many pairs to list, so they are numbered and only those drawn are made.
     first = np.searchsorted(departures["order"], arrivals["order"] + PLANNED_GAP_S[0])
     beyond = np.searchsorted(departures["order"], arrivals["order"] + PLANNED_GAP_S[1], "right")

@@ -32,18 +32,37 @@ class OperatorScores:
     by_time_to_go: list[Row]
 
 
+class EventNumbers:
+    """Finds the events of the engine's plans among `reported_events`."""
+
+    def __init__(self, events: pl.DataFrame) -> None:
+        self._codes = _code(events["stop_sequence"].to_numpy(), (events["event"] == "departure").to_numpy())
+        spans = events.group_by(RUN).agg(pl.col("index").min(), pl.len())
+        self._spans = {(day, train): (first, first + count) for day, train, first, count in spans.iter_rows()}
+        self._indices: dict[RunKey, tuple[Timetable, NDArray[np.int64]]] = {}
+
+    def of(self, plan: Timetable) -> NDArray[np.int64]:
+        """By position in the run, with -1 for an event that was not reported."""
+        known_plan, indices = self._indices.get(plan.key, (None, np.zeros(0, np.int64)))
+        if known_plan is not plan:
+            first, beyond = self._spans.get(plan.key, (0, 0))
+            index_of = dict(zip(self._codes[first:beyond].tolist(), range(first, beyond), strict=True))
+            codes = _code(np.array(plan.stop_sequences), np.array(plan.events) == "departure").tolist()
+            indices = np.array([index_of.get(code, -1) for code in codes])
+            self._indices[plan.key] = plan, indices
+        return indices
+
+
 class OperatorComparison:
     """Hears an engine's outputs, and notes which of our forecasts stood as the operator showed each of its own."""
 
     def __init__(self, history: pl.DataFrame, estimates: pl.DataFrame, since_s: float = 0) -> None:
         events = reported_events(history)
-        self._codes = _code(events["stop_sequence"].to_numpy(), (events["event"] == "departure").to_numpy())
-        spans = events.group_by(RUN).agg(pl.col("index").min(), pl.len())
-        self._spans = {(day, train): (first, first + count) for day, train, first, count in spans.iter_rows()}
-        self._indices: dict[RunKey, tuple[Timetable, NDArray[np.int64]]] = {}
+        self._numbers = EventNumbers(events)
         self._standing = np.zeros(events.height + 1, np.int64)  # the last takes the events that are not scored
         self._shown = (
             estimates.lazy()
+            .drop_nulls("predicted")
             .select(*EVENT, now=pl.col("issued_at").dt.epoch("s"), theirs=pl.col("predicted").dt.epoch("s"))
             .join(events.lazy(), on=EVENT)
             .filter((pl.col("actual") - pl.col("now")).is_between(1, FURTHEST_S), pl.col("now") >= since_s)
@@ -60,7 +79,7 @@ class OperatorComparison:
             if self._read < len(self._instants) and self._instants.item(self._read) < forecast.issued_at:
                 self._read_up_to(int(self._instants.searchsorted(forecast.issued_at)))
             events = forecast.events
-            self._standing[self._indices_of(forecast.timetable)[events["position"]]] = events["predicted"]
+            self._standing[self._numbers.of(forecast.timetable)[events["position"]]] = events["predicted"]
 
     def scores(self) -> OperatorScores | None:
         """At the end of the input. None if no estimate was of an event that was reported within two hours."""
@@ -90,17 +109,6 @@ class OperatorComparison:
     def _read_up_to(self, end: int) -> None:
         self._ours[self._read : end] = self._standing[self._events[self._read : end]]
         self._read = end
-
-    def _indices_of(self, plan: Timetable) -> NDArray[np.int64]:
-        """By position in the run."""
-        known_plan, indices = self._indices.get(plan.key, (None, np.zeros(0, np.int64)))
-        if known_plan is not plan:
-            first, beyond = self._spans.get(plan.key, (0, 0))
-            index_of = dict(zip(self._codes[first:beyond].tolist(), range(first, beyond), strict=True))
-            codes = _code(np.array(plan.stop_sequences), np.array(plan.events) == "departure").tolist()
-            indices = np.array([index_of.get(code, -1) for code in codes])
-            self._indices[plan.key] = plan, indices
-        return indices
 
 
 def gain_interval(errors: NDArray[np.int64], operator_errors: NDArray[np.int64]) -> tuple[float, float] | None:

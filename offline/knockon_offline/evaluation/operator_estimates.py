@@ -20,7 +20,7 @@ _SAID = ("run", "stop_sequence", "departs", "issued_at", "predicted")
 def shown_estimates(history: History) -> pl.DataFrame | None:
     """A row for each time shown: those of `--estimates`, or else the estimate that stood at each poll of a feed.
 
-    Where there are no polls, each estimate counts once, when it was said.
+    Where there are no polls, each estimate counts once, when it was said. A withdrawn one has no `predicted`.
     """
     if history.operator_table is not None or not history.beyond_table[ESTIMATED_TIMES]:
         return history.operator_table
@@ -35,9 +35,11 @@ def shown_estimates(history: History) -> pl.DataFrame | None:
             run, now = runs.setdefault((message.service_date, message.train_id), len(runs)), message.time.timestamp()
             for it in message.events:
                 said.extend((run, it.stop_sequence, it.event == "departure", int(now), int(it.predicted.timestamp())))
+            for gone in message.withdrawn or ():
+                said.extend((run, gone.stop_sequence, gone.event == "departure", int(now), 0))
     rows = pl.DataFrame(np.asarray(said).reshape(-1, len(_SAID)), _SAID, orient="row")
     kind = pl.when(pl.col("departs") == 1).then(pl.lit("departure")).otherwise(pl.lit("arrival"))
-    shown = _keys(runs)[rows["run"]].hstack(rows).with_columns(event=kind)
+    shown = _keys(runs)[rows["run"]].hstack(rows).with_columns(pl.col("predicted").replace(0, None), event=kind)
     if polls_s:
         heard = _keys(first_heard_s).with_columns(until=pl.Series(first_heard_s.values(), dtype=pl.Int64))
         shown = _at_each_poll(_spans(shown, heard, reported_events(history.table)), np.array(sorted(polls_s)))

@@ -36,6 +36,9 @@ def report(network: str, forecasts: Forecasts | None, paper: Reproduction | None
         _accuracy(page, forecasts)
         if forecasts.operator:
             _operator(page, forecasts.operator)
+        if forecasts.display:
+            page.heading("On a platform board")
+            page.table(replace(summary.platform_board(forecasts.display), title=""))
         _calibration(page, forecasts)
         _chances(page, forecasts)
         _places(page, forecasts)

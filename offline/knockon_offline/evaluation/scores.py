@@ -11,6 +11,7 @@ from knockon_offline.driving import QUIET, drive
 from knockon_offline.driving.board import Board, errors, headline
 from knockon_offline.driving.timetable_connections import with_sampled_connections
 from knockon_offline.evaluation.chances import ChanceScores, score_connections, score_lateness
+from knockon_offline.evaluation.display import DisplayComparison, DisplayScores
 from knockon_offline.evaluation.operator import OperatorComparison, OperatorScores
 from knockon_offline.evaluation.operator_estimates import shown_estimates
 from knockon_offline.history import History
@@ -63,6 +64,7 @@ class Forecasts:
     operator: OperatorScores | None
     tree_weight: Row
     has_reporting_times: bool  # or else the figures are the best case
+    display: DisplayScores | None = None
 
     def as_json(self) -> Row:
         trained = {name: self.models.card[name] for name in ("first_training_day", "last_training_day")}
@@ -75,6 +77,7 @@ class Forecasts:
                 "connections": self.connections and asdict(self.connections) | {"given": self.connections_given},
             },
             "operator": self.operator and asdict(self.operator),
+            "display": self.display and asdict(self.display),
             "tree_weight": self.tree_weight,
             "has_reporting_times": self.has_reporting_times,
         }
@@ -87,9 +90,11 @@ def score_forecasts(
     engine, refused = Engine(history.network, models, settings), list[Rejection]()
     board, shown = Board(engine, since_s), shown_estimates(history)
     comparison = None if shown is None else OperatorComparison(history.table, shown, since_s)
+    displays = DisplayComparison(history.table, shown, since_s)
 
     def hear(outputs: Outputs) -> None:
         board.hear(outputs)
+        displays.hear(outputs)
         refused.extend(outputs.rejected)
         if comparison:
             comparison.hear(outputs)
@@ -112,6 +117,7 @@ def score_forecasts(
         comparison.scores() if comparison else None,
         {"mean": round(fmean(weights), 3), "least": round(min(weights), 3), "last": round(weights[-1], 3)},
         history.has_reporting_times,
+        displays.scores(settings.display_risk),
     )
 
 

@@ -1,6 +1,7 @@
 """An evaluation as tables and sentences."""
 
 from knockon_offline.evaluation.chances import ChanceScores
+from knockon_offline.evaluation.display import MINUTES_READ, DisplayScores
 from knockon_offline.evaluation.operator import CONFIDENCE, OperatorScores
 from knockon_offline.evaluation.paper import CONTROL, Reproduction
 from knockon_offline.evaluation.scores import FEWEST_EVENTS, Forecasts, Row
@@ -27,6 +28,7 @@ def forecast_tables(forecasts: Forecasts) -> list[Table]:
     return [
         _errors("The next 15 reports", "trains", rows, f"{span(forecasts)} {KEY} {tree_weight(forecasts)}"),
         *([against_operator(forecasts.operator)] if forecasts.operator else []),
+        *([platform_board(forecasts.display)] if forecasts.display else []),
         *([chances(forecasts)] if named_chances(forecasts) else []),
         by_horizon(forecasts),
         by_lateness(forecasts),
@@ -74,6 +76,28 @@ def against_operator(scores: OperatorScores) -> Table:
         "timetable. Gain is the share of the operator's error that is saved. Its interval resamples whole runs."
     )
     return Table("Against the operator", (*columns, "Unanswered"), rows, note, text_columns=["Estimates"])
+
+
+def platform_board(scores: DisplayScores) -> Table:
+    rows = [
+        (
+            name,
+            row["departures"],
+            share(row["left_before"]),
+            f"{row['error_s']:,.1f}",
+            f"{row['changes']:.2f}",
+            f"{row['reversals']:.2f}",
+        )
+        for name, row in (("knockon", scores.knockon), ("the operator", scores.operator))
+        if row
+    ]
+    note = (
+        f"The minute shown is read each minute of the last {MINUTES_READ} before a departure. The train should leave "
+        f"before it at {scores.risk:.1%} of readings at most. Changes and reversals are for each departure."
+    )
+    return Table(
+        "On a platform board", ("Board", "Departures", "Left before", "Error (s)", "Changes", "Reversals"), rows, note
+    )
 
 
 def gain_interval(row: Row) -> str | None:

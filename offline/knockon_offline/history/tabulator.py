@@ -7,7 +7,7 @@ from datetime import datetime
 import polars as pl
 
 from knockon_offline.history.history import CONNECTIONS, ESTIMATED_TIMES
-from knockon_schemas.history_table import COORDINATES, RUN, RUN_LABELS, TIMES, canonical, schema
+from knockon_schemas.history_table import COORDINATES, ONE_WAY, RUN, RUN_LABELS, TIMES, canonical, schema
 from knockon_schemas.messages import Blockage, Connection, Demand, Message, Plan, Stop
 from knockon_schemas.outputs import Rejection
 from knockon_schemas.zones import zone_fitting
@@ -91,7 +91,9 @@ class Tabulator(Listener):
         for at, number in enumerate(plan.stop_sequences):
             if (stop := stops.get(number)) is None:
                 stop = stops[number] = {**labels, "stop_sequence": number, "station": plan.stations[at]}
-                stop.update({name: plan.detail(at, name) for name in ("platform", "technical")})
+                stop.update(
+                    {name: plan.detail(at, name) for name in ("platform", "arrival_platform", "technical", *ONE_WAY)}
+                )
                 stop.update(zip(COORDINATES, plan.location(at) or (), strict=False))
             stop[f"scheduled_{plan.event(at)}"], stop[f"actual_{plan.event(at)}"] = (
                 plan.scheduled[at],
@@ -101,7 +103,8 @@ class Tabulator(Listener):
             if at in run.inferred:
                 stop[f"{plan.event(at)}_inferred"] = True
             if at in run.cancelled_events:
-                stop["cancelled"] = True
+                is_whole = run.cancelled_events.issuperset(plan.at_stops([number]))
+                stop["cancelled" if is_whole else f"{plan.event(at)}_cancelled"] = True
         yield from stops.values()
         for untimed in self._untimed_stops[plan.key]:
             yield {**labels, **untimed.model_dump(), "cancelled": run.cancelled}

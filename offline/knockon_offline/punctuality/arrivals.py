@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from knockon_schemas.history_table import RUN
+from knockon_schemas.history_table import RUN, is_cancelled
 
 
 def planned_arrivals(history: pl.DataFrame) -> pl.DataFrame:
@@ -15,6 +15,7 @@ def planned_arrivals(history: pl.DataFrame) -> pl.DataFrame:
     return (
         history.with_columns(run_cancelled=(pl.col("cancelled") | ~is_call).all().over(RUN))
         .filter(is_call, comes_in, pl.col("scheduled_arrival").is_not_null())
+        .with_columns(cancelled=is_cancelled("arrival"))
         .select(
             *RUN,
             "line",

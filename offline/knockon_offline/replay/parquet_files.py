@@ -73,8 +73,10 @@ def forecasts_table(forecasts: Sequence[TrainForecast]) -> pl.DataFrame:
     parts = [headers.drop("model_version"), of_event.drop("platform"), times]
     table = pl.DataFrame([column for part in parts for column in part])
     chances = pl.Series("late_probability", events["late_probability"].astype(np.float64).round(CHANCE_DECIMALS))
-    table = table.with_columns(headers["model_version"], chances, of_event["platform"])
-    return table.with_columns(_time(name) for name in ("issued_at", "scheduled", "predicted", "lower", "upper"))
+    table = table.with_columns(
+        headers["model_version"], chances, of_event["platform"], display=events["display"].copy()
+    )
+    return table.with_columns(map(_time, ("issued_at", "scheduled", "predicted", "lower", "upper", "display")))
 
 
 def delays_table(delays: Sequence[TypedDelay]) -> pl.DataFrame:

@@ -17,7 +17,11 @@ from knockon_schemas.files import LOCK_FILE, atomic, sole_writer
 from knockon_schemas.messages import Message
 from knockon_schemas.outputs import Incident, Recommendation, Rejection
 from knockon_stream.engine import EngineSettings, Outputs
+from knockon_stream.engine.times import MINUTE
+from knockon_stream.inputs.opening import Inputs, read_messages
 from knockon_stream.inputs.parts import log_unused
+from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.networks.environment import engine_settings
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,12 @@ class Replayed:
             f"{self.out or 'Replayed'}: {self.forecasts:,} forecasts, {self.delays:,} typed delays, "
             f"{self.recommendations:,} recommendations raised or withdrawn, {self.rejected:,} rejected"
         ) + (f", {self.connections:,} chances of connections" if self.connections else "")
+
+
+def replay_inputs(inputs: Inputs, options: ReadOptions, out: Path | None, models: Path | None) -> Replayed:
+    """With the environment's settings. A table's plans come in time for their runs' first forecasts."""
+    settings = engine_settings()
+    return replay(read_messages(inputs, options, settings.forecast_ahead_minutes * MINUTE), out, models, settings)
 
 
 def replay(

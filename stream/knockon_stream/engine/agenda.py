@@ -6,17 +6,17 @@ from knockon_stream.compiling import compiled
 from knockon_stream.engine.records import LOST, NEVER, NONE, RUNNING, Records, Rows
 from knockon_stream.engine.times import HOUR, MINUTE
 
-OPENS_BEFORE_S = HOUR
+OPENS_BEFORE_S = HOUR  # from then on a run is kept up to date. Until then it is forecast only when it has news.
 REFRESH_S = 5 * MINUTE
 # A finished run may still be a leader, an inbound working or the subject of a correction; a lost one may turn up.
 KEPT_S = 2 * HOUR
 KEPT_IF_LOST_S = 5 * HOUR
 
-OPEN, FORECAST, RETIRE = range(3)
+OPEN, FORECAST, RETIRE, FORECAST_EARLY = range(4)
 
 
 @compiled
-def agenda(runs: Records, now: int) -> tuple[Rows, int]:
+def agenda(runs: Records, now: int, ahead_s: int) -> tuple[Rows, int]:
     """Pairs of a run's row and its task, and the next time at which there can be any."""
     tasks = np.empty((len(runs), 2), np.int32)
     count, wake = 0, NEVER
@@ -33,8 +33,11 @@ def agenda(runs: Records, now: int) -> tuple[Rows, int]:
             task = RETIRE if now >= run.retire_at else NONE
             wake = min(wake, run.retire_at)
         elif not run.near:
-            task = OPEN if now >= run.start - OPENS_BEFORE_S else FORECAST if run.open and run.stale else NONE
-            wake = min(wake, run.start - OPENS_BEFORE_S)
+            if now >= run.start - OPENS_BEFORE_S:
+                task = OPEN
+            elif run.stale if run.open else now >= run.start - ahead_s:
+                task = FORECAST_EARLY
+            wake = min(wake, run.start - (OPENS_BEFORE_S if run.open else ahead_s))
         else:
             task = FORECAST if run.stale or now >= min(run.due_at, run.forecast_at + REFRESH_S) else NONE
             wake = now

@@ -10,13 +10,13 @@ from knockon_schemas.messages import Blockage, Clock, Connection, Demand, Hold, 
 from knockon_stream.engine import migrations, snapshot
 from knockon_stream.engine.accounts import Replanning, Run, Timetable
 from knockon_stream.engine.advice import Advice
-from knockon_stream.engine.agenda import OPEN, OPENS_BEFORE_S, RETIRE, agenda
+from knockon_stream.engine.agenda import FORECAST_EARLY, OPEN, OPENS_BEFORE_S, RETIRE, agenda
 from knockon_stream.engine.connections import Watchlist
 from knockon_stream.engine.delay_types import Typer
 from knockon_stream.engine.disruptions import DisruptionFinder
 from knockon_stream.engine.forecasting import Forecaster
 from knockon_stream.engine.graph import Graph, Memory
-from knockon_stream.engine.graph.estimates import record_estimate
+from knockon_stream.engine.graph.estimates import record_estimate, withdraw_estimates
 from knockon_stream.engine.graph.freshness import goes_unheard, has_gone_mute, hear_until, last_whole_instant
 from knockon_stream.engine.graph.pairing import pair_with_inbound, pair_with_outbound
 from knockon_stream.engine.graph.positions import record_position
@@ -26,6 +26,7 @@ from knockon_stream.engine.graph.updates import record_cancellation, record_plan
 from knockon_stream.engine.incidents import Ledger
 from knockon_stream.engine.intake import Intake, Listener
 from knockon_stream.engine.learning import Learner, accuracy
+from knockon_stream.engine.learning.display_risk import display_accuracy
 from knockon_stream.engine.learning.fallback import FALLBACKS
 from knockon_stream.engine.learning.weighing import RUNNING_TRAIN
 from knockon_stream.engine.models import Models
@@ -66,7 +67,7 @@ class Engine(Listener):
         self.network, self._settings = network, settings
         self.graph = Graph()
         self.set_aside = SetAside(self.graph)
-        self.learner = Learner(self.graph, settings.online_learning, settings.use_estimates)
+        self.learner = Learner(self.graph, settings.online_learning, settings.use_estimates, settings.display_risk)
         self.forecaster = Forecaster(self.graph, self.learner, settings.late_threshold_s, settings.use_estimates)
         self.disruptions = DisruptionFinder(self.graph)
         self.advice = Advice(network, self.graph, settings.advice, self.disruptions, self.set_aside)
@@ -75,6 +76,7 @@ class Engine(Listener):
         self.observer: Observer | None = None
         self._intake = Intake(network, self.graph.runs, self, settings.plan_wait_minutes * MINUTE)
         self._lost_after_s = settings.lost_after_minutes * MINUTE
+        self._ahead_s = settings.forecast_ahead_minutes * MINUTE
         self._uses_estimates = settings.use_estimates
         self._outputs = Outputs()
         self._next_tick = self._day = 0
@@ -114,8 +116,8 @@ class Engine(Listener):
         waiting = self._intake.waiting
         tree_weight = self.learner.weigher.weights.item(RUNNING_TRAIN) if self.forecaster.forest else 0.0
         drift = corrector.drift_count, corrector.drifting
-        lag_s = arrays.network["lag_s"].item(0)
-        return EngineStats(active, waiting, *drift, accuracy(arrays.network), tree_weight, self.fallback, lag_s)
+        lag_s, shown = arrays.network["lag_s"].item(0), display_accuracy(arrays.network)
+        return EngineStats(active, waiting, *drift, accuracy(arrays.network), tree_weight, self.fallback, lag_s, shown)
 
     def learnt(self) -> Memory:
         """A copy of what it knows about the railway, without the running totals of this one engine."""
@@ -204,7 +206,7 @@ class Engine(Listener):
             restrict(graph, run)
         self.connections.replanned(run)
         self._settle_status(run)
-        if self.clock is not None and (replaces_forecast or opens_at <= self.clock):
+        if self.clock is not None and (replaces_forecast or run.timetable.scheduled[0] - self._ahead_s <= self.clock):
             graph.arrays.runs["open"][run.row] = True
             if run.actual or opens_at <= self.clock:
                 self._open(run)
@@ -248,6 +250,13 @@ class Engine(Listener):
         if is_news and self._uses_estimates and arrays.runs["status"][run.row] <= RUNNING:
             arrays.runs["open"][run.row] = True
             self._forecast_soon(run)
+        return is_news
+
+    def on_withdrawal(self, run: Run, positions: list[int], time: int) -> bool:
+        arrays = self.graph.arrays
+        is_news = withdraw_estimates(arrays.runs, arrays.nodes, run.nodes, np.array(positions, np.int64), time)
+        if is_news and self._uses_estimates and arrays.runs["status"][run.row] <= RUNNING:
+            self._forecast_afresh(run)
         return is_news
 
     def on_position(self, run: Run) -> None:
@@ -305,7 +314,7 @@ class Engine(Listener):
         graph, due = self.graph, []
         graph.arrays.network["awaits_review"][0] = False
         review_statuses(graph.arrays, now, self._lost_after_s, self._uses_estimates)
-        tasks, wake = agenda(graph.arrays.runs, now)
+        tasks, wake = agenda(graph.arrays.runs, now, self._ahead_s)
         task_of = dict(tasks.tolist())
         # In timetable order, which does not depend on the order in which the plans came.
         for run in sorted(map(graph.run_at.__getitem__, task_of), key=Run.ORDER):
@@ -318,6 +327,8 @@ class Engine(Listener):
                 continue
             if task == OPEN:
                 self._open(run)
+            elif task == FORECAST_EARLY:
+                graph.arrays.runs["open"][run.row] = True
             due.append(run)
         if due:
             self._forecast(due, at_tick=True)

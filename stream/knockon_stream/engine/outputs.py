@@ -14,7 +14,8 @@ from knockon_stream.engine.records import DISTRIBUTION, Records
 from knockon_stream.engine.times import iso
 
 FORECAST_EVENT = np.dtype(
-    [("position", "i8"), ("predicted", "i8"), ("lower", "i8"), ("upper", "i8"), *DISTRIBUTION], align=True
+    [("position", "i8"), ("predicted", "i8"), ("lower", "i8"), ("upper", "i8"), ("display", "i8"), *DISTRIBUTION],
+    align=True,
 )
 CHANCE_DECIMALS = 3
 
@@ -44,13 +45,14 @@ class TrainForecast(NamedTuple):
         events = [
             {
                 **plan.describe(position),
-                **({"platform": platform} if (platform := plan.detail(position, "platform")) else {}),
+                **({"platform": platform} if (platform := plan.platform(position)) else {}),
                 "predicted": iso(predicted, zone),
                 "lower": iso(lower, zone),
                 "upper": iso(upper, zone),
                 "late_probability": round(chance, CHANCE_DECIMALS),
+                "display": iso(display, zone),
             }
-            for position, predicted, lower, upper, chance, *_ in self.events.tolist()
+            for position, predicted, lower, upper, display, chance, *_ in self.events.tolist()
         ]
         return _json(
             network=self.network,
@@ -179,6 +181,17 @@ class Accuracy(NamedTuple):
     error_beside_operator_s: float | None = None
 
 
+class DisplayAccuracy(NamedTuple):
+    """How the minutes recently shown for departures turned out, in the half hour before each.
+
+    `board` is `knockon`, `operator`, or `beside_operator` for ours on the departures that the operator had estimated.
+    """
+
+    board: str
+    left_before: float
+    error_s: float
+
+
 class EngineStats(NamedTuple):
     active_runs: int
     waiting_messages: int
@@ -188,6 +201,7 @@ class EngineStats(NamedTuple):
     tree_weight: float = 0.0  # for running trains: 1 if the trees are believed in full, 0 if set aside or absent
     fallback: str | None = None  # "operator" or "carried", while that is shown because our own has been worse
     reporting_lag_s: float = 0.0
+    display: tuple[DisplayAccuracy, ...] = ()
 
 
 def _json(**fields: object) -> str:

@@ -104,6 +104,7 @@ NODE = _record(
     ("estimate", "f4"),
     ("estimate_move", "f4"),
     ("estimates", "u1"),  # how many it has had, wrapping round
+    ("withdrawn_at", "i8"),  # when the last was taken back
 )
 
 DELAY_TYPE = _record(
@@ -146,6 +147,8 @@ FORECAST = _record(
     ("predicted", "i8"),
     ("lower", "i8"),
     ("upper", "i8"),
+    ("display", "i8"),  # this and the next: see `forecasting.display`
+    ("display_way", "i1"),
     *DISTRIBUTION,
 )
 
@@ -160,6 +163,8 @@ OUTCOME = _record(
     ("read_withheld_s", "i4", (len(HORIZONS),)),
     ("read_lower", "i4", (len(HORIZONS),)),
     ("read_upper", "i4", (len(HORIZONS),)),
+    ("read_has_display", "i1", (len(HORIZONS),)),
+    ("read_display", "i4", (len(HORIZONS),)),
     ("read_carried", "i4", (len(HORIZONS),)),
     ("read_estimated", "i1", (len(HORIZONS),)),
     ("read_estimate", "i4", (len(HORIZONS),)),
@@ -289,6 +294,11 @@ NETWORK = _record(
     ("error_beside_operator", "f8", (len(HORIZONS),)),
     ("shape_change", "f4", (SHAPES, len(SHAPE_KNOTS))),  # from the first shape
     ("shape_outcomes", "f4", (SHAPES,)),
+    ("display_log_caution", "f4"),  # this and the next four: see `learning.display_risk`
+    ("display_calibrations", "f4"),
+    ("display_weight", "f8", (3,)),
+    ("display_left_before", "f8", (3,)),
+    ("display_error_s", "f8", (3,)),
     ("tallied_error_s", "f8", (SITUATIONS, len(WEIGHTS))),
     ("tallied_outcomes", "f8", (SITUATIONS,)),
     ("compared_outcomes", "f8", (3,)),  # these four: see `learning.fallback`

@@ -18,4 +18,6 @@ class EngineSettings(BaseModel):
     lost_after_minutes: int = Field(90, ge=10, le=24 * 60, description="A train this long overdue is given up.")
     late_threshold_s: int = Field(300, ge=1, le=6 * 3600, description="The delay that `late_probability` is of.")
     use_estimates: bool = Field(True, description="If false, the operator's estimates are scored but never used.")
+    display_risk: float = Field(0.05, ge=0.005, le=0.3, description="That a train leaves before its `display` time.")
+    forecast_ahead_minutes: int = Field(60, ge=60, le=360, description="How long before its start a run is forecast.")
     advice: AdviceSettings = AdviceSettings()

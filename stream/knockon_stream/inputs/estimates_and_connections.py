@@ -19,7 +19,7 @@ _ESTIMATES = (
     Column("issued_at", "instant", ("issued", "issue time", "polled at", "as of", "timestamp", "time")),
     *(_HISTORY[name] for name in (*STOP, "event")),
     Column("predicted", "instant", ("predicted time", "prediction", "estimate", "estimated", "estimated time",
-                                    "expected", "expected time", "forecast")),
+                                    "expected", "expected time", "forecast"), may_be_empty=True),
 )  # fmt: skip
 _CONNECTIONS = (
     *(

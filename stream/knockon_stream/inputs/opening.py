@@ -39,25 +39,28 @@ class OpenInput:
     rejected: list[Rejection]
     skipped: Counter[str]
 
-    def played(self) -> Iterator[Item]:
+    def played(self, plans_ahead_s: int = 0) -> Iterator[Item]:
         """All of it, as it would have come live."""
         changes, network, skipped = estimate_changes(self.estimates), self.network, self.skipped
         if self.table is not None and self.messages is None:  # only a table says when each plan is due
-            return located_messages(self.table, network, skipped, changes, self.connections)
-        from_table = None if self.table is None else located_messages(self.table, network, skipped)
+            return located_messages(self.table, network, skipped, changes, self.connections, plans_ahead_s)
+        from_table = (
+            None if self.table is None else located_messages(self.table, network, skipped, None, None, plans_ahead_s)
+        )
         items = merged_by_time([stream for stream in (from_table, self.messages) if stream is not None])
         if changes.height or self.connections.height:
             return interleaved(items, network, skipped, changes, self.connections)
         return items
 
 
-def read_messages(inputs: Inputs, options: ReadOptions = DEFAULTS) -> Iterator[Item]:
+def read_messages(inputs: Inputs, options: ReadOptions = DEFAULTS, plans_ahead_s: int = 0) -> Iterator[Item]:
     """Each message with its place, as it would have come live. Files of messages keep their own order.
 
+    A table's plans come two hours ahead, or `plans_ahead_s` if that is more.
     What was skipped is logged at the end. Rejections are the caller's to keep and count.
     """
     with open_input(inputs, options) as found:
-        items = chain(found.rejected, found.played())
+        items = chain(found.rejected, found.played(plans_ahead_s))
         found.estimates = found.estimates.clear()  # most of an operator's table only repeats itself
         yield from items
     log_unused([], found.skipped)

@@ -81,7 +81,7 @@ class ReportedShare:
         (reported, passed), first, until = so_far, self._first, self._now - _REPORTED_WITHIN
         for run in runs:
             for stop in run.plan.stops:
-                for event in () if stop.stop_sequence in run.cancelled else _EVENTS:
+                for event in (each for each in _EVENTS if not run.is_cancelled((stop.stop_sequence, each))):
                     actual = run.actual.get(key := (stop.stop_sequence, event))
                     time = actual or run.estimated.get(key) or getattr(stop, event)
                     if time and first <= time <= until:

@@ -5,11 +5,11 @@ from datetime import datetime
 
 import polars as pl
 
-from knockon_schemas.history_table import RUN, RUN_LABELS, STOP_LABELS, TIMES, WHERE, schema
+from knockon_schemas.history_table import CANCELLED_ALONE, ONE_WAY, RUN, RUN_LABELS, STOP_LABELS, TIMES, WHERE, schema
 from knockon_stream.inputs.snapshots import EventKey, RunState
 
 _OF_PLAN = (*RUN, *RUN_LABELS, "passengers")
-_OF_STOP = ("stop_sequence", "station", "passes", "technical", *STOP_LABELS)
+_OF_STOP = ("stop_sequence", "station", "passes", "technical", *ONE_WAY, *STOP_LABELS)
 
 
 def still_ahead(expected: dict[EventKey, datetime], actual: dict[EventKey, datetime]) -> dict[EventKey, datetime]:
@@ -32,8 +32,12 @@ def table_of(file: str, runs: Iterable[tuple[int, RunState]], zone: str) -> pl.D
                 run.actual.get((number, "departure")),
             )
             times_us = (time and round(time.timestamp() * 1e6) for time in times)
-            rows.append((*shared, *(getattr(stop, name) for name in _OF_STOP), *times_us, number in run.cancelled))
+            off = (
+                number in run.cancelled,
+                *((number, event) in run.cancelled_alone for event in ("arrival", "departure")),
+            )
+            rows.append((*shared, *(getattr(stop, name) for name in _OF_STOP), *times_us, *off))
     types = {**schema(zone), **dict(zip(WHERE, (pl.String(), pl.Int64()), strict=True))}
-    names = (*WHERE, *_OF_PLAN, *_OF_STOP, *TIMES, "cancelled")
+    names = (*WHERE, *_OF_PLAN, *_OF_STOP, *TIMES, "cancelled", *CANCELLED_ALONE)
     written = {name: pl.Int64() if name in TIMES else types[name] for name in names}
     return pl.DataFrame(rows, schema=written, orient="row").cast({name: types[name] for name in TIMES})

@@ -7,7 +7,16 @@ from functools import lru_cache
 from itertools import compress
 from operator import ne
 
-from knockon_schemas.messages import Cancellation, Clock, Estimate, EstimatedEvent, Event, EventKind, Plan
+from knockon_schemas.messages import (
+    Cancellation,
+    Clock,
+    Estimate,
+    EstimatedEvent,
+    Event,
+    EventKind,
+    Plan,
+    WithdrawnEvent,
+)
 from knockon_schemas.outputs import Rejection
 from knockon_stream.inputs.parts import Placed, Skipped
 
@@ -19,7 +28,10 @@ _SWEPT_EVERY = timedelta(minutes=30)
 
 @dataclass(frozen=True)
 class RunState:
-    """All that a feed says of one run. `actual`, `cancelled` and `estimated` go by `stop_sequence`."""
+    """All that a feed says of one run. `actual`, `cancelled` and `estimated` go by `stop_sequence`.
+
+    `cancelled_alone` are the cancelled events of stops whose other event still happens.
+    """
 
     place: str
     plan: Plan
@@ -27,6 +39,10 @@ class RunState:
     cancelled: frozenset[int]
     estimated: dict[EventKey, datetime] = field(default_factory=dict)
     deleted: bool = False
+    cancelled_alone: frozenset[EventKey] = frozenset()
+
+    def is_cancelled(self, event: EventKey) -> bool:
+        return event[0] in self.cancelled or event in self.cancelled_alone
 
 
 @dataclass
@@ -75,10 +91,10 @@ class Changes:
             if run is told:
                 continue
             events += [(event.time, Placed(run.place, event)) for event in _events(run, told, stations, now)]
-            if replanned or (told and (told.cancelled, told.deleted) != (run.cancelled, run.deleted)):
+            if replanned or (told and _called_off(told) != _called_off(run)):
                 said_at = said_at or _surely_reached(snapshot, self.clock)
                 cancellations += [Placed(run.place, message) for message in _cancellations(run, told, said_at)]
-            if now is not None and (estimate := _estimate(run, None if replanned else told, stations, now)):
+            if now is not None and (estimate := _estimate(run, told, replanned, stations, now)):
                 estimates.append(Placed(run.place, estimate))
         events.sort(key=lambda entry: entry[0])
         news = [*plans, *(placed for _, placed in events), *cancellations, *estimates, *snapshot.positions]
@@ -114,6 +130,10 @@ def _is_same_plan(told: Plan, plan: Plan) -> bool:
     return told is plan or told == plan
 
 
+def _called_off(run: RunState) -> tuple[object, ...]:
+    return run.cancelled, run.cancelled_alone, run.deleted
+
+
 def _about(plan: Plan) -> dict:
     return {"network": plan.network, "service_date": plan.service_date, "train_id": plan.train_id}
 
@@ -141,15 +161,37 @@ def _events(run: RunState, told: RunState | None, stations: dict[int, str], now:
             )
 
 
-def _estimate(run: RunState, told: RunState | None, stations: dict[int, str], now: datetime) -> Estimate | None:
-    if not (new := _changed(run.estimated, told.estimated if told else {})):
-        return None
+def _estimate(
+    run: RunState, told: RunState | None, replanned: bool, stations: dict[int, str], now: datetime
+) -> Estimate | None:
     events = [
         _estimated_event(key, time, time.tzinfo)
-        for key, time in new
-        if key[0] in stations and key[0] not in run.cancelled and key not in run.actual
+        for key, time in _changed(run.estimated, told.estimated if told and not replanned else {})
+        if key[0] in stations and not run.is_cancelled(key) and key not in run.actual
     ]
-    return Estimate(**_about(run.plan), time=now, events=events) if events else None
+    if told and not replanned and told.cancelled_alone | told.cancelled:  # those of reinstated events were never sent
+        sent = {(each.stop_sequence, each.event) for each in events}
+        back = (key for key in run.estimated if told.is_cancelled(key) and not run.is_cancelled(key))
+        times = ((key, run.estimated[key]) for key in back if key not in sent and key[0] in stations)
+        events += [_estimated_event(key, time, time.tzinfo) for key, time in times]
+    withdrawn = _withdrawn(run, told, replanned, now) if told else None
+    return Estimate(**_about(run.plan), time=now, events=events, withdrawn=withdrawn) if events or withdrawn else None
+
+
+def _withdrawn(run: RunState, told: RunState, replanned: bool, now: datetime) -> list[WithdrawnEvent] | None:
+    """Feeds drop the times that are past as a matter of course. To drop one that is still to come takes it back."""
+    if not replanned:
+        gone = {key for key in told.estimated.keys() - run.estimated.keys() if told.estimated[key] > now}
+    else:  # the stops may have other numbers now
+        old = {stop.stop_sequence: stop.station for stop in told.plan.stops}
+        were = {(old.get(number), event) for (number, event), time in told.estimated.items() if time > now}
+        gone = {(stop.stop_sequence, event) for stop in run.plan.stops for at, event in were if at == stop.station}
+        gone -= run.estimated.keys()
+    if not gone:
+        return None
+    reached = max(run.actual, default=(-1, "arrival"))
+    ahead = (key for key in sorted(gone) if key > reached and not run.is_cancelled(key))
+    return [WithdrawnEvent(stop_sequence=number, event=event) for number, event in ahead] or None
 
 
 @lru_cache(2**15)
@@ -169,14 +211,22 @@ def _cancellations(run: RunState, told: RunState | None, now: datetime) -> Itera
             time=now,
         )
 
-    if told is not None and told.cancelled:
-        if not _stations(told.plan, told.cancelled) <= _stations(run.plan, told.cancelled):
+    def of_events(events: frozenset[EventKey], cancelled: bool) -> Iterator[Cancellation]:
+        for kind in sorted({event for _, event in events}):
+            numbers = sorted(number for number, event in events if event == kind)
+            yield Cancellation(**_about(run.plan), cancelled=cancelled, stop_sequences=numbers, event=kind, time=now)
+
+    if told is not None and (were := told.cancelled | {number for number, _ in told.cancelled_alone}):
+        if not _stations(told.plan, were) <= _stations(run.plan, were):
             # The old numbers now mean other stops, so start afresh.
             yield message(run, frozenset(stop.stop_sequence for stop in run.plan.stops), False)
-        elif told.cancelled - run.cancelled:
-            yield message(told, told.cancelled, False)
+        else:
+            if told.cancelled - run.cancelled:
+                yield message(told, told.cancelled, False)
+            yield from of_events(frozenset(key for key in told.cancelled_alone if not run.is_cancelled(key)), False)
     if run.cancelled:
         yield message(run, run.cancelled, True)
+    yield from of_events(run.cancelled_alone, True)
 
 
 def _stations(plan: Plan, numbers: frozenset[int]) -> set[tuple[int, str]]:

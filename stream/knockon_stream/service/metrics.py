@@ -113,6 +113,8 @@ class Metrics(Collector):
         tree_weight = gauge("tree_weight_ratio", "How far the trees are believed, against the plain projection.")
         fallback = gauge("fallback", "1 while this plain forecast is shown in place of our own.", "to")
         lag = gauge("reporting_lag_seconds", "How long after an event the feed may still speak without it.")
+        left_before = gauge("display_left_before_ratio", "How often trains left before the minute shown.", "board")
+        display_error = gauge("display_error_seconds", "Recent mean absolute error of the minute shown.", "board")
         drifting = gauge("drifting", "1 while the errors differ from what they have been.")
         drifts = CounterMetricFamily("knockon_drifts", "Changes detected in the errors.", labels=["network"])
         model = gauge("model_info", "The model version in use.", "version")
@@ -128,6 +130,9 @@ class Metrics(Collector):
                 for field, family in by_horizon.items():
                     if accuracy.outcomes and (value := getattr(accuracy, field)) is not None:
                         family.add_metric([network, accuracy.horizon], value)
+            for shown in stats.display:
+                left_before.add_metric([network, shown.board], shown.left_before)
+                display_error.add_metric([network, shown.board], shown.error_s)
             tree_weight.add_metric([network], stats.tree_weight)
             for plain in filter(None, FALLBACKS):
                 fallback.add_metric([network, plain], stats.fallback == plain)
@@ -138,4 +143,4 @@ class Metrics(Collector):
             if models and models.trained_at:
                 model_age.add_metric([network], now - models.trained_at.timestamp())
         yield from (feed_age, clock, active, waiting, tree_weight, fallback, lag, drifting, drifts, model, model_age)
-        yield from by_horizon.values()
+        yield from (*by_horizon.values(), left_before, display_error)

@@ -54,6 +54,7 @@ class Settings(EngineEnvironment):
     port: Port = None
     api_token: Secret | None = None
     allow_telling: bool = False
+    gtfs_rt_times: Literal["predicted", "display"] = "predicted"
 
     webhook_url: Secret | None = None
     webhook_secret: Secret | None = None

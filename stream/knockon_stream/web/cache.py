@@ -37,7 +37,7 @@ class NetworkCache:
         self.network = network
         self.heard_at: float | None = None  # by the wall clock; None if nothing has come since the service started
         self.late_threshold_s = service.settings.engine.late_threshold_s
-        self.feed = TripUpdateFeed()
+        self.feed = TripUpdateFeed(service.settings.gtfs_rt_times == "display")
         self._service = service
         self._lines = LineFinder()
         self._lock = threading.RLock()

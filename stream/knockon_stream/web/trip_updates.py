@@ -1,10 +1,12 @@
 """The forecasts as a GTFS Realtime feed. A name such as E022 is a rule of MobilityData's validator."""
 
 import re
+from dataclasses import replace
 from datetime import UTC
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
 from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage, TripDescriptor, TripUpdate
 
 from knockon_schemas.zones import day_start_s
@@ -34,9 +36,10 @@ class _Time(NamedTuple):
 
 
 class TripUpdateFeed:
-    """The successive messages of one network's feed."""
+    """The successive messages of one network's feed. They give the most likely times, or else those of the boards."""
 
-    def __init__(self) -> None:
+    def __init__(self, as_displayed: bool = False) -> None:
+        self._as_displayed = as_displayed
         self._timestamp = 0
         self._entities = b""
 
@@ -44,7 +47,7 @@ class TripUpdateFeed:
         state, message = analysis.state, FeedMessage()
         for train in state.trains:
             name = f"{train.plan.service_date:%Y%m%d}:{train.plan.train_id}"
-            if update := _trip_update(train, state.clock):
+            if update := _trip_update(_displayed(train) if self._as_displayed else train, state.clock):
                 message.entity.add(id=name, trip_update=update)
                 if train.plan.relationship == "duplicated" and train.plan.trip_id:
                     message.entity.add(id=f"duplicated:{name}", trip_update=_as_duplicated(update, train.plan))
@@ -54,6 +57,14 @@ class TripUpdateFeed:
         self._entities = entities
         header = FeedHeader(gtfs_realtime_version="2.0", incrementality="FULL_DATASET", timestamp=self._timestamp)
         return FeedMessage(header=header).SerializeToString() + entities
+
+
+def _displayed(train: Train) -> Train:
+    """A cautious departure may be shown before its own arrival. A feed's times must be in order, so that gives way."""
+    records = train.records.copy()
+    shown = np.flatnonzero(records["display"])
+    records["time"][shown] = np.minimum.accumulate(records["display"][shown][::-1])[::-1]
+    return replace(train, records=records)
 
 
 def _trip_update(train: Train, now: int) -> TripUpdate | None:
@@ -115,6 +126,13 @@ def _with_assignment(listed: StopTimeUpdate, plan: Timetable) -> StopTimeUpdate:
     return stop
 
 
+def _served(call: Call) -> dict[str, Event]:
+    """Its events that are not cancelled or, if all are, those that were reported all the same."""
+    events = {name: event for name in _EVENTS if (event := getattr(call, name))}
+    going_ahead = {name: event for name, event in events.items() if not event.cancelled}
+    return going_ahead or {name: event for name, event in events.items() if event.reported}
+
+
 def _add_news(update: TripUpdate, train: Train, calls: list[Call], now: int) -> None:
     """For a trip of the timetable: the stops from the last report on."""
     here = train.plan.stop_sequences[max(train.reached, 0)]
@@ -125,16 +143,17 @@ def _add_news(update: TripUpdate, train: Train, calls: list[Call], now: int) -> 
         # A stop that an early train has left stays until it was due, or planners would fall back on the timetable.
         if call.stop_sequence < here and call.last.scheduled < now:
             continue
-        known = {name: event for name in _EVENTS if (event := getattr(call, name)) and event.time}
+        events = _served(call)
+        known = {name: event for name, event in events.items() if event.time}
         assigned = train.plan.detail(call.last.position, "assigned_stop_id")
-        if not (known or call.last.cancelled or assigned):
+        if events and not (known or assigned):
             continue
         stop = update.stop_time_update.add(stop_sequence=call.stop_sequence)
         if assigned:
             stop.stop_time_properties.assigned_stop_id = assigned
         elif (stop_id := call.stop_id or call.station) != last_stop_id:  # E037
             stop.stop_id = last_stop_id = stop_id
-        stop.schedule_relationship = served if known else stop.SKIPPED if call.last.cancelled else stop.NO_DATA
+        stop.schedule_relationship = served if known else stop.NO_DATA if events else stop.SKIPPED
         for name, event in known.items():
             said = getattr(stop, name)
             said.time = earliest = max(event.time, earliest)
@@ -152,9 +171,10 @@ def _add_whole_trip(update: TripUpdate, train: Train, calls: list[Call]) -> None
     for call in calls:
         stop_id = train.plan.detail(call.last.position, "assigned_stop_id") or call.stop_id or call.station
         stop = update.stop_time_update.add(stop_sequence=call.stop_sequence, stop_id=stop_id)
-        is_served = any(event and (event.reported or not event.cancelled) for event in (call.arrival, call.departure))
-        stop.schedule_relationship = stop.SCHEDULED if is_served else stop.SKIPPED
-        for said, event in ((stop.arrival, call.arrival or call.last), (stop.departure, call.last)):
+        served = list(_served(call).values())
+        stop.schedule_relationship = stop.SCHEDULED if served else stop.SKIPPED
+        events = served or [call.arrival or call.last, call.last]  # at either end of the run, one time stands for both
+        for said, event in ((stop.arrival, events[0]), (stop.departure, events[-1])):
             time, scheduled, said.uncertainty = times[event.position]
             said.time = earliest = max(time, earliest)
             if update.trip.schedule_relationship != TripDescriptor.ADDED:  # for which the standard forbids it

@@ -47,7 +47,7 @@ def test_on_simulated_days_the_chances_agree_with_the_intervals_and_come_true():
     actual = {(delay.timetable.key, delay.position): delay.delay for delay in recorder.delays}
     stated, late = [], []
     for forecast in recorder.forecasts[len(recorder.forecasts) // 2 :: 3]:
-        for position, predicted, lower, upper, chance, *_ in forecast.events.tolist():
+        for position, predicted, lower, upper, _, chance, *_ in forecast.events.tolist():
             late_from = forecast.timetable.scheduled[position] + 300
             least = max(
                 share

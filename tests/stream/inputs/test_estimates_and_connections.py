@@ -126,7 +126,7 @@ def test_messages_keep_them_and_a_table_says_that_it_cannot(tmp_path, caplog):
         ("estimates", "2026-10-25 02:30,2026-03-02,A,2,arrival,2026-03-02 08:12", "if the clocks change"),
         ("estimates", "2026-03-02 08:07,2026-03-02,A,2,stop,2026-03-02 08:12", "event 'stop' is not arrival"),
         ("estimates", "2026-03-02 08:07,2026-03-02,A,-2,arrival,2026-03-02 08:12", "stop_sequence is not from 0"),
-        ("estimates", "2026-03-02 08:07,2026-03-02,A,2,arrival,", "predicted is empty"),
+        ("estimates", "2026-03-02 08:07,2026-03-02,A,2,arrival,soon", "predicted"),
         ("connections", "2026-03-02,A,2,2026-03-02,,1,Birch,60", "to_train_id is empty"),
         ("connections", "2026-03-02,A,2,2026-03-02,B,1,Birch,99999", "transfer_seconds is not from 0 to 21,600"),
     ],

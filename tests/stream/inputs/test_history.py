@@ -45,8 +45,11 @@ def table(tmp_path_factory):
 
 
 def believed(table):
-    """As messages, one report that is four hours early is rejected."""
-    return table.with_columns(pl.when(pl.col("train_id") != "early").then("actual_departure"))
+    """As messages, one report that is four hours early is rejected, and a run with one stop left does not run."""
+    return table.with_columns(
+        pl.when(pl.col("train_id") != "early").then("actual_departure"),
+        cancelled=pl.col("cancelled") | (pl.col("train_id") == "short"),
+    )
 
 
 def leaves(clock, **stop):

@@ -62,7 +62,7 @@ def test_the_pages_say_which_is_which():
     with site(*TOLD) as running, chromium() as browser, dashboard(browser, running.url) as tab:
         expect(tab.locator(".story")).to_contain_text("By the operator's estimate")
         tab.goto(f"{running.url}/#/station?station=Damson")
-        expect(tab.locator(".board tbody td:last-child")).to_have_text(["Timetabled", "+10 min"])
+        expect(tab.locator(".board tbody td:last-child")).to_have_text(["Timetabled", "+8 min"])
         tab.goto(f"{running.url}/#/train?train_id=1A")
         expect(tab.locator(".story")).to_contain_text("1A: timetabled")
 

@@ -115,15 +115,13 @@ class Run:
 
     def cancel(self, message: Cancellation, time: int) -> list[int]:
         """For each stop the latest news stands, in whatever order it comes. Returns the events that it is news of."""
-        named, news = self.timetable.at_stops(message.stop_sequences), (time, message.cancelled)
+        named, news = self.timetable.at_stops(message.stop_sequences, message.event), (time, message.cancelled)
         current = [at for at in named if self.cancellations.get(at, news)[0] <= time]
         if all(self.cancellations.get(at) == news for at in current):
             return []
         self.cancellations |= dict.fromkeys(current, news)
         to_come = set(current) - self.actual.keys()
-        self.cancelled_events = (
-            self.cancelled_events | to_come if message.cancelled else self.cancelled_events - to_come
-        )
+        self._cancel_only(self._said_cancelled() | to_come if message.cancelled else self._said_cancelled() - to_come)
         if not message.cancelled or (message.stop_sequences is None and len(current) == len(self.timetable)):
             self.cancelled = message.cancelled
         self.deleted = self.cancelled and message.deleted
@@ -149,9 +147,26 @@ class Run:
         run.inferred = {moved[was] for was in self.inferred if was in moved}
         if (old.stations, old.events) == (timetable.stations, timetable.events) and self.whereabouts.seen:
             run.whereabouts = self.whereabouts if len(self.track.events) == len(run.track.events) else Whereabouts()
-        still_cancelled = {moved[was] for was in self.cancelled_events if was in moved}
-        run.cancelled_events = (set(range(len(timetable))) if run.cancelled else still_cancelled) - run.actual.keys()
+        if run.cancelled:
+            run.cancellations = dict.fromkeys(range(len(timetable)), (0, True)) | run.cancellations
+        still_cancelled = {moved[was] for was in self._said_cancelled() if was in moved}
+        run._cancel_only((set(range(len(timetable))) if run.cancelled else still_cancelled) - run.actual.keys())
         return run, Replanning(self, moved)
+
+    def _said_cancelled(self) -> set[int]:
+        return {at for at in self.cancelled_events if at in self.cancellations and self.cancellations[at][1]}
+
+    def _cancel_only(self, said: set[int]) -> None:
+        """Those events, and what follows from them: nothing arrives at a new origin, or leaves a new terminus."""
+        plan, loose = self.timetable, set()
+        if said and (calls := [at for at in range(len(plan)) if at not in said and not plan.passes(at)]):
+            first, last, stops = calls[0], calls[-1], plan.stop_sequences
+            # Where a stop has only one time, that stands for both getting off and getting on.
+            if min(said) < first and plan.event(first) == "arrival" and stops[first + 1 :][:1] in ([], [stops[first]]):
+                loose.add(first)
+            if max(said) > last and plan.event(last) == "departure" and stops[:last][-1:] in ([], [stops[last]]):
+                loose.add(last)
+        self.cancelled_events = said | {at for at in loose if at not in self.actual or at in self.cancelled_events}
 
     def spot(self, position: int) -> Spot:
         plan = self.timetable

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Self
 
 from knockon_schemas.messages import EventKind, Plan, Stop
@@ -13,10 +14,14 @@ from knockon_stream.engine.times import iso, local, seconds
 RunKey = tuple[date, str]
 
 _RUN_LABELS = (
-    *("service_date", "train_id", "line", "train_class", "block_id"),
+    *("service_date", "train_id", "line", "train_class", "block_id", "formed_by"),
     *("trip_id", "added", "route_id", "relationship", "passengers", "timetabled", "shape", "exact_times"),
 )
-_STOP_DETAILS = {"assigned_stop_id", "platform", "technical", "transfer_seconds"}
+_STOP_DETAILS = {
+    *("assigned_stop_id", "platform", "arrival_platform"),
+    *("technical", "set_down_only", "pick_up_only", "transfer_seconds", "transfers"),
+}
+_details_of = attrgetter(*_STOP_DETAILS)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Timetable:
     coordinates: dict[str, list[float]] = field(default_factory=dict)  # latitude and longitude, by stop sequence
     shape: str | None = None
     exact_times: bool | None = None
+    formed_by: str | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -78,7 +84,7 @@ class Timetable:
             {
                 str(stop.stop_sequence): stop.model_dump(include=_STOP_DETAILS, exclude_defaults=True)
                 for stop in plan.stops
-                if stop.platform or stop.assigned_stop_id or stop.technical or stop.transfer_seconds is not None
+                if any(_details_of(stop)) or stop.transfer_seconds is not None
             },
             plan.timetabled,
             {
@@ -88,6 +94,7 @@ class Timetable:
             },
             plan.shape,
             plan.exact_times,
+            plan.formed_by,
         )
 
     @classmethod
@@ -117,12 +124,16 @@ class Timetable:
         return self.kinds[position] == PASS
 
     def detail(self, position: int, name: str) -> Any:
-        """A stop's `platform`, `assigned_stop_id`, `technical` or `transfer_seconds`; None if the plan gave none."""
+        """One of `_STOP_DETAILS` for an event's stop, or None if the plan gave none."""
         return self.stop_details.get(str(self.stop_sequences[position]), {}).get(name) if self.stop_details else None
+
+    def platform(self, position: int) -> str | None:
+        own = self.events[position] == "arrival" and self.detail(position, "arrival_platform")
+        return own or self.detail(position, "platform")
 
     @property
     def platforms(self) -> list[str | None]:
-        return [self.detail(at, "platform") for at in range(len(self))] if self.stop_details else [None] * len(self)
+        return [self.platform(at) for at in range(len(self))] if self.stop_details else [None] * len(self)
 
     def location(self, position: int) -> list[float] | None:
         """The latitude and longitude of an event's stop, if the plan gave them."""
@@ -148,10 +159,11 @@ class Timetable:
         visits = self.positions(old.stations[position], old.event(position))
         return min(visits, key=lambda visit: abs(self.scheduled[visit] - old.scheduled[position]), default=NONE)
 
-    def at_stops(self, stop_sequences: list[int] | None) -> list[int]:
-        """The positions of the events at some stops or, with None, at all."""
+    def at_stops(self, stop_sequences: list[int] | None, event: EventKind | None = None) -> list[int]:
+        """The positions of the events at some stops or, with None, at all. With `event`, only those of that kind."""
         wanted = set(self.stop_sequences if stop_sequences is None else stop_sequences)
-        return [position for position, sequence in enumerate(self.stop_sequences) if sequence in wanted]
+        found = [position for position, sequence in enumerate(self.stop_sequences) if sequence in wanted]
+        return found if event is None else [position for position in found if self.events[position] == event]
 
     def moved(self, service_date: date, by_s: int) -> Self:
         return replace(self, service_date=service_date, scheduled=[time + by_s for time in self.scheduled])

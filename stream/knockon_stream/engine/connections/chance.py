@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.connections.calls import FORBIDDEN, SEATED
 from knockon_stream.engine.connections.outlook import Outlook, outlook_of
 from knockon_stream.engine.distribution import chance_from, percentile
 from knockon_stream.engine.records import NONE, ORIGIN, Records
@@ -59,17 +60,20 @@ def connection_chance(
     network: Any,
     weights: Vector,
     rows: tuple[int, int],
-    transfer_s: int,
+    transfer: tuple[int, int],
     now: int,
     inputs: Vector,
 ) -> float:
     """`rows` are the arrival and the departure. The regression's `inputs` are filled in, or zeroed if it is not run."""
     inputs[:] = 0.0
-    if rows[0] == NONE or rows[1] == NONE:
+    transfer_s, kind = transfer
+    if rows[0] == NONE or rows[1] == NONE or kind == FORBIDDEN:
         return 0.0
     arrival, departure = nodes[rows[0]], nodes[rows[1]]
     if is_called_off(nodes, rows):
         return 0.0
+    if kind == SEATED:
+        return 1.0 if departure.passed else 1 - SUREST
     if arrival.reported and departure.reported:
         return 1.0 if departure.actual - arrival.actual >= transfer_s else 0.0
     comes, leaves = outlook_of(slots, arrival, forecasts[rows[0]]), outlook_of(slots, departure, forecasts[rows[1]])

@@ -15,7 +15,7 @@ from knockon_schemas import limits
 from knockon_schemas.messages import Connection
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run, RunKey
-from knockon_stream.engine.connections.calls import alighting, boarding, transfer_time_s
+from knockon_stream.engine.connections.calls import alighting, boarding, transfer_between
 from knockon_stream.engine.connections.chance import FIRST_WEIGHTS, INPUTS, Vector, connection_chance
 from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.intake import Refusal
@@ -34,6 +34,7 @@ WATCH = np.dtype(
         ("arrival", "i4"),  # a node, or NONE while a new plan has no such stop
         ("departure", "i4"),
         ("transfer_s", "i4"),
+        ("transfer_kind", "i1"),
         ("issued", "f8"),  # the chance that was last issued, or NONE
     ],
     align=True,
@@ -75,9 +76,9 @@ class Watchlist:
     def watch(self, wanted: Connection, first: Run, second: Run) -> bool:
         """Returns whether it is news. It replaces an earlier watch on the same two stops."""
         if (arrival := alighting(first.timetable, wanted.from_stop_sequence)) == NONE:
-            raise Refusal("unknown_stop", "the first train's plan has no arrival at that stop")
+            raise Refusal("unknown_stop", "the first train's plan has no arrival for passengers at that stop")
         if (departure := boarding(second.timetable, wanted.to_stop_sequence)) == NONE:
-            raise Refusal("unknown_stop", "the second train's plan has no departure at that stop")
+            raise Refusal("unknown_stop", "the second train's plan has no departure for passengers at that stop")
         if (station := first.timetable.stations[arrival]) != second.timetable.stations[departure]:
             raise Refusal("unknown_stop", "the two stops are at different stations")
         key = (*first.timetable.key, wanted.from_stop_sequence, *second.timetable.key, wanted.to_stop_sequence)
@@ -94,7 +95,7 @@ class Watchlist:
             second.timetable.scheduled[departure],
             first.nodes.item(arrival),
             second.nodes.item(departure),
-            transfer_time_s(first.timetable, arrival, watch.given_s),
+            *transfer_between(first.timetable, arrival, second.timetable, departure, watch.given_s),
             NONE,
         )
         return True
@@ -114,8 +115,13 @@ class Watchlist:
             if visits:
                 position = min(visits)[1]
                 record[node], record[time] = run.nodes[position], plan.scheduled[position]
-                if is_first and (transfer_s := transfer_time_s(plan, position, watch.given_s)) != record["transfer_s"]:
-                    record["transfer_s"], record["issued"] = transfer_s, NONE
+            if NONE not in (record["arrival"], record["departure"]):
+                (first, arrival), (second, departure) = map(
+                    self._graph.locate, (record["arrival"], record["departure"])
+                )
+                transfer = transfer_between(first.timetable, arrival, second.timetable, departure, watch.given_s)
+                if transfer != (record["transfer_s"], record["transfer_kind"]):
+                    record["transfer_s"], record["transfer_kind"], record["issued"] = *transfer, NONE
 
     def retired(self, run: Run) -> None:
         if rows := self._rows_of_run.pop(run.timetable.key, None):
@@ -176,9 +182,9 @@ def _review(arrays: Arrays, weights: Vector, watches: Records, now: int) -> tupl
         if watch.issued == NONE and now < watch.arrives - ISSUED_BEFORE_S:
             wake = min(wake, watch.arrives - ISSUED_BEFORE_S)
             continue
-        rows = watch.arrival + 0, watch.departure + 0
+        rows, transfer = (watch.arrival + 0, watch.departure + 0), (watch.transfer_s + 0, watch.transfer_kind + 0)
         chance = connection_chance(
-            runs, nodes, arrays.forecasts, slots, waits, network, weights, rows, watch.transfer_s + 0, now, inputs
+            runs, nodes, arrays.forecasts, slots, waits, network, weights, rows, transfer, now, inputs
         )
         is_settled = chance in (0.0, 1.0)
         if abs(chance - watch.issued) > CHANCE_MOVED or (is_settled and chance != watch.issued):

@@ -76,7 +76,7 @@ class Forecaster:
             by_operator = self.operator_forest.predict(matrix).ravel()
         weights = learner.weigher.weights
         blend(arrays, now, self._features, self._targets, predictions, by_operator, weights, learner.weights)
-        spans = issue(arrays, rows, now, at_tick, learner.corrects, self._late_s, self._events)
+        spans = issue(arrays, rows, now, at_tick, learner.corrects, self._late_s, learner.display_risk, self._events)
         size = FORECAST_EVENT.itemsize
         return [
             (runs[index], status, np.frombuffer(self._event_bytes[start * size : end * size], FORECAST_EVENT))

@@ -7,9 +7,11 @@ import numpy as np
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.distribution import WHOLE_MINUTES_FROM, chance_from, grid_offset_s, resolution_s, shape_class
 from knockon_stream.engine.forecasting.blend import ROUGH_SKEW, rough_width_s
+from knockon_stream.engine.forecasting.display import update_display
 from knockon_stream.engine.forecasting.holding_up import POSSIBLE
 from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.graph.expected_times import expect
+from knockon_stream.engine.learning.display_risk import caution_for
 from knockon_stream.engine.learning.fallback import CARRIED, OPERATOR
 from knockon_stream.engine.records import (
     DEPARTURE,
@@ -21,12 +23,14 @@ from knockon_stream.engine.records import (
     NOT_STARTED,
     ORIGIN,
     RUNNING,
+    TERMINUS,
     THE_START,
     USUALLY,
     Arrays,
     Records,
     Rows,
 )
+from knockon_stream.engine.times import MINUTE
 
 RARELY_EARLY = 0.05
 LATE_EVENT_S = 210  # an event forecast this late is calibrated with those of late trains
@@ -39,7 +43,14 @@ LEAST_HALF_WIDTH_S = 10.0
 
 @compiled
 def issue(
-    arrays: Arrays, run_rows: Rows, now: int, at_tick: bool, corrects: bool, late_s: int, events: Records
+    arrays: Arrays,
+    run_rows: Rows,
+    now: int,
+    at_tick: bool,
+    corrects: bool,
+    late_s: int,
+    display_risk: float,
+    events: Records,
 ) -> Rows:
     """Write each run's forecast to `events`, one after another.
 
@@ -47,6 +58,7 @@ def issue(
     """
     spans = np.empty((len(run_rows), 4), np.int32)
     count = written = 0
+    caution = caution_for(arrays.network[0], display_risk)
     for index, run_row in enumerate(run_rows):
         run = arrays.runs[run_row]
         run.forecast_at, run.due_at = now, NEVER
@@ -54,7 +66,7 @@ def issue(
         length = _draft(arrays, run, now + at_tick, corrects, late_s, events[written:]) if run.status <= RUNNING else 0
         draft = events[written : written + length]
         changed = run.has_news or _has_changed(arrays.forecasts, draft, now)
-        run.has_news = False
+        run.has_news, left_last_stop = False, 0
         for event in draft:
             row = event.position
             node, forecast = arrays.nodes[row], arrays.forecasts[row]
@@ -71,6 +83,9 @@ def issue(
                     event.middle_above,
                 )
                 forecast.late_probability, forecast.shape_class = event.late_probability, event.shape_class
+                update_display(arrays.network[0], node, forecast, caution, left_last_stop)
+                left_last_stop = forecast.display if node.kind > TERMINUS else left_last_stop
+                event.display = max(forecast.display, now // MINUTE * MINUTE)
             if run.due_at == NEVER and (forecast.report_rate >= DUE_FROM_RATE or run.goes_unreported):
                 run.due_at = forecast.predicted
         if changed:

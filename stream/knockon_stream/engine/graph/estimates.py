@@ -16,13 +16,29 @@ def record_estimate(runs: Records, nodes: Records, network: Records, rows: Rows,
     is_news = False
     for position, delay in said:
         node = nodes[rows[position]]
-        if not node.estimated_at or (time >= node.estimated_at and delay != node.estimate):
+        if time >= max(node.estimated_at, node.withdrawn_at) and (not node.estimated_at or delay != node.estimate):
             is_news = True
             node.estimate_move, node.estimate, node.estimated_at = delay - node.estimate, delay, time
             node.estimates += 1
     if is_news:
         run = runs[nodes[rows[0]].run]
         run.estimated_at, network[0].estimated_at = max(run.estimated_at, time), max(network[0].estimated_at, time)
+    return is_news
+
+
+@compiled
+def withdraw_estimates(runs: Records, nodes: Records, rows: Rows, positions: Keys, time: int) -> bool:
+    """Returns whether any stood. A run that is left with none is as if the operator had never estimated it."""
+    is_news = has_any = False
+    for position in positions:
+        node = nodes[rows[position]]
+        if time >= max(node.estimated_at, node.withdrawn_at):
+            is_news |= node.estimated_at != 0
+            node.estimates += node.estimated_at != 0
+            node.estimate_move, node.estimate, node.estimated_at, node.withdrawn_at = 0.0, 0.0, 0, time
+    for row in rows:
+        has_any |= nodes[row].estimated_at != 0
+    runs[nodes[rows[0]].run].estimated_at *= has_any
     return is_news
 
 

@@ -19,7 +19,10 @@ FORGET_AFTER_DAYS = 60
 FORGET_PLANS_AFTER_DAYS = 15
 ESTABLISHED_REPORTS = 10
 
-_CALIBRATION = ("log_width", "calibrations", "start_log_width", "start_calibrations", "shape_change", "shape_outcomes")
+_CALIBRATION = (
+    *("log_width", "calibrations", "start_log_width", "start_calibrations", "shape_change", "shape_outcomes"),
+    *("display_log_caution", "display_calibrations"),
+)
 
 _TABLES = {
     "stations": records.STATION,

@@ -1,9 +1,12 @@
 """Pairing each run with its inbound working: the arrival whose set of coaches will form it.
 
-A run cannot start until its set is in, so a late arrival is the best warning of a late start. If the plans have blocks,
-they say which arrival it is. Otherwise we guess the latest one that comes in from the side that the run leaves by, with
-time to turn round. `waits` learns how far to trust the guess, and a pair that has proved wrong is not made again.
+A run cannot start until its set is in, so a late arrival is the best warning of a late start. A plan may say which
+arrival it is, by `formed_by` or by its block. Otherwise we guess the latest one that comes in from the side that the
+run leaves by, with time to turn round. `waits` learns how far to trust the guess, and a pair that has proved wrong is
+not made again.
 """
+
+from datetime import timedelta
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import Run
@@ -19,8 +22,9 @@ def pair_with_inbound(graph: Graph, run: Run) -> None:
     nodes, runs, origin, plan = graph.arrays.nodes, graph.arrays.runs, run.nodes.item(0), run.timetable
     if plan.kinds[0] != ORIGIN or nodes["cancelled"][origin] or runs["inbound"][run.row] != NONE:
         return
-    if plan.block_id is not None:
-        arrivals = _previous_in_block(graph, run, plan.block_id)
+    if plan.formed_by or plan.block_id:
+        named = plan.formed_by
+        arrivals = _named_inbound(graph, run, named) if named else _previous_in_block(graph, run, plan.block_id or "")
         runs["same_block"][run.row] = True
         runs["lacks_set"][run.row] = any(nodes["cancelled"][row] for row in arrivals)
     else:
@@ -39,6 +43,9 @@ def pair_with_outbound(graph: Graph, run: Run) -> None:
         arrives = plan.scheduled[-1]
         departures = planned_opposite(nodes, run.nodes.item(-1), arrives, arrives + LONGEST_TURNAROUND_S)
         others.update(nodes["run"][[row for row in departures if nodes["kind"][row] == ORIGIN]].tolist())
+        if plan.detail(-1, "transfers"):  # it may run on under another number
+            onward = map(graph.locate, graph.still_to_come(plan.stations[-1], arrives, arrives + LONGEST_TURNAROUND_S))
+            others.update(other.row for other, _ in onward if other.timetable.formed_by == plan.train_id)
     for row in sorted(others - {run.row}, key=lambda row: (runs["start"][row], row)):
         if runs["near"][row] and runs["reached"][row] == NONE:
             pair_with_inbound(graph, graph.run_at[row])
@@ -51,6 +58,13 @@ def _could_form(arrays: Arrays, arrival_row: int, origin_row: int) -> bool:
     if arrival.kind != TERMINUS or arrival.cancelled or arrays.runs[arrival.run].outbound != NONE:
         return False
     return arrays.runs[origin.run].same_block or not is_refuted(arrays.waits, arrays.slots, origin, arrival)
+
+
+def _named_inbound(graph: Graph, run: Run, train_id: str) -> list[int]:
+    """Of the same service day or, after midnight, of the one before."""
+    plan = run.timetable
+    named = (graph.runs.get((plan.service_date - timedelta(days), train_id)) for days in (0, 1))
+    return [other.nodes.item(-1) for other in named if other and other.timetable.scheduled[0] < plan.scheduled[0]][:1]
 
 
 def _previous_in_block(graph: Graph, run: Run, block_id: str) -> list[int]:

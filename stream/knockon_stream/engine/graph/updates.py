@@ -28,13 +28,17 @@ def record_plan(graph: Graph, run: Run, replanning: Replanning | None) -> None:
     old, moved = replanning
     old_nodes, old_record = graph.arrays.nodes[old.nodes], graph.arrays.runs[old.row].copy()
     old_types, old_surprises = graph.arrays.delay_types[old.nodes], graph.arrays.outcomes["surprise"][old.nodes]
+    old_forecasts = graph.arrays.forecasts[old.nodes]
     _tell_followers(graph, old.nodes)
     graph.remove(old)
     graph.add(run)
     nodes, record = graph.arrays.nodes, graph.arrays.runs[run.row]
     was_rows, rows = list(moved), run.nodes[list(moved.values())]
     replanned_s = nodes["scheduled"][rows] - old_nodes["scheduled"][was_rows]
-    nodes["estimated_at"][rows] = old_nodes["estimated_at"][was_rows]
+    for name in ("estimated_at", "withdrawn_at"):
+        nodes[name][rows] = old_nodes[name][was_rows]
+    for name in ("display", "display_way"):  # a change of platform must not make the board's time jump
+        graph.arrays.forecasts[name][rows] = old_forecasts[name][was_rows]
     nodes["estimate"][rows] = (old_nodes["estimate"][was_rows] - replanned_s) * (nodes["estimated_at"][rows] != 0)
     for was, position in moved.items():
         if was in old.actual:

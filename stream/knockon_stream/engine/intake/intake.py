@@ -72,6 +72,10 @@ class Listener:
         """`delays_s` are by position. Returns whether any of them is news."""
         return True
 
+    def on_withdrawal(self, run: Run, positions: list[int], time: int) -> bool:
+        """The operator no longer has a time for these events. Returns whether that is news."""
+        return True
+
     def on_position(self, run: Run) -> None:
         """The run's `whereabouts` have a new fix. The events that it shows to have happened have been told already."""
 
@@ -253,11 +257,15 @@ class Intake:
             for said in estimate.events
             for position in plan.positions(said.stop_sequence, said.event)
         }
-        if not named:
+        withdrawn = [at for said in estimate.withdrawn or () for at in plan.positions(said.stop_sequence, said.event)]
+        if not (named or withdrawn):
             raise Refusal("unknown_stop", "the train's plan has none of those events")
-        if not (delays_s := {position: delay for position, delay in named.items() if EARLIEST_S <= delay <= LATEST_S}):
+        delays_s = {position: delay for position, delay in named.items() if EARLIEST_S <= delay <= LATEST_S}
+        if not (delays_s or withdrawn):
             raise Refusal("implausible_time", "its times are too far from the timetable")
-        self._file(estimate, self._listener.on_estimate(run, delays_s, time))
+        withdrawn = [position for position in withdrawn if position not in delays_s]
+        is_news = bool(delays_s) and self._listener.on_estimate(run, delays_s, time)
+        self._file(estimate, (bool(withdrawn) and self._listener.on_withdrawal(run, withdrawn, time)) or is_news)
 
     def _take_position(self, position: Position, run: Run, known_at: int) -> None:
         """One that cannot be placed is accepted all the same, since the next may bear it out."""
@@ -294,7 +302,7 @@ class Intake:
             del held_back[position]
 
     def _take_cancellation(self, cancellation: Cancellation, run: Run, time: int) -> None:
-        if not run.timetable.at_stops(cancellation.stop_sequences):
+        if not run.timetable.at_stops(cancellation.stop_sequences, cancellation.event):
             raise Refusal("unknown_stop", "the train's plan has none of those stops")
         if positions := run.cancel(cancellation, time):
             self._listener.on_cancellation(run, positions, cancellation.cancelled)

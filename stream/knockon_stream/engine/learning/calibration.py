@@ -72,6 +72,8 @@ def _keep_reading(outcome: Any, node: Any, forecast: Any, carried: float, earlie
     outcome.read_earliest[horizon], outcome.read_withheld_s[horizon] = earliest, forecast.withheld_s
     outcome.read_lower[horizon] = max(forecast.lower - node.scheduled, earliest)
     outcome.read_upper[horizon] = max(forecast.upper - node.scheduled, earliest)
+    outcome.read_has_display[horizon] = forecast.display != 0
+    outcome.read_display[horizon] = max(forecast.display - node.scheduled, earliest)
     outcome.read_carried[horizon] = max(carried, earliest)
     outcome.read_estimated[horizon], outcome.read_estimate[horizon] = estimated, max(node.estimate, earliest)
     outcome.read_shape_class[horizon] = forecast.shape_class

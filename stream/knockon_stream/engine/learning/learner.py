@@ -11,6 +11,7 @@ from knockon_stream.engine.graph import Graph
 from knockon_stream.engine.graph.delay_propagation import carried_delay
 from knockon_stream.engine.learning.calibration import sample_shown_forecasts, score_readings
 from knockon_stream.engine.learning.corrector import Corrector
+from knockon_stream.engine.learning.display_risk import score_displays
 from knockon_stream.engine.learning.fallback import choose_fallback, forget_comparisons
 from knockon_stream.engine.learning.running_statistics import (
     learn_delay,
@@ -32,8 +33,8 @@ HAS_EXAMPLE, NEEDS_ROOM = 1, 2
 
 
 class Learner:
-    def __init__(self, graph: Graph, online_learning: str, uses_estimates: bool) -> None:
-        self._graph, self._uses_estimates = graph, uses_estimates
+    def __init__(self, graph: Graph, online_learning: str, uses_estimates: bool, display_risk: float) -> None:
+        self._graph, self._uses_estimates, self.display_risk = graph, uses_estimates, display_risk
         self._learns = online_learning != "none"
         self._corrects = online_learning == "all"
         self._example = np.zeros(2 + CORRECTOR_INPUTS)
@@ -51,7 +52,8 @@ class Learner:
     def learn(self, row: int, previous: int) -> None:
         """From a report that takes its train further than before. `previous` is its last report, or NONE."""
         one_in = 1 + len(self._graph.runs) // RUNS_PER_CORRECTOR_EXAMPLE
-        news = _learn(self._graph.arrays, row, previous, self._learns, self._corrects, one_in, self._example)
+        arrays, risk = self._graph.arrays, self.display_risk
+        news = _learn(arrays, row, previous, self._learns, self._corrects, one_in, risk, self._example)
         if news & HAS_EXAMPLE:
             error, saving, *inputs = self._example.tolist()
             self.corrector.learn(inputs, error, saving)
@@ -96,7 +98,14 @@ class Learner:
 
 @compiled
 def _learn(
-    arrays: Arrays, row: int, last: int, learns: bool, corrects: bool, one_in: int, example: NDArray[np.float64]
+    arrays: Arrays,
+    row: int,
+    last: int,
+    learns: bool,
+    corrects: bool,
+    one_in: int,
+    display_risk: float,
+    example: NDArray[np.float64],
 ) -> int:
     """Returns flags. An example for the corrector is its error and saving in minutes, and then its inputs."""
     nodes, node, network = arrays.nodes, arrays.nodes[row], arrays.network[0]
@@ -112,6 +121,8 @@ def _learn(
             learn_link(link, node, nodes[last], outcome.surprise)
         learn_waiting(arrays, row, carried_delay(nodes, row, last))
     score_readings(arrays, row, learns)
+    if last != NONE and nodes[last].credible:
+        score_displays(network, nodes[last], arrays.outcomes[last], display_risk, learns)
     news = NEEDS_ROOM * (2 * network.waits_counted > len(arrays.waits))
     if not (corrects and outcome.examples and node.delay > outcome.example_earliest):
         return news

@@ -4,6 +4,7 @@ import numpy as np
 
 from knockon_stream.compiling import compiled
 from knockon_stream.engine.accounts import RunKey
+from knockon_stream.engine.connections.calls import CHANGE, Transfer
 from knockon_stream.engine.connections.chance import INPUTS, Vector, connection_chance, is_called_off
 from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.records import NONE, Arrays, Records
@@ -22,14 +23,19 @@ CONNECTION_READING = np.dtype(
 
 
 def chance_of_change(
-    engine: Engine, arrival: tuple[RunKey, int], departure: tuple[RunKey, int], transfer_s: int
+    engine: Engine, arrival: tuple[RunKey, int], departure: tuple[RunKey, int], transfer: Transfer
 ) -> float:
     """Each event is named by its run and its position there."""
     arrays = engine.graph.arrays
     tables = arrays.runs, arrays.nodes, arrays.forecasts, arrays.slots, arrays.waits, arrays.network[0]
     first, second = (engine.graph.runs[key].nodes.item(position) for key, position in (arrival, departure))
     return connection_chance(
-        *tables, engine.connections.weights, (first, second), transfer_s, engine.clock or 0, np.empty(len(INPUTS))
+        *tables,
+        engine.connections.weights,
+        (first, second),
+        (transfer.seconds, transfer.kind),
+        engine.clock or 0,
+        np.empty(len(INPUTS)),
     )
 
 
@@ -49,11 +55,21 @@ def _read(arrays: Arrays, weights: Vector, watches: Records, now: int, readings:
         if not watch.arrives or watch.issued == NONE or rows[0] == NONE or rows[1] == NONE:
             continue
         arrival, departure, reading = nodes[rows[0]], nodes[rows[1]], readings[count]
-        if arrival.passed or departure.passed or is_called_off(nodes, rows):
+        if arrival.passed or departure.passed or is_called_off(nodes, rows) or watch.transfer_kind != CHANGE:
             continue
         count += 1
         connection_chance(
-            runs, nodes, arrays.forecasts, slots, waits, network, weights, rows, watch.transfer_s + 0, now, inputs
+            runs,
+            nodes,
+            arrays.forecasts,
+            slots,
+            waits,
+            network,
+            weights,
+            rows,
+            (watch.transfer_s + 0, CHANGE),
+            now,
+            inputs,
         )
         for index in range(len(inputs)):
             reading.inputs[index] = inputs[index]

@@ -13,9 +13,23 @@ from knockon_stream.engine.accounts.track import Fix
 from knockon_stream.engine.delay_types import DELAY_TYPES
 from knockon_stream.engine.distribution import percentile
 from knockon_stream.engine.engine import Engine
+from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.graph.positions import is_located
 from knockon_stream.engine.graph.unreported_runs import is_only_timetabled
-from knockon_stream.engine.records import CANCELLED, NONE, PASS, RUNNING, STATUSES, USUALLY, Arrays, Records, Rows
+from knockon_stream.engine.records import (
+    CANCELLED,
+    FINISHED,
+    NONE,
+    PASS,
+    RUNNING,
+    STATUSES,
+    USUALLY,
+    Arrays,
+    Records,
+    Rows,
+)
+from knockon_stream.engine.times import MINUTE
+from knockon_stream.engine.view.presumed_arrivals import is_long_since_in
 from knockon_stream.engine.view.state import EVENT, ForecastBreakdown, NetworkState, Restrictions, Train
 from knockon_stream.engine.waits.ahead import believed_leader, believed_wait
 
@@ -26,7 +40,7 @@ def network_state(engine: Engine) -> NetworkState | None:
         return None
     runs = list(engine.graph.runs.values())
     rows = _rows(runs)
-    events = _events(engine.graph.arrays, rows)
+    events = _events(engine.graph.arrays, rows, engine.clock)
     events["train"] = np.repeat(np.arange(len(runs)), [len(run.nodes) for run in runs]) if runs else 0
     _add_arcs(engine.graph.arrays, rows, events)
     trains = _trains(engine, runs, events)
@@ -49,7 +63,7 @@ def network_state(engine: Engine) -> NetworkState | None:
 
 def copy_trains(engine: Engine, runs: list[Run]) -> list[Train]:
     """Just these runs, without the arcs between them, at a cost that does not grow with the network."""
-    return _trains(engine, runs, _events(engine.graph.arrays, _rows(runs)))
+    return _trains(engine, runs, _events(engine.graph.arrays, _rows(runs), engine.clock or 0))
 
 
 def forecast_breakdown(engine: Engine, key: RunKey) -> ForecastBreakdown | None:
@@ -89,7 +103,10 @@ def _trains(engine: Engine, runs: list[Run], events: Records) -> list[Train]:
     arrays, rows = engine.graph.arrays, np.array([run.row for run in runs], np.int32)
     timetabled = _are_timetabled(arrays.runs, rows).tolist()
     passed = _last_passed(arrays, rows, engine.clock or 0).tolist()
-    statuses, forecast_ats = (arrays.runs[field][rows].tolist() for field in ("status", "forecast_at"))
+    statuses = np.where(
+        _are_presumed_in(arrays, rows, engine.clock or 0), FINISHED, arrays.runs["status"][rows]
+    ).tolist()
+    forecast_ats = arrays.runs["forecast_at"][rows].tolist()
     delay_types = arrays.delay_types["delay_type"][[run.nodes[max(run.reached, 0)] for run in runs]].tolist()
     firsts = list(accumulate((len(run.nodes) for run in runs), initial=0))
     for run, first in zip(runs, firsts, strict=False):
@@ -141,7 +158,7 @@ def _rows(runs: list[Run]) -> Rows:
     return np.concatenate([run.nodes for run in runs]) if runs else np.zeros(0, np.int32)
 
 
-def _events(arrays: Arrays, rows: Rows) -> Records:
+def _events(arrays: Arrays, rows: Rows, now: int) -> Records:
     events = np.zeros(len(rows), EVENT)
 
     def column(field: str) -> Records:
@@ -151,14 +168,20 @@ def _events(arrays: Arrays, rows: Rows) -> Records:
         events[field] = column(field)
     reported, kinds, run_rows = events["reported"], column("kind"), column("run")
     ahead = ~(reported | events["cancelled"] | column("passed")) & (arrays.runs["status"][run_rows] <= RUNNING)
-    ahead &= ~_are_timetabled(arrays.runs, run_rows)
+    ahead &= ~(_are_timetabled(arrays.runs, run_rows) | _are_presumed_in(arrays, run_rows, now))
     actual = column("actual") * reported
     for field, forecast in (("time", "predicted"), ("lower", "lower"), ("upper", "upper")):
         events[field] = np.where(ahead, arrays.forecasts[forecast][rows], actual)
     events["late_probability"] = np.where(
         ahead & (events["time"] != 0), arrays.forecasts["late_probability"][rows], np.nan
     )
-    events["estimate"] = (events["scheduled"] + column("estimate").astype(np.int64)) * (column("estimated_at") != 0)
+    this_minute = now // MINUTE * MINUTE
+    shown = arrays.forecasts["display"][rows]  # which an older snapshot lacks until the run is next forecast
+    shown = np.where(shown != 0, shown, np.maximum(events["lower"], events["scheduled"]) // MINUTE * MINUTE)
+    events["display"] = np.maximum(shown, this_minute) * (ahead & (events["time"] != 0))
+    estimates = events["scheduled"] + column("estimate").astype(np.int64)
+    stands = (column("estimated_at") != 0) & (estimates >= this_minute) & _have_estimates(arrays, run_rows)
+    events["estimate"], events["estimated_at"] = estimates * stands, column("estimated_at") * stands
     events["dependable"] = np.where(reported, column("credible"), arrays.forecasts["report_rate"][rows] >= USUALLY)
     events["passes"] = kinds == PASS
     return events
@@ -177,6 +200,23 @@ def _are_timetabled(runs: Records, rows: Rows) -> NDArray[np.bool_]:
     found = np.zeros(len(rows), np.bool_)
     for index, row in enumerate(rows):
         found[index] = is_only_timetabled(runs[row]) and runs[row].goes_unreported and runs[row].status != CANCELLED
+    return found
+
+
+@compiled
+def _have_estimates(arrays: Arrays, rows: Rows) -> NDArray[np.bool_]:
+    found = np.zeros(len(rows), np.bool_)
+    for index, row in enumerate(rows):
+        found[index] = has_estimates(arrays.runs[row], arrays.nodes, arrays.network[0])
+    return found
+
+
+@compiled
+def _are_presumed_in(arrays: Arrays, rows: Rows, now: int) -> NDArray[np.bool_]:
+    found = np.zeros(len(rows), np.bool_)
+    for index, row in enumerate(rows):
+        is_same_run = index > 0 and row == rows[index - 1]
+        found[index] = found[index - 1] if is_same_run else is_long_since_in(arrays, arrays.runs[row], now)
     return found
 
 

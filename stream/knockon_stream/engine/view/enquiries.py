@@ -8,9 +8,17 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from knockon_schemas import limits
 from knockon_schemas.errors import KnockonError
-from knockon_schemas.messages import EventKind
+from knockon_schemas.messages import EventKind, TransferKind
+from knockon_schemas.outputs import RunStatus
 from knockon_stream.engine.accounts import Run, Timetable
-from knockon_stream.engine.connections.calls import boarding, transfer_time_s
+from knockon_stream.engine.connections.calls import (
+    FORBIDDEN,
+    SEATED,
+    TRANSFER_KINDS,
+    Transfer,
+    boarding,
+    transfer_between,
+)
 from knockon_stream.engine.engine import Engine
 from knockon_stream.engine.outputs import CHANCE_DECIMALS
 from knockon_stream.engine.times import HOUR, MINUTE, local
@@ -46,6 +54,9 @@ class TrainAtStop(BaseModel):
     scheduled: AwareDatetime
     expected: AwareDatetime | None = Field(description="As reported or forecast; null if it is neither.")
     cancelled: bool
+    display: AwareDatetime | None = Field(None, description="The minute that the boards show, while it is forecast.")
+    status: RunStatus | None = None
+    timetabled: bool = Field(False, description="It is known from the timetable alone, and may not be running.")
 
 
 class NextTrain(TrainAtStop):
@@ -56,6 +67,7 @@ class Connection(BaseModel):
     station: str
     transfer_seconds: int
     probability: float = Field(description="That the departure is at least `transfer_seconds` after the arrival.")
+    kind: TransferKind = Field("change", description="`seated` if passengers stay on board.")
     arrival: TrainAtStop
     departure: TrainAtStop
     next_train: NextTrain | None = Field(description="What would serve if it is missed; null if none is planned yet.")
@@ -78,7 +90,12 @@ class Change(NamedTuple):
     arrival: Event
     second: Train
     departure: Event
-    transfer_s: int
+    given_s: int | None
+
+    @property
+    def transfer(self) -> Transfer:
+        first, second = (self.first.plan, self.arrival.position), (self.second.plan, self.departure.position)
+        return transfer_between(*first, *second, self.given_s)
 
 
 class Enquiry:
@@ -101,11 +118,10 @@ class Enquiry:
         changes = []
         for arrival in arrivals:
             station = first.plan.stations[arrival.position]
-            needed_s = transfer_time_s(first.plan, arrival.position, transfer_s)
             there = [(train, event) for train, event in departures if train.plan.stations[event.position] == station]
             if there:
                 nearest = min(there, key=lambda each: abs(each[1].scheduled - arrival.scheduled))
-                changes.append(Change(first, arrival, *nearest, needed_s))
+                changes.append(Change(first, arrival, *nearest, transfer_s))
         if changes:
             return self.described(min(changes, key=_obstacles))
         where = first.plan.stations[arrivals[0].position] if len(arrivals) == 1 else "any of its stops"
@@ -120,12 +136,15 @@ class Enquiry:
         ahead = [arrival for arrival in arrivals if arrival.position > train.passed]
         if stop.station is not None or stop.stop_sequence is not None:
             ahead = ahead[:1] or arrivals[-1:]
+        elif not train.is_active:
+            ahead = []
         return [change for each in ahead for change in self._onward(train, each, transfer_s, within_minutes * MINUTE)]
 
     def described(self, change: Change) -> Connection:
         return Connection(
             station=change.first.plan.stations[change.arrival.position],
-            transfer_seconds=change.transfer_s,
+            transfer_seconds=change.transfer.seconds,
+            kind=TRANSFER_KINDS[change.transfer.kind],
             probability=self._chance(change),
             arrival=_train_at_stop(change.first, change.arrival),
             departure=_train_at_stop(change.second, change.departure),
@@ -151,15 +170,18 @@ class Enquiry:
 
     def _onward(self, first: Train, arrival: Event, transfer_s: int | None, within_s: int) -> Iterator[Change]:
         """A train is left out if it goes back the way that the first came, or calls nowhere that the first does not."""
-        plan, transfer_s = first.plan, transfer_time_s(first.plan, arrival.position, transfer_s)
-        served, behind = set(first.calls_after(arrival)), set(plan.stations[: arrival.position])
-        span = arrival.scheduled + transfer_s, max(arrival.time, arrival.scheduled) + within_s
+        if first.status == "lost":
+            return
+        served, behind = set(first.calls_after(arrival)), set(first.plan.stations[: arrival.position])
+        span = arrival.scheduled, max(arrival.time, arrival.scheduled) + within_s
         planned = list(self._planned_departures(first, arrival, *span))
         for second, (_, stop_sequence) in zip(self._copied(run for run, _ in planned), planned, strict=True):
-            if (departure := second.boarding(stop_sequence)) and not departure.cancelled:
-                calls = second.calls_after(departure)
-                if not served.issuperset(calls) and calls[0] not in behind:
-                    yield Change(first, arrival, second, departure, transfer_s)
+            if departure := _still_to_leave(second, stop_sequence):
+                change, calls = Change(first, arrival, second, departure, transfer_s), second.calls_after(departure)
+                needed_s, kind = change.transfer
+                is_possible = kind != FORBIDDEN and departure.scheduled >= arrival.scheduled + needed_s
+                if kind == SEATED or (is_possible and not served.issuperset(calls) and calls[0] not in behind):
+                    yield change
 
     def _next_train(self, missed: Change) -> NextTrain | None:
         """The first later train that can probably be caught, to the same destination or else to the same next stop."""
@@ -169,7 +191,7 @@ class Enquiry:
         span = max(leaves + 1, missed.arrival.scheduled), leaves + NEXT_TRAIN_WITHIN_S
         for run, stop_sequence in self._planned_departures(missed.first, missed.arrival, *span, through):
             [train] = self._copied([run])
-            if train is missed.second or not (departure := train.boarding(stop_sequence)) or departure.cancelled:
+            if train is missed.second or not (departure := _still_to_leave(train, stop_sequence)):
                 continue
             goes_all_the_way = wanted[-1] in (calls := train.calls_after(departure))
             if goes_all_the_way or (best is None and wanted[0] in calls):
@@ -197,7 +219,7 @@ class Enquiry:
 
     def _chance(self, change: Change) -> float:
         events = (change.first.plan.key, change.arrival.position), (change.second.plan.key, change.departure.position)
-        return round(chance_of_change(self._engine, *events, change.transfer_s), CHANCE_DECIMALS)
+        return round(chance_of_change(self._engine, *events, change.transfer), CHANCE_DECIMALS)
 
     def _arrivals(self, stop: Stop) -> tuple[Train, list[Event]]:
         train = self._trains(stop)[0]
@@ -221,10 +243,17 @@ class Enquiry:
         return [self._copies[run] for run in runs]
 
 
+def _still_to_leave(train: Train, stop_sequence: int) -> Event | None:
+    """A train that has been given up for lack of reports is not offered."""
+    departure = train.boarding(stop_sequence)
+    is_offered = departure and train.is_active and not departure.cancelled and departure.position > train.passed
+    return departure if is_offered else None
+
+
 def _obstacles(change: Change) -> tuple[bool, bool, bool]:
     """What speaks against one of several places to change, the weightiest first."""
     first, arrival, _, departure, _ = change
-    is_cancelled = arrival.cancelled or departure.cancelled
+    is_cancelled = arrival.cancelled or departure.cancelled or change.transfer.kind == FORBIDDEN
     return arrival.position <= first.passed, departure.scheduled < arrival.scheduled, is_cancelled
 
 
@@ -250,8 +279,11 @@ def _train_at_stop(train: Train, event: Event) -> TrainAtStop:
         train_id=plan.train_id,
         stop_sequence=plan.stop_sequences[event.position],
         destination=train.destination_from(event),
-        platform=plan.detail(event.position, "platform"),
+        platform=plan.platform(event.position),
         scheduled=local(event.scheduled, plan.zone),
         expected=local(event.time, plan.zone) if event.time else None,
         cancelled=event.cancelled,
+        display=local(event.display, plan.zone) if event.display else None,
+        status=train.status,
+        timetabled=train.timetabled,
     )

@@ -31,6 +31,8 @@ EVENT = np.dtype(
         ("late_probability", "f4"),  # NaN unless it is forecast
         ("estimate", "i8"),  # the time that the operator expects, or 0
         ("inferred", "?"),  # it counts as reported, but its time was worked out from positions
+        ("estimated_at", "i8"),
+        ("display", "i8"),  # the minute for a board; 0 unless it is forecast
         ("train", "i4"),  # in NetworkState.trains
         ("leader", "i4"),  # this and the next are in NetworkState.events, or are NONE
         ("awaited", "i4"),  # the arrival that a departure is believed to wait for, if it must
@@ -57,6 +59,8 @@ class Event(NamedTuple):
     late_probability: float
     estimate: int
     inferred: bool = False
+    estimated_at: int = 0
+    display: int = 0
 
     @property
     def delay_s(self) -> int | None:
@@ -82,7 +86,7 @@ class Train:
     """A run as boards, pages, connections and feeds all show it. The dicts are keyed by position.
 
     `records` is its stretch of NetworkState.events, which begins at `first`. `reached` is the position of its last
-    report, and `passed` is further on if it sends none and is presumed to be running as we were told.
+    report, and `passed` is further on if it is presumed to have run on without any.
     A train that is `timetabled` has no forecasts here, because the feed has said nothing of how it runs.
     """
 
@@ -127,6 +131,16 @@ class Train:
         return next((time - due for time, due in zip(times, self.plan.scheduled, strict=True) if time), None)
 
     @cached_property
+    def start(self) -> Event:
+        """Where it sets out, which is further on than its plan if the first stops are cancelled."""
+        served = np.flatnonzero(~self.records["cancelled"])
+        return self._event(self.plan.at_stops([self.plan.stop_sequences[served[0] if len(served) else 0]])[-1])
+
+    @property
+    def origin(self) -> str:
+        return self.plan.stations[self.start.position]
+
+    @cached_property
     def end(self) -> Event:
         """Where it will finish, which is short of its plan if the last stops are cancelled."""
         plan, served = self.plan, np.flatnonzero(~self.records["cancelled"])
@@ -151,11 +165,16 @@ class Train:
         """A cancelled event is shown with where it would have led."""
         return self.plan.stations[-1] if event.cancelled else self.destination
 
+    def origin_of(self, event: Event) -> str:
+        return self.plan.stations[0] if event.cancelled else self.origin
+
     def calls_after(self, event: Event) -> list[str]:
         """The stations that a passenger can go on to or, from a cancelled event, could have gone on to."""
         plan, cancelled = self.plan, self.records["cancelled"].tolist()
         later = (at for at in range(event.position + 1, len(plan)) if event.cancelled or not cancelled[at])
-        stations = (plan.stations[at] for at in later if plan.serves_passengers(at))
+        stations = (
+            plan.stations[at] for at in later if plan.serves_passengers(at) and not plan.detail(at, "pick_up_only")
+        )
         return [station for station in stations if station != plan.stations[event.position]]
 
     def remoteness(self, now: int) -> tuple[bool, int]:
@@ -171,7 +190,7 @@ class Train:
     def _cancelled_with(self, position: int, others: slice) -> Event:
         event = self._event(position)
         is_cut_off = position > self.passed and all(self.records["cancelled"][others].tolist())
-        return event._replace(cancelled=True, time=0, late_probability=np.nan) if is_cut_off else event
+        return event._replace(cancelled=True, time=0, display=0, late_probability=np.nan) if is_cut_off else event
 
 
 class Restrictions(NamedTuple):

@@ -16,8 +16,10 @@ from knockon_stream.inputs.assembly import (
     previous_departures,
     reused_numbers,
     service_days,
+    short_runs,
     stop_order,
 )
+from knockon_stream.inputs.namesakes import with_namesakes_apart
 from knockon_stream.inputs.parts import Part, Skipped
 from knockon_stream.inputs.read_options import ReadOptions
 from knockon_stream.inputs.tables import Grid
@@ -96,7 +98,11 @@ class Assembly:
         if previous_departures.COLUMN in rows.columns and (unplaced := rows[previous_departures.COLUMN].count()):
             yield Skipped(previous_departures.UNPLACED, unplaced)
         names = pl.Series([grid.name for grid in self._grids])
-        return completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=WHERE)
+        stops = completed(rows.with_columns(file=names.gather(rows["grid"])), zone, keep=WHERE)
+        stops = stops.with_columns(
+            pl.when(pl.col("arrival_platform").ne_missing(pl.col("platform"))).then("arrival_platform")
+        )
+        return _with_namesakes_apart(short_runs.with_events_cancelled(stops))
 
     def _account_of_midnight(self, rows: pl.DataFrame) -> Iterator[Skipped]:
         if mended := rows["mended"].sum():
@@ -149,6 +155,12 @@ class Assembly:
         return zone_fitting(
             [local.replace(tzinfo=timezone(timedelta(seconds=s))) for _, s, local in samples.iter_rows()]
         )
+
+
+def _with_namesakes_apart(stops: pl.DataFrame) -> pl.DataFrame:
+    """Stations of one name are told apart by their ids, where those lie far from each other."""
+    places = stops.drop_nulls("stop_id").group_by("station", "stop_id").agg(pl.col("latitude", "longitude").median())
+    return with_namesakes_apart(stops, places, "stop_id")
 
 
 def _time_fault() -> pl.Expr:

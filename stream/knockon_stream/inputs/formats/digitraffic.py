@@ -62,6 +62,7 @@ class _Row(_Model):
     cancelled: bool = False
     scheduled_time: _LocalTime
     live_estimate_time: _LocalTime | None = None
+    unknown_delay: bool | None = None
     actual_time: _LocalTime | None = None
 
 
@@ -155,29 +156,35 @@ def _visits(rows: list[_Row]) -> list[list[_Row]]:
 
 
 def _state(place: str, train: _Train, network: str, now: datetime | None) -> RunState:
-    stops, cancelled = [], set()
+    stops, cancelled, cancelled_alone = [], set(), set[EventKey]()
     actual: dict[EventKey, datetime] = {}
     expected: dict[EventKey, datetime] = {}
     for number, rows in enumerate(_visits(train.time_table_rows), 1):
         if train.cancelled or train.deleted or all(row.cancelled for row in rows):
             cancelled.add(number)
-        else:  # a train that ends short still arrives, and one that starts late still leaves
-            rows = [row for row in rows if not row.cancelled]
         passes = not any(row.train_stopping for row in rows) and rows[-1].type == "DEPARTURE"
         due: dict[str, datetime] = {}
         for row in rows[-1:] if passes else rows:
             event: EventKind = "arrival" if row.type == "ARRIVAL" else "departure"
             due[event] = row.scheduled_time
-            if row.actual_time is not None and (now is None or row.actual_time <= now):
+            if row.cancelled and number not in cancelled:
+                cancelled_alone.add((number, event))
+            elif row.actual_time is not None and (now is None or row.actual_time <= now):
                 actual[number, event] = row.actual_time
-            elif row.live_estimate_time is not None:
+            elif row.live_estimate_time is not None and not row.unknown_delay:
                 expected[number, event] = row.live_estimate_time
+        served = [row for row in rows if not row.cancelled] or rows
+        closed = {row.type for row in served if row.commercial_stop is False and not passes}
+        technical, platform = len(closed) == len(served), rows[-1].commercial_track or rows[0].commercial_track or None
         stop = {
             "stop_sequence": number,
             "station": rows[0].station_short_code,
             "passes": passes,
-            "technical": not passes and all(row.commercial_stop is False for row in rows),
-            "platform": rows[-1].commercial_track or rows[0].commercial_track or None,
+            "technical": technical,
+            "set_down_only": ("DEPARTURE" in closed and not technical) or None,
+            "pick_up_only": ("ARRIVAL" in closed and not technical) or None,
+            "platform": platform,
+            "arrival_platform": None if passes or rows[0].commercial_track == platform else rows[0].commercial_track,
         }
         stops.append(Stop.model_validate(stop | due))
     plan = Plan(
@@ -190,4 +197,6 @@ def _state(place: str, train: _Train, network: str, now: datetime | None) -> Run
         passengers=train.train_category in (None, *_PASSENGER_CATEGORIES) and train.train_type not in _EMPTY_TYPES,
         stops=stops,
     )
-    return RunState(place, plan, actual, frozenset(cancelled), still_ahead(expected, actual))
+    return RunState(
+        place, plan, actual, frozenset(cancelled), still_ahead(expected, actual), False, frozenset(cancelled_alone)
+    )

@@ -35,6 +35,12 @@ def _delays(name: str, events: tuple[str, ...]) -> list[Column]:
     return [*with_units, _optional(name, "number", *spelt)]
 
 
+def _cancelled(events: tuple[str, ...]) -> Column:
+    words = ("cancelled", "canceled", "is cancelled", "is canceled")
+    spelt = (header for event in events for word in words for header in (f"{event} {word}", f"{word} {event}"))
+    return _optional(f"{events[0]}_cancelled", "boolean", *spelt)
+
+
 def _words(**meanings: str) -> dict[str, str]:
     return {plain(word): meaning for meaning, words in meanings.items() for word in words.split()}
 
@@ -154,7 +160,8 @@ DELAYS = (*_delays("arrival_delay", _ARRIVAL), *_delays("departure_delay", _DEPA
 
 # People's own tables use these headers for other things, such as a count of passengers. They never cost a row.
 INCIDENTAL = (
-    _optional("platform", "text", "platform number", "platform no", "platform code", "plat", "gleis", "spoor", "voie"),
+    _optional("platform", "text", "platform number", "platform no", "platform code", "plat", "gleis", "spoor", "voie",
+              "departure platform", "dep platform"),
     _optional("planned_platform", "text", "scheduled platform"),
     _optional("actual_platform", "text", "changed platform"),
     _optional("status", "text"),
@@ -166,6 +173,13 @@ INCIDENTAL = (
     _optional("longitude", "number", "lon", "lng", "long", "stop lon", "station lon", "station longitude"),
     _optional("arrival_inferred", "boolean"),
     _optional("departure_inferred", "boolean"),
-)
+    _cancelled(_ARRIVAL),
+    _cancelled(_DEPARTURE),
+    _optional("arrival_platform", "text", "arr platform", "platform arrival", "arrival track", "ankunftsgleis"),
+    _optional("set_down_only", "boolean", "drop off only", "no boarding", "no pickup"),
+    _optional("pick_up_only", "boolean", "boarding only", "no alighting", "no drop off"),
+    _optional("pickup_type", "integer"),
+    _optional("drop_off_type", "integer"),
+)  # fmt: skip
 
 ALL = (*EVERY_ROW, *STOP_TIMES, *EVENT_TIMES, *DELAYS, _optional("to_station", "text", "to", "to stop"))

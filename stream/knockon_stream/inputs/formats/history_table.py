@@ -84,6 +84,9 @@ def _loose_rows(
     used = set(rows.columns) - {"status", "origin"}
     if not any(name.startswith("actual") or "delay" in name for name in grid.positions):
         notes.add(grid, "it has no actual times or delays. If it should, name them with --columns.")
+    for ours, of_gtfs in (("set_down_only", "pickup_type"), ("pick_up_only", "drop_off_type")):
+        if of_gtfs in rows.columns and ours not in rows.columns:
+            rows = rows.with_columns((pl.col(of_gtfs) == 1).alias(ours))
     if "event" in rows.columns:
         rows = _spread_events(rows)
     elif "scheduled" in rows.columns:
@@ -98,6 +101,16 @@ def _loose_rows(
         used.add("status")
     positions = grid.positions | incidental.positions
     notes.add_unused(grid, [positions[name] for name in used & positions.keys()])
+    return _of_own_events(rows) if "arrives" in rows.columns else rows
+
+
+def _of_own_events(rows: pl.DataFrame) -> pl.DataFrame:
+    """A row for each event gives that event's platform, and cancels only that event."""
+    arrives, off = pl.col("arrives"), pl.col("cancelled")
+    if "cancelled" in rows.columns:
+        rows = rows.with_columns(arrival_cancelled=off & arrives, departure_cancelled=off & ~arrives).drop("cancelled")
+    if "platform" in rows.columns and "arrival_platform" not in rows.columns:
+        rows = rows.with_columns(arrival_platform=pl.when(arrives).then("platform"))
     return rows
 
 

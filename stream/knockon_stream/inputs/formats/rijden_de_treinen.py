@@ -52,9 +52,12 @@ def _reshaped(rows: pl.DataFrame) -> pl.DataFrame:
     too_late = pl.any_horizontal(delays_min.abs() > limits.MAX_RUN_DAYS * 24 * 60)
     return rows.select(
         "row",
-        # A train that ends short still arrives, and one that starts late still leaves.
-        *(pl.when(cancelled | ~is_off[e]).then(due[e]).alias(f"scheduled_{e.lower()}") for e in _EVENTS),
-        *(pl.when(~cancelled).then(pl.col(f"Stop:{e} delay") * 60).alias(f"{e.lower()}_delay_s") for e in _EVENTS),
+        *(due[e].alias(f"scheduled_{e.lower()}") for e in _EVENTS),
+        *((is_off[e] & ~cancelled & due[e].is_not_null()).alias(f"{e.lower()}_cancelled") for e in _EVENTS),
+        *(
+            pl.when(~cancelled & ~is_off[e]).then(pl.col(f"Stop:{e} delay") * 60).alias(f"{e.lower()}_delay_s")
+            for e in _EVENTS
+        ),
         service_date="Service:Date",
         train_id="Service:RDT-ID",
         trip_id="Service:Train number",

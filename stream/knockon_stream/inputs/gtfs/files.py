@@ -73,9 +73,9 @@ FILES = {
         *(Column(name, "number") for name in ("shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")),
     ],
     "transfers.txt": [
-        *(Column(end, may_be_empty=True) for end in ("from_stop_id", "to_stop_id")),
-        *_optional("from_route_id", "to_route_id", "from_trip_id", "to_trip_id"),
-        *_optional("transfer_type", "min_transfer_time", kind="integer"),
+        Column("transfer_type", "integer", may_be_empty=True),
+        *_optional("from_stop_id", "to_stop_id", "from_route_id", "to_route_id", "from_trip_id", "to_trip_id"),
+        *_optional("min_transfer_time", kind="integer"),
     ],
 }
 _DISPENSABLE = {"transfers.txt": "the times that changes take", "shapes.txt": "the shapes of the lines"}

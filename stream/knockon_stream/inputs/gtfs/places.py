@@ -1,14 +1,13 @@
 """The stops of a GTFS timetable: the station and platform of each, and how long a change takes there."""
 
-import math
 from typing import NamedTuple
 
 import polars as pl
 
 from knockon_schemas import limits
+from knockon_stream.inputs.namesakes import metres_between, with_namesakes_apart
 
 _ONE_STATION_M = 300
-_M_PER_DEGREE = 111_200
 
 
 class Place(NamedTuple):
@@ -27,14 +26,13 @@ class Place(NamedTuple):
             stem, other_stem = (place.station.rpartition(" ")[0] for place in (self, other))
             is_numbered = all(len(place.station.split()[-1]) <= 2 for place in (self, other))
             return is_numbered and bool(stem) and stem == other_stem
-        east = (self.longitude - other.longitude) * math.cos(math.radians(self.latitude))
-        return math.hypot(self.latitude - other.latitude, east) * _M_PER_DEGREE <= _ONE_STATION_M
+        return metres_between((self.latitude, self.longitude), (other.latitude, other.longitude)) <= _ONE_STATION_M
 
 
 def stop_table(stops: pl.DataFrame, transfers: pl.DataFrame) -> pl.DataFrame:
     """Each `stop_id` with the fields of `Place`, and its station's id and code.
 
-    Platforms share a station, but two parent stations of one name do not.
+    Platforms share a station, but two parent stations of one name do not, and nor do stops that are far apart.
     """
     stops = stops.unique("stop_id", keep="first")
     parent = pl.col("parent_station")
@@ -51,6 +49,9 @@ def stop_table(stops: pl.DataFrame, transfers: pl.DataFrame) -> pl.DataFrame:
         longitude=_degrees("stop_lon", 180),
         has_platforms=pl.col("stop_id").is_in(parent.drop_nulls().implode()),
     )
+    # Of several parents with one name, the platforms have been renamed already.
+    sites = table.filter(~pl.col("has_platforms")).sort("stop_id").unique(["station", "station_id"], keep="first")
+    table = with_namesakes_apart(table, sites, "station_id")
     return table.join(_transfer_times(table, transfers), on="station", how="left")
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -15,6 +15,7 @@ from knockon_schemas.zones import day_start_s, instant
 from knockon_stream.inputs.gtfs.files import WEEKDAYS, Tables, read_tables
 from knockon_stream.inputs.gtfs.places import Place, stop_table
 from knockon_stream.inputs.gtfs.shapes import Shapes
+from knockon_stream.inputs.gtfs.transfers import Transfers
 from knockon_stream.inputs.sources import Location
 from knockon_stream.inputs.tables.times import DAY_S
 
@@ -67,6 +68,8 @@ class StopTime(NamedTuple):
     passes: bool
     arrival_s: int | None
     departure_s: int | None
+    set_down_only: bool
+    pick_up_only: bool
 
 
 class Schedule:
@@ -87,6 +90,8 @@ class Schedule:
         self.names_on = lru_cache(8)(self._names_on)
         self.starts_on = lru_cache(limits.MAX_RUN_DAYS + 4)(self._starts_on)
         self.stop_times = lru_cache(_TRIPS_AT_HAND)(self._stop_times)
+        of_parents = self.stop_table.filter(~pl.col("has_platforms")).select("station_id", "station").iter_rows()
+        self._transfers = Transfers(tables["transfers"], self.places, of_parents, self._last_station)
 
     @cached_property
     def starting(self) -> dict[int | None, list[Trip]]:
@@ -148,10 +153,7 @@ class Schedule:
     def plan(self, trip: Trip, day: date, start_s: int, network: str) -> Plan:
         """The trip as it runs on `day`, moved to leave at `start_s`."""
         origin_s = trip.day_start_s(day) + start_s - trip.start_s
-        stops = [
-            self.stop(number, stop_id, (None if s is None else origin_s + s for s in times_s), trip.zone, passes)
-            for number, stop_id, passes, *times_s in self.stop_times(trip)
-        ]
+        stops = [self._call(call, trip, day, origin_s) for call in self.stop_times(trip)]
         train_id = self.train_id(trip, day, start_s)
         return Plan(
             network=network,
@@ -161,11 +163,36 @@ class Schedule:
             route_id=trip.route_id,
             block_id=None if trip.is_frequent else trip.block_id,
             exact_times=trip.trip_id in self._exactly_timed or None,
+            formed_by=self._formed_by(trip, day),
             line=trip.line,
             timezone=trip.zone,
             shape=self._shapes.encoded(trip.shape_id),
             stops=stops,
         )
+
+    def _call(self, call: StopTime, trip: Trip, day: date, origin_s: int) -> Stop:
+        def may_run(trip_id: str) -> bool:
+            other = self.trips.get(trip_id)
+            return other is not None and any(self.runs(other, day + timedelta(days)) for days in (0, 1, -1))
+
+        times_s = (None if time_s is None else origin_s + time_s for time_s in (call.arrival_s, call.departure_s))
+        stop = self.stop(call.stop_sequence, call.stop_id, times_s, trip.zone, call.passes)
+        rules = stop.arrival and self._transfers.from_call(stop.station, trip.trip_id, trip.route_id, may_run)
+        if not (rules or call.set_down_only or call.pick_up_only):
+            return stop
+        said = {"transfers": rules, "set_down_only": call.set_down_only, "pick_up_only": call.pick_up_only}
+        return stop.model_copy(update={name: value for name, value in said.items() if value})
+
+    def _formed_by(self, trip: Trip, day: date) -> str | None:
+        """A linked trip that starts later in the day than this one is of the day before."""
+        for other in filter(None, map(self.trips.get, self._transfers.formed_by.get(trip.trip_id, ()))):
+            if self.runs(other, its_day := day - timedelta(other.start_s > trip.start_s)) and not other.is_frequent:
+                return self.train_id(other, its_day, other.start_s)
+        return None
+
+    def _last_station(self, trip_id: str) -> str | None:
+        trip = self.trips.get(trip_id)
+        return self.station(self.calls.item(trip.first_call + trip.calls - 1, "stop_id")) if trip else None
 
     def _services_on(self, day: date) -> frozenset[str]:
         usual = self._calendar.filter(WEEKDAYS[day.weekday()], pl.lit(day).is_between("start_date", "end_date"))
@@ -234,6 +261,8 @@ def _calls(stop_times: pl.DataFrame) -> pl.DataFrame:
         passes=passes,
         arrival=pl.when(~is_first & ~passes).then(arrival),
         departure=pl.when(~is_last).then(departure),
+        set_down_only=((pl.col("pickup_type") == 1) & ~passes & ~is_last).fill_null(False),
+        pick_up_only=((pl.col("drop_off_type") == 1) & ~passes & ~is_first).fill_null(False),
         dwells=(departure > arrival).fill_null(False),
     )
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from knockon_schemas import limits
 from knockon_schemas.history_table import EVENT, RUN
-from knockon_schemas.messages import Estimate, EstimatedEvent
+from knockon_schemas.messages import Estimate, EstimatedEvent, EventKind, WithdrawnEvent
 from knockon_stream.inputs.history.rows import Times, spanned
 
 ESTIMATES_UNUSED = "estimates for runs that have no plan"
@@ -53,14 +53,21 @@ def estimate_messages(changes: pl.DataFrame, due: pl.DataFrame, network: str, ti
     make_estimate = Estimate.__pydantic_validator__.validate_python
 
     @cache  # many trains are due at their nth stop in the same minute
-    def event(stop_sequence: int, departs: bool, predicted_us: int) -> EstimatedEvent:
-        kind = "departure" if departs else "arrival"
+    def event(stop_sequence: int, departs: bool, predicted_us: int | None) -> EstimatedEvent | WithdrawnEvent:
+        kind: EventKind = "departure" if departs else "arrival"
+        if predicted_us is None:
+            return WithdrawnEvent(stop_sequence=stop_sequence, event=kind)
         return make_event({"stop_sequence": stop_sequence, "event": kind, "predicted": times[predicted_us]})
 
     said = spanned(changes.select("stop_sequence", "event", "predicted"), due)
     said = said.with_columns(pl.col("event") == "departure", pl.col("predicted").dt.epoch("us"))
     events = list(map(event, *(column.to_list() for column in said)))
+    has_withdrawals = said["predicted"].has_nulls()
     columns = (*changes.select(RUN)[due["index"]], due["time_us"], due["rows"], due["rows"].cum_sum())
     for service_date, train_id, time_us, rows, end in zip(*(column.to_list() for column in columns), strict=True):
         run = {"network": network, "service_date": service_date, "train_id": train_id}
-        yield make_estimate({**run, "time": times[time_us], "events": events[end - rows : end]})
+        given, withdrawn = events[end - rows : end], None
+        if has_withdrawals:
+            withdrawn = [each for each in given if isinstance(each, WithdrawnEvent)] or None
+            given = [each for each in given if isinstance(each, EstimatedEvent)]
+        yield make_estimate({**run, "time": times[time_us], "events": given, "withdrawn": withdrawn})

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import polars as pl
 
 from knockon_schemas.history_table import (
+    CANCELLED_ALONE,
     COORDINATES,
     FROM_STOP,
     INFERRED,
+    ONE_WAY,
     RUN,
     RUN_LABELS,
     TIMES,
@@ -26,7 +28,7 @@ from knockon_schemas.history_table import (
     estimates_schema,
     zone_of,
 )
-from knockon_schemas.messages import DEFAULT_NETWORK, Cancellation, Event, Message, Plan
+from knockon_schemas.messages import DEFAULT_NETWORK, Cancellation, Event, EventKind, Message, Plan
 from knockon_stream.inputs.history.connections import CONNECTIONS_UNUSED, connection_messages, distinct_connections
 from knockon_stream.inputs.history.estimates import ESTIMATES_UNUSED, announcements, estimate_changes, estimate_messages
 from knockon_stream.inputs.history.rows import Times, spanned, whereabouts
@@ -43,6 +45,11 @@ class _Kind(IntEnum):
     ARRIVAL = 4
     DEPARTURE = 5
     ESTIMATE = 6
+    ARRIVAL_CANCELLED = 7
+    DEPARTURE_CANCELLED = 8
+
+
+_CANCELLED_ALONE: dict[int, EventKind] = {_Kind.ARRIVAL_CANCELLED: "arrival", _Kind.DEPARTURE_CANCELLED: "departure"}
 
 
 class _Tables(NamedTuple):
@@ -80,10 +87,11 @@ def located_messages(
     skipped: Counter[str],
     changes: pl.DataFrame | None = None,
     connections: pl.DataFrame | None = None,
+    plans_ahead_s: int = 0,
 ) -> Iterator[tuple[str, Message]]:
     """As `played_back`, with where each message's first row stood. The tables must have the `WHERE` columns."""
     tables = _tables(canonical(table, keep=WHERE), changes, connections)
-    schedule = _schedule(tables)
+    schedule = _schedule(tables, max(PLAN_LEAD_US, plans_ahead_s * 10**6))
     for kind, rows, what in (
         (_Kind.ESTIMATE, tables.estimates, ESTIMATES_UNUSED),
         (_Kind.CONNECTION, tables.connections, CONNECTIONS_UNUSED),
@@ -108,7 +116,7 @@ def _tables(stops: pl.DataFrame, changes: pl.DataFrame | None, connections: pl.D
     )
 
 
-def _schedule(tables: _Tables) -> pl.DataFrame:
+def _schedule(tables: _Tables, plan_lead_us: int = PLAN_LEAD_US) -> pl.DataFrame:
     """A row per message in order: its `kind` and `time_us`, and the `index` and number of table `rows` it is about."""
     stops = tables.stops.select(
         *RUN,
@@ -116,6 +124,7 @@ def _schedule(tables: _Tables) -> pl.DataFrame:
         pl.struct(RUN).rle_id().alias("run"),
         pl.col(TIMES).dt.epoch("us"),
         "cancelled",
+        *CANCELLED_ALONE,
     ).lazy()
     scheduled = pl.min_horizontal("scheduled_arrival", "scheduled_departure")
     reported = pl.min_horizontal("actual_arrival", "actual_departure")
@@ -134,7 +143,7 @@ def _schedule(tables: _Tables) -> pl.DataFrame:
     estimates = announcements(tables.estimates).lazy().join(runs, on=RUN, how="semi")
     first_estimates = estimates.group_by(RUN).agg(first_estimate_us=pl.col("time_us").min())
     plans = runs.join(first_estimates, on=RUN, how="left").with_columns(
-        time_us=pl.min_horizontal(pl.col("start_us") - PLAN_LEAD_US, "first_report_us", "first_estimate_us")
+        time_us=pl.min_horizontal(pl.col("start_us") - plan_lead_us, "first_report_us", "first_estimate_us")
     )
     connections = (
         pl.concat(
@@ -146,8 +155,11 @@ def _schedule(tables: _Tables) -> pl.DataFrame:
         .filter(~pl.col("index").is_first_distinct())  # the later plan, where there are two
     )
     # Each stretch of cancelled stops is told when it is due, so that a later one is not known early.
+    # It begins with the departure before it, if that is cancelled too.
+    last_departure = pl.when("departure_cancelled").then("scheduled_departure").shift()
+    due_us = pl.coalesce(last_departure, scheduled.forward_fill()).over("run")
     stretches = (
-        stops.with_columns(stretch=pl.struct("run", "cancelled").rle_id(), due_us=scheduled.forward_fill().over("run"))
+        stops.with_columns(stretch=pl.struct("run", "cancelled").rle_id(), due_us=due_us)
         .filter("cancelled")
         .group_by("run", "stretch")
         .agg(pl.col("index", "due_us").min(), stops=pl.len())
@@ -160,6 +172,8 @@ def _schedule(tables: _Tables) -> pl.DataFrame:
         entries(connections, _Kind.CONNECTION, 1, rank="plan"),
         entries(estimates, _Kind.ESTIMATE, pl.col("rows")),
         entries(stretches, extent, pl.col("stops")),
+        entries(stops.filter("arrival_cancelled").rename({TIMES[0]: "time_us"}), _Kind.ARRIVAL_CANCELLED, 1),
+        entries(stops.filter("departure_cancelled").rename({TIMES[1]: "time_us"}), _Kind.DEPARTURE_CANCELLED, 1),
         entries(stops.rename({"actual_arrival": "time_us"}), _Kind.ARRIVAL, 1),
         entries(stops.rename({"actual_departure": "time_us"}), _Kind.DEPARTURE, 1),
     ]
@@ -199,7 +213,8 @@ def _reports(table: pl.DataFrame, due: pl.DataFrame, network: str, times: Times)
         elif kind == _Kind.RUN_CANCELLED:
             yield Cancellation(**fields)
         else:
-            yield Cancellation(**fields, stop_sequences=table["stop_sequence"].slice(index, rows).to_list())
+            numbers = table["stop_sequence"].slice(index, rows).to_list()
+            yield Cancellation(**fields, stop_sequences=numbers, event=_CANCELLED_ALONE.get(kind))
 
 
 def _plans(table: pl.DataFrame, due: pl.DataFrame, network: str, times: Times) -> Iterator[Plan]:
@@ -210,6 +225,9 @@ def _plans(table: pl.DataFrame, due: pl.DataFrame, network: str, times: Times) -
     on_the_globe = (pl.col("latitude").abs() <= 90) & (pl.col("longitude").abs() <= 180)
     columns = rows.select(
         *("stop_sequence", "station", "passes", "stop_id", "platform", "technical"),
+        # Most tables have none of these, and each column costs time for every stop.
+        *(["arrival_platform"] if rows["arrival_platform"].count() else []),
+        *(pl.when(name).then(name) for name in ONE_WAY if rows[name].any()),
         pl.when(on_the_globe).then(pl.col(COORDINATES)),
         pl.col(TIMES[:2]).dt.epoch("us").name.map(lambda name: name.removeprefix("scheduled_")),
     )

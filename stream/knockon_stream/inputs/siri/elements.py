@@ -191,8 +191,8 @@ def _call(fields: Fields, recorded: bool) -> Call:
         name=fields.text("StopPointName"),
         order=fields.number("Order"),
         visit=fields.number("VisitNumber"),
-        platform=_short(leaving.text("ExpectedQuayName") or fields.text("DeparturePlatformName"))
-        or _short(arriving.text("ExpectedQuayName") or fields.text("ArrivalPlatformName")),
+        platform=_short(leaving.text("ExpectedQuayName") or fields.text("DeparturePlatformName")),
+        arrival_platform=_short(arriving.text("ExpectedQuayName") or fields.text("ArrivalPlatformName")),
         assigned_ref=leaving.text("ExpectedQuayRef") or arriving.text("ExpectedQuayRef"),
         cancelled=fields.flag("Cancellation"),
         extra=fields.flag("ExtraCall"),

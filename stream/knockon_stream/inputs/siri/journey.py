@@ -38,6 +38,7 @@ class Call:
     recorded: bool
     arrival: Timing
     departure: Timing
+    arrival_platform: str | None = None
 
     @property
     def timings(self) -> dict[EventKind, Timing]:

@@ -17,21 +17,21 @@ def run_state(
     place: str, journey: Journey, service_date: date, train_id: str, network: str, timezone: str | None
 ) -> tuple[RunState, list[Skipped]]:
     """The run, and what of the journey it has no place for. Raises ValidationError if that is no valid plan."""
-    stops, cancelled, skipped = [], set(), []
+    stops, cancelled, cancelled_alone, skipped = [], set(), set[EventKey](), []
     actual: dict[EventKey, datetime] = {}
     expected: dict[EventKey, datetime] = {}
     for number, call in zip(_stop_sequences(journey.calls), journey.calls, strict=True):
         timings = _timetabled(call, journey)
         if _is_cancelled(call, journey):
             cancelled.add(number)
-        else:  # a train that ends short still arrives, and one that starts late still leaves
-            timings = {event: timing for event, timing in timings.items() if not timing.is_cancelled}
         passes = {timing.activity for timing in timings.values()} - {None} == {"passThru"}
         if passes:
             timings = {"departure": timings.get("departure") or timings["arrival"]}
         stops.append(_stop(number, call, timings, passes, number in cancelled))
         for event, timing in timings.items():
-            if timing.actual:
+            if timing.is_cancelled and number not in cancelled:
+                cancelled_alone.add((number, event))
+            elif timing.actual:
                 actual[number, event] = timing.actual
             elif timing.expected and timing.status not in _NO_ESTIMATE and journey.monitored is not False:
                 expected[number, event] = timing.expected
@@ -52,7 +52,8 @@ def run_state(
         passengers=not journey.freight,
         stops=stops,
     )
-    return RunState(place, plan, actual, frozenset(cancelled), still_ahead(expected, actual)), skipped
+    expected = still_ahead(expected, actual)
+    return RunState(place, plan, actual, frozenset(cancelled), expected, False, frozenset(cancelled_alone)), skipped
 
 
 def _stop_sequences(calls: tuple[Call, ...]) -> list[int]:
@@ -80,16 +81,22 @@ def _is_cancelled(call: Call, journey: Journey) -> bool:
 
 
 def _stop(number: int, call: Call, timings: dict[EventKind, Timing], passes: bool, cancelled: bool) -> Stop:
-    is_closed = bool(timings) and all(timing.activity == _NO_PASSENGERS[event] for event, timing in timings.items())
+    """Producers mark a cancelled event as closed too, which says nothing of the plan."""
+    served = {event: timing for event, timing in timings.items() if not (cancelled or timing.is_cancelled)}
+    closed = {event for event, timing in served.items() if timing.activity == _NO_PASSENGERS[event]}
+    technical, platform = bool(closed) and closed == served.keys(), call.platform or call.arrival_platform
     return Stop.model_validate(
         {
             "stop_sequence": number,
             "station": call.name or call.station_ref,
             **{event: timing.aimed for event, timing in timings.items()},
             "passes": passes,
-            "technical": is_closed and not cancelled,
+            "technical": technical,
+            "set_down_only": ("departure" in closed and not technical) or None,
+            "pick_up_only": ("arrival" in closed and not technical) or None,
             "stop_id": call.stop_ref,
             "assigned_stop_id": None if call.assigned_ref == call.stop_ref else call.assigned_ref,
-            "platform": call.platform,
+            "platform": platform,
+            "arrival_platform": None if call.arrival_platform == platform else call.arrival_platform,
         }
     )

@@ -49,7 +49,7 @@ def board(analysis: Analysis, station: str, kind: EventKind, paging: Paging) -> 
         for event in _calls_at(train, station, kind)
         if not train.deleted and _is_awaited(train, event, state.clock)
     ]
-    return paging.of(sorted(due, key=lambda item: item[1].time or item[1].scheduled), lambda item: _entry(*item))
+    return paging.of(sorted(due, key=lambda item: item[1].display or item[1].scheduled), lambda item: _entry(*item))
 
 
 def _stations(analysis: Analysis) -> set[str]:
@@ -76,13 +76,13 @@ def _entry(train: Train, event: Event) -> BoardEntry:
     plan = train.plan
     return BoardEntry(
         **run_of(train),
-        origin=plan.stations[0],
+        origin=train.origin_of(event),
         destination=train.destination_from(event),
         status=train.status,
         timetabled=train.timetabled,
         last_station=plan.stations[train.reached] if train.actual else None,
         last_report_inferred=bool(train.actual) and bool(train.records["inferred"][train.reached]),
         last_report_at=local(train.actual[train.reached], plan.zone) if train.actual else None,
-        timing=timing(event, plan.zone),
-        platform=plan.detail(event.position, "platform"),
+        timing=timing(event, plan),
+        platform=plan.platform(event.position),
     )

@@ -24,6 +24,7 @@ from knockon_stream.web.views.common import AS_SHOWN, TIMETABLED, Page, Paging, 
 from knockon_stream.web.views.disruptions import Disruption, described
 
 _STATUS_ORDER = ("running", "planned", "lost", "cancelled", "finished")
+_CLOSED_TO_PASSENGERS = ("set_down_only", "pick_up_only", "technical")
 LEAST_USUAL_DAYS = 3
 
 
@@ -59,6 +60,9 @@ class Stop(BaseModel):
     arrival: Timing | None
     departure: Timing | None
     usual: Usual | None = Field(description="Of its departure or else its arrival; null until it is known.")
+    set_down_only: bool = False
+    pick_up_only: bool = False
+    technical: bool = Field(False, description="It stops, but not for passengers.")
 
 
 class Delayed(RunName):
@@ -120,7 +124,13 @@ def train_list(analysis: Analysis, search: str, status: RunStatus | None, paging
     wanted = folded(search.strip())
 
     def matches(train: Train) -> bool:
-        names = train.plan.train_id, train.plan.stations[0], train.plan.stations[-1], train.plan.line or ""
+        names: tuple[str, ...] = (
+            train.plan.train_id,
+            train.plan.stations[0],
+            train.plan.stations[-1],
+            train.plan.line or "",
+        )
+        names += (train.origin, train.destination) if wanted and train.records["cancelled"].any() else ()
         return status in (None, train.status) and any(wanted in folded(name) for name in names)
 
     def order(train: Train) -> tuple[bool, int, int, int]:
@@ -145,9 +155,10 @@ def train_detail(analysis: Analysis, cache: NetworkCache, train_id: str, service
             station=call.station,
             passes=call.last.passes,
             reached=(call.arrival or call.last).position <= train.passed,
-            arrival=timing(call.arrival, train.plan.zone) if call.arrival else None,
-            departure=timing(call.departure, train.plan.zone) if call.departure else None,
+            arrival=timing(call.arrival, train.plan) if call.arrival else None,
+            departure=timing(call.departure, train.plan) if call.departure else None,
             usual=_usual([usual.get(event.position) for event in (call.departure, call.arrival) if event]),
+            **{name: True for name in _CLOSED_TO_PASSENGERS if train.plan.detail(call.last.position, name)},
         )
         for call in train.calls
     ]
@@ -192,18 +203,18 @@ def _summary(analysis: Analysis, train: Train) -> TrainSummary:
     return TrainSummary(
         **run_of(train),
         line=plan.line,
-        origin=plan.stations[0],
+        origin=train.origin,
         destination=train.destination,
         status=train.status,
         timetabled=train.timetabled,
         delay_s=train.delay_s,
         delay_type=train.delay_type,
         last_station=plan.stations[train.reached] if train.actual else None,
-        last_report=timing(train.events[train.reached], plan.zone) if train.actual else None,
+        last_report=timing(train.events[train.reached], plan) if train.actual else None,
         delay_minutes=analysis.minutes_late(train),
         presumed=bool(present and present.presumed),
-        start=timing(train.calls[0].last, plan.zone),
-        end=timing(train.end, plan.zone),
+        start=timing(train.start, plan),
+        end=timing(train.end, plan),
     )
 
 

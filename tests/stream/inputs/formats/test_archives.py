@@ -87,7 +87,7 @@ def test_a_dutch_train_that_ends_short_and_its_replacement_bus(tmp_path):
     history = with_no_flags(tmp_path, content)
     table = history.table
     assert table.select("platform", "cancelled").rows() == [("7", False), ("1", False), (None, True)]
-    assert (delays_s(table), table["scheduled_departure"][1], table["line"][0]) == ([120, 180], None, "A-C")
+    assert (delays_s(table), table["departure_cancelled"][1], table["line"][0]) == ([120, 180], True, "A-C")
     assert (history.skipped, zone_of(table)) == ({"rows that are not of trains": 1}, "Europe/Amsterdam")
 
 

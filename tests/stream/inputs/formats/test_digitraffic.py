@@ -25,7 +25,7 @@ def test_rows_become_stops_and_estimates_are_not_actual(tmp_path):
     assert delays_s(table) == [120, 180]
     ends_short = table.row(2, named=True)
     assert ends_short["scheduled_arrival"].isoformat() == "2026-03-03T00:05:00+02:00"
-    assert (ends_short["scheduled_departure"], ends_short["service_date"].day, ends_short["line"]) == (None, 2, "P")
+    assert (ends_short["departure_cancelled"], ends_short["service_date"].day, ends_short["line"]) == (True, 2, "P")
 
 
 def test_the_latest_version_stands_and_a_bad_train_or_file_stops_nothing(tmp_path):

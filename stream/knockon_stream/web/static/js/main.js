@@ -42,8 +42,15 @@ const PAGES = new Map(
 const live = new Live(render);
 let wanted; // the page in the URL
 let shown; // the page that the views are for, which stays up until the wanted one's have come
+let visit; // this entry of the browser's history
+const scrolled = new Map(); // how far down each visit was left
+let returnTo; // where to scroll to once the wanted page has come
 
 function navigate() {
+  if (visit) scrolled.set(visit, scrollY);
+  if (!history.state) history.replaceState({ visit: `${Date.now()} ${Math.random()}` }, "");
+  visit = history.state.visit;
+  returnTo = scrolled.get(visit);
   const { page, params } = currentRoute();
   wanted = { page: PAGES.get(page) ?? overview, params };
   const { view, ...rest } = wanted.page.subscription(params);
@@ -62,8 +69,9 @@ function render() {
     alerts(status, live.lost),
     h("main", { tabindex: -1, class: outOfDate && "out-of-date", "aria-busy": String(!live.current) }, content()),
   ]);
-  if (arrived) {
-    scrollTo(0, 0);
+  if (live.current && (arrived || returnTo != null)) {
+    scrollTo(0, returnTo ?? 0);
+    returnTo = null;
     if (document.activeElement === document.body) document.querySelector("main").focus({ preventScroll: true });
   }
 }
@@ -79,6 +87,7 @@ function content() {
   return h("div.page", { key: place(shown) }, shown.page.render(live.views, shown.params));
 }
 
+history.scrollRestoration = "manual"; // the browser would scroll before the page had come
 addEventListener("hashchange", navigate);
 addEventListener("resize", render);
 addEventListener("redraw", render);

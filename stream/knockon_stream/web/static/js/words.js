@@ -3,10 +3,13 @@
 /** The API's times carry the railway's offset, so their digits are its local time wherever the browser is. */
 export const clock = (time) => time.slice(11, 16);
 
-/** The reported or forecast time. What is called on time is shown at its due minute, so that the two agree. */
-export function shownTime({ scheduled, actual, predicted, delay_minutes }) {
-  return delay_minutes ? (actual ?? predicted) : scheduled;
+/** The time as reported, or as the boards show it. What is called on time is shown at its due minute. */
+export function shownTime({ scheduled, actual, display, delay_minutes }) {
+  return display ?? (delay_minutes ? actual : scheduled);
 }
+
+/** The delay that goes with `shownTime`. */
+export const shownDelay = (timing) => timing.display_delay_minutes ?? timing.delay_minutes;
 
 export function calendarDay(time) {
   const format = { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" };
@@ -50,7 +53,7 @@ export function incidentName(incident) {
 }
 
 export const DELAY_TYPES = {
-  none: ["No delay", "It is less than a minute late."],
+  none: ["No delay", "At its last report it was less than a minute late."],
   primary: ["Primary", "It lost the time itself, with no late train seen in its way."],
   vertical: ["Carried", "It is carrying a delay from earlier in its run (vertical propagation)."],
   horizontal: ["Knock-on", "Another train held it up (horizontal propagation)."],
@@ -66,7 +69,12 @@ const STATUSES = {
 };
 
 /** A train that the feed has not spoken of may or may not have run. */
-export const statusName = ({ status, timetabled }) => (timetabled ? "Timetabled" : STATUSES[status]);
+export function statusName(train) {
+  return train.timetabled ? "Timetabled" : isPresumedIn(train) ? "Probably in" : STATUSES[train.status];
+}
+
+/** It is taken to have finished, but its arrival was never reported. */
+export const isPresumedIn = ({ status, end }) => status === "finished" && !end?.actual;
 
 export const WAYS = { following: "following", turnaround: "same set", crossing: "crossing", connection: "connection" };
 

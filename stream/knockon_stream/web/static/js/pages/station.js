@@ -14,7 +14,7 @@ import {
   trainLink,
 } from "../parts/basics.js";
 import { runKey, stationUrl } from "../routes.js";
-import { clock, shownTime, statusName } from "../words.js";
+import { clock, shownDelay, statusName } from "../words.js";
 
 export const section = "stations";
 export const title = (params) => params.get("station") ?? "Station";
@@ -36,7 +36,10 @@ export function render(views, params) {
   return [
     heading(
       name,
-      "In the order expected. Four trains in five fall within the likely range.",
+      [
+        view === "departures" && "A train seldom leaves before the time expected. ",
+        "Four trains in five fall within the likely range.",
+      ],
       h(
         "nav.switch",
         { "aria-label": "Board" },
@@ -55,13 +58,13 @@ export function render(views, params) {
 }
 
 function columns(view, board, network) {
-  const expected = ({ timing }) => timing.predicted && [clock(shownTime(timing)), h("small.narrow", range(timing))];
+  const expected = ({ timing }) => timing.display && [clock(timing.display), h("small.narrow", range(timing))];
   return [
     ["Due", ({ timing }) => clock(timing.scheduled), "due"],
     view === "arrivals"
       ? ["From", (entry) => place(entry, entry.origin), "strong"]
       : ["To", (entry) => place(entry, entry.destination), "strong"],
-    ...(board.items.some((entry) => entry.platform) ? [["Plat.", (entry) => entry.platform, "strong"]] : []),
+    ...(board.items.some((entry) => entry.platform) ? [["Plat.", (entry) => entry.platform, "strong wide"]] : []),
     ["Train", trainLink, "wide"],
     [
       "Last report",
@@ -77,10 +80,12 @@ function columns(view, board, network) {
   ];
 }
 
-const place = (entry, station) => [stationLink(station), h("small.narrow", trainLink(entry))];
+function place(entry, station) {
+  return [stationLink(station), h("small.narrow", trainLink(entry), entry.platform && ` · plat. ${entry.platform}`)];
+}
 
 function status(entry) {
   if (entry.timing.cancelled) return h("span.badge.severe", "Cancelled");
   const unknown = entry.timetabled || entry.status === "lost" ? statusName(entry) : "Planned";
-  return delayBadge(entry.timing.delay_minutes) ?? h("span.soft", unknown);
+  return delayBadge(shownDelay(entry.timing)) ?? h("span.soft", unknown);
 }

@@ -25,6 +25,8 @@ import {
 export const section = "trains";
 export const title = (params) => params.get("train_id") ?? "Train";
 
+const LATE_TRAIN_S = 300;
+
 const isDate = (text) => Boolean(text) && new Date(text).toJSON()?.slice(0, 10) === text;
 
 export function subscription(params) {
@@ -141,7 +143,7 @@ function usually(stops) {
   return [
     h(
       "p",
-      `It is usually ${lateBy(wholeMinutes(delay_s))} at `,
+      `It is usually ${delay_s === LATE_TRAIN_S ? "at least " : ""}${lateBy(wholeMinutes(delay_s))} at `,
       stationLink(stop.station),
       `, and 5 min late or more on ${percent(late_share)} of days.`,
     ),

@@ -49,9 +49,9 @@ export function pager({ total, offset, limit, items }, page, params) {
   );
 }
 
-/** The 80% interval of a forecast, which always holds the time that is shown for it. */
+/** The 80% interval of a forecast, widened if need be to hold the time that is shown for it. */
 export function range(timing) {
-  if (!timing.lower) return null;
+  if (!timing?.lower) return null;
   const times = [timing.lower, shownTime(timing), timing.upper].toSorted((a, b) => Date.parse(a) - Date.parse(b));
   const [first, , last] = times.map(clock);
   return first === last ? first : `${first}–${last}`;

@@ -9,9 +9,11 @@ import {
   ago,
   clock,
   count,
+  isPresumedIn,
   lateBy,
   minutes,
   placeName,
+  shownDelay,
   shownTime,
   statusName,
   wholeMinutes,
@@ -45,26 +47,31 @@ function step(kind, label, headline, ...details) {
 }
 
 function now(train, network) {
-  const { status, delay_minutes, presumed, end } = train;
+  const { status, presumed, start, end } = train;
   const verb = { running: presumed ? "is probably" : "is", planned: "should start", finished: "arrived" }[status];
+  const delay = status === "finished" ? end.delay_minutes : train.delay_minutes;
   const headline =
-    verb && delay_minutes != null
-      ? [trainLink(train), ` ${verb} `, h("em", { class: band(delay_minutes) }, lateBy(delay_minutes))]
+    verb && delay != null
+      ? [trainLink(train), ` ${verb} `, h("em", { class: band(delay) }, lateBy(delay))]
       : [trainLink(train), `: ${statusName(train).toLowerCase()}`];
+  const cautious = start.display && shownDelay(start) !== delay && ` To be safe, boards show ${clock(start.display)}.`;
+  const byThen = shownDelay(end) !== delay && `: ${lateBy(shownDelay(end))} by then`;
   return [
     headline,
     status === "planned" || train.timetabled
-      ? h("p", "Due out of ", stationLink(train.origin), ` at ${clock(train.start.scheduled)}.`)
+      ? h("p", "Due out of ", stationLink(train.origin), ` at ${clock(start.scheduled)}.`, cautious)
       : train.last_report
         ? news(train, network)
         : status === "running" && h("p", "By the operator's estimate. It has sent no report."),
-    end.predicted &&
-      h("p", "Into ", stationLink(train.destination), ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}.`),
+    isPresumedIn(train) && !train.timetabled && h("p", "Its arrival was not reported."),
+    end.display &&
+      h("p", "Into ", stationLink(train.destination), ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}`, byThen, "."),
   ];
 }
 
-function news({ last_station, last_report, presumed }, network) {
-  const then = presumed ? `${lateBy(last_report.delay_minutes)} ` : "";
+function news(train, network) {
+  const { last_station, last_report, presumed, status } = train;
+  const then = presumed || status === "lost" || isPresumedIn(train) ? `${lateBy(last_report.delay_minutes)} ` : "";
   const known = last_report.inferred ? "By its positions it was" : "Last reported";
   return h("p", `${known} ${then}at `, stationLink(last_station), `, ${ago(last_report.actual, network)}.`);
 }

@@ -24,7 +24,7 @@ function delay(train) {
 }
 
 function arrival({ end }) {
-  return h(end.delay_s == null ? "span.soft" : "b", clock(shownTime(end)));
+  return end.delay_s == null ? h("span.soft", `due ${clock(end.scheduled)}`) : h("b", clock(shownTime(end)));
 }
 
 function whereabouts(train, network) {
