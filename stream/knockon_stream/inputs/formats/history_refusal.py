@@ -39,7 +39,7 @@ class NoHistory(OtherTable):
 def has_dates(grid: Grid, position: int) -> bool:
     """Whether a column has whole timestamps, and not only clock times."""
     stamps = _stamps(grid.cells.to_series(position).drop_nulls().head(_ROWS_SAMPLED))
-    return 2 * stamps.struct["local"].count() > stamps.count()
+    return 2 * stamps.struct["local"].count() >= stamps.count()
 
 
 def other_flags(grid: Grid, options: ReadOptions) -> list[str]:

@@ -40,6 +40,7 @@ def read(sources: Sequence[Source], options: ReadOptions) -> Iterator[Part]:
                 seen |= set(map(plain, grid.headers))
         except OtherTable as error:
             if source.named:
+                notes.log()  # a header that was not believed may be the cause
                 raise OtherTable(_with_advice(error)) from None
             others.setdefault(str(error).removeprefix(source.name), (error, []))[1].append(source.name)
             yield Skipped("files that are not history")

@@ -28,7 +28,8 @@ def respelt(cells: pl.Series, spelling: pl.Expr) -> pl.Series:
 
 
 def text(cells: pl.Series) -> pl.Series:
-    if cells.dtype.is_float():  # pandas makes floats of train numbers when one is missing
+    # pandas makes floats of train numbers when one is missing, and saves them so.
+    if cells.dtype.is_float() or (cells.dtype == pl.String and cells.str.contains(r"^\d+\.0$").all()):
         cells = cells.cast(pl.String).str.strip_suffix(".0")
     # ="007" is how exports keep leading zeros from Excel.
     bare = unguarded(pl.first().str.replace(r'^="([^"]*)"$', "${1}"))

@@ -81,6 +81,17 @@ def test_with_no_date_two_runs_under_way_at_once_are_told_by_the_files_order(tmp
     assert table["service_date"].dt.day().to_list() == [2] * 4 + [3] * 4
 
 
+def test_train_numbers_that_pandas_saved_as_floats_are_whole(tmp_path):
+    table = history_of(tmp_path, "date,train,station,std\n2026-03-02,71.0,A,08:00\n2026-03-02,,A,08:00").table
+    assert table["train_id"].to_list() == ["71"]
+
+
+def test_a_refusal_says_which_header_was_not_believed(tmp_path, caplog):
+    with pytest.raises(KnockonError, match="no scheduled_departure column"):
+        history_of(tmp_path, "date,train,station,departure\n2026-03-02,1,A,Alder")
+    assert "'departure' is not read as scheduled_departure, since most of its cells are not a time" in caplog.text
+
+
 def test_clock_times_with_no_date_are_refused(tmp_path):
     with pytest.raises(KnockonError, match="no service_date column"):
         history_of(tmp_path, without(CLOCKS, 0))
