@@ -23,12 +23,14 @@ def report(result: Punctuality, ranking: summary.Ranking = "late") -> Page:
             "at the destination": summary.percent(figures["destination_punctual"]) or "-",
             "median delay": summary.minutes(figures["median_delay_s"]) or "-",
             "90th percentile": summary.minutes(figures["p90_delay_s"]) or "-",
-            "arrivals reported": f"{figures['arrivals']:,}",
             "unreported": f"{figures['unreported']:,}",
             "cancelled": f"{figures['cancelled']:,}",
         }
     )
-    page.paragraph("These are arrivals at passenger calls. Unreported and cancelled ones are in no share or delay.")
+    page.paragraph(
+        f"These figures are of arrivals at passenger calls, of which {figures['arrivals']:,} were reported. Unreported "
+        "and cancelled ones are in no share or delay."
+    )
     if result.previous:
         page.table(summary.comparison(result))
     if figures["arrivals"]:
