@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.stream.engine.railway import Recorder, clock, leaves, mapped, plan, seen
+from tests.stream.engine.railway import LINE, Recorder, at, changed, clock, leaves, mapped, plan, seen
 
 RUN = mapped(plan())
 
@@ -28,3 +28,15 @@ def test_a_train_that_is_seen_to_move_on_is_not_presumed_stuck():
 
 def test_a_train_that_stands_on_at_a_station_leaves_no_sooner_than_it_was_seen_there():
     assert minutes_late_at_cedar(seen(RUN, "08:09", 10), seen(RUN, "08:14", 10)) == 4
+
+
+@pytest.mark.parametrize(("has_own_time", "late_s"), [(False, 0), (True, 90)])
+def test_positions_with_no_time_of_their_own_are_found_to_be_old(has_own_time, late_s):
+    """Every train is seen a minute down the line two and a half minutes after it was due to leave."""
+    recorder = Recorder()
+    for minute in range(300, 900, 2):
+        run = mapped(plan(str(minute), f"0:{minute}", LINE[:2]))
+        moving = seen(run, f"0:{minute + 2}:30", 10 / 9)
+        known = {"reported_at": at(f"0:{minute + 2}:31")} if has_own_time else {}
+        recorder.send(run, seen(run, f"0:{minute}", 0), changed(moving, **known))
+    assert recorder.delays[-1].delay == pytest.approx(late_s, abs=5)

@@ -5,6 +5,7 @@ run's account and then told to a listener, which is the engine or whoever writes
 station or train, so that rejections can be counted by it. The rejected message says which they were.
 """
 
+from dataclasses import asdict
 from datetime import date
 from typing import Any
 
@@ -26,9 +27,10 @@ from knockon_schemas.messages import (
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine.accounts import Replanning, Run, RunKey, Timetable
 from knockon_stream.engine.intake.clock import ClockGate, is_close
-from knockon_stream.engine.intake.inference import events_between
+from knockon_stream.engine.intake.inference import TIMED_BY_STATUS_WITHIN_S, events_between
 from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
 from knockon_stream.engine.intake.placing import place as place_on_run
+from knockon_stream.engine.intake.position_age import PositionAge
 from knockon_stream.engine.intake.waiting_room import Incoming, WaitingRoom
 from knockon_stream.engine.outputs import Outputs
 from knockon_stream.engine.records import NEVER
@@ -124,6 +126,7 @@ class Intake:
         self._doubted = WaitingRoom()
         self._retired: dict[RunKey, int] = {}  # oldest first
         self._reported_at = 0  # the time of the latest event that was not inferred
+        self._position_age = PositionAge()
         self._outputs = Outputs()
 
     @property
@@ -157,10 +160,12 @@ class Intake:
             "doubted": self._doubted.state(),
             "retired": [[day.toordinal(), train_id, when] for (day, train_id), when in self._retired.items()],
             "reported_at": self._reported_at,
+            "position_age": asdict(self._position_age),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._gate.restore(state["gate"])
+        self._position_age = PositionAge(**state.get("position_age", {}))
         self._planless.restore(state["planless"])
         self._doubted.restore(state["doubted"])
         self._retired = {(date.fromordinal(day), train_id): when for day, train_id, when in state["retired"]}
@@ -283,7 +288,10 @@ class Intake:
             self._outputs.unplaced.append(doubt)
             return
         if before and known.fix:
-            known.held_back |= events_between(run, before, known.fix)
+            times = events_between(run, before, known.fix)
+            if position.reported_at is None and time - before.time > TIMED_BY_STATUS_WITHIN_S:
+                times = self._position_age.corrected(run.timetable, times)
+            known.held_back |= times
         if known.held_back:
             self._infer(run, known_at)
         self._listener.on_position(run)
