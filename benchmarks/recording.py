@@ -16,7 +16,8 @@ from benchmarks._data import on_real_data
 from benchmarks._display import display_figures
 
 KEPT = Path(__file__).parents[1] / ".cache" / "benchmarks" / "recording"
-TRIP_UPDATES = ("trip-updates.tar.xz",)
+TRIP_UPDATES, POSITIONS = ("trip-updates.tar.xz",), ("vehicle-positions.tar.xz",)
+FEEDS = {"polled": TRIP_UPDATES, "both": TRIP_UPDATES + POSITIONS, "positions": POSITIONS}
 
 
 def measure(data: Path) -> dict:
@@ -27,7 +28,8 @@ def _hungary(train: Path, test: Path, tidied: Path) -> dict:
     shutil.rmtree(KEPT, ignore_errors=True)
     estimates = ("--estimates", tidied / "hungary-train-operator.parquet")
     knockon("train", tidied / "hungary-train.parquet", *estimates, "--models", KEPT / "tidied")
-    knockon("train", *_inputs(train, TRIP_UPDATES), "--models", KEPT / "polled")
+    for name, feeds in FEEDS.items():
+        knockon("train", *_inputs(train, feeds), "--models", KEPT / name)
     with (KEPT / "evaluation.json").open("wb") as printed:
         knockon("evaluate", *_inputs(test, TRIP_UPDATES), "--models", KEPT / "polled", "--json", printed=printed)
     return {
@@ -35,6 +37,8 @@ def _hungary(train: Path, test: Path, tidied: Path) -> dict:
         "the same, by evaluate": json.loads((KEPT / "evaluation.json").read_bytes())["operator"],
         "trained on the tidied history": _replayed(test, TRIP_UPDATES, "tidied", tidied),
         "no models": _replayed(test, TRIP_UPDATES, None, tidied),
+        "with positions too": _replayed(test, FEEDS["both"], "both", tidied),
+        "positions alone": _replayed(test, POSITIONS, "positions", tidied),
     }
 
 

@@ -4,7 +4,19 @@ from itertools import pairwise
 import pytest
 
 from knockon_schemas.messages import Demand
-from tests.stream.engine.railway import DAY, Recorder, arrives, at, by_time, changed, clock, journey, leaves, plan
+from tests.stream.engine.railway import (
+    DAY,
+    Recorder,
+    arrives,
+    at,
+    by_time,
+    cancel,
+    changed,
+    clock,
+    journey,
+    leaves,
+    plan,
+)
 
 FIRST, SECOND = plan("1A", "08:00"), plan("2B", "08:05")
 
@@ -52,6 +64,12 @@ def test_a_jump_waits_for_a_second_train():
     recorder.send(arrives(SECOND, 2, late=120))
     assert (recorder.now, recorder.rejected) == (at("10:14"), [])
     assert [delay.delay for delay in recorder.delays[2:]] == [7200] * 3
+
+
+def test_a_cancellation_stamped_with_tomorrows_departure_is_taken_and_leaves_the_clock():
+    tomorrow = plan("3C", day=DAY + timedelta(days=1))
+    recorder = under_way().send(tomorrow, plan("4D", "10:00"), cancel(tomorrow, "08:00"))
+    assert (recorder.now, recorder.latest(tomorrow).status, recorder.rejected) == (at("08:05"), "cancelled", [])
 
 
 def test_a_clock_message_confirms_a_jump():

@@ -99,9 +99,10 @@ MISDATED = {
 def test_a_misdated_message_loses_nothing_else_even_across_a_restart(parts, undisturbed, tmp_path, name):
     before, *rest = parts
     found, _ = served(tmp_path, [*before, *MISDATED[name]], *rest)
-    assert found | {"rejected": []} == undisturbed[0]
+    todays = [line for line in found["forecasts"] if json.loads(line)["service_date"] == str(DAY)]
+    assert found | {"rejected": [], "forecasts": todays} == undisturbed[0]
     rejected = [json.loads(line)["input"] for line in found["rejected"]]
-    assert rejected == [dump_message(message) for message in MISDATED[name] if message.type != "plan"]
+    assert rejected == [dump_message(message) for message in MISDATED[name] if message.type in ("clock", "event")]
 
 
 @pytest.mark.parametrize("name", ["a clock in the wrong year", "a report of tomorrow"])

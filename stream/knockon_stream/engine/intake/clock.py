@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from knockon_schemas.messages import Blockage, Clock, Demand, Plan
+from knockon_schemas.messages import Blockage, Cancellation, Clock, Demand, Plan
 from knockon_stream.engine.accounts import Run, RunKey
 from knockon_stream.engine.intake.waiting_room import Incoming
 from knockon_stream.engine.records import NEVER
@@ -97,6 +97,12 @@ class ClockGate:
 
 def is_close(stamp: int, now: int | None) -> bool:
     return now is not None and stamp <= now + CLOSE_TO_CLOCK_S
+
+
+def is_advance_notice(incoming: Incoming, now: int, expected: int | None, runs: Collection[Run]) -> bool:
+    """A cancellation that is stamped with its train's own time, far ahead, is true now and says nothing of the time."""
+    is_cancellation = isinstance(incoming.message, Cancellation)
+    return is_cancellation and _fits_its_train(incoming.stamp, now, expected) and _leaps(incoming, now, runs)
 
 
 def _fits_its_train(stamp: int, now: int | None, expected: int | None) -> bool:

@@ -26,7 +26,7 @@ from knockon_schemas.messages import (
 )
 from knockon_schemas.outputs import Rejection, RejectionCode
 from knockon_stream.engine.accounts import Replanning, Run, RunKey, Timetable
-from knockon_stream.engine.intake.clock import ClockGate, is_close
+from knockon_stream.engine.intake.clock import ClockGate, is_advance_notice, is_close
 from knockon_stream.engine.intake.inference import TIMED_BY_STATUS_WITHIN_S, events_between
 from knockon_stream.engine.intake.matching import EARLIEST_S, LATEST_S, agree, contradiction, find_position, refit
 from knockon_stream.engine.intake.placing import place as place_on_run
@@ -177,7 +177,11 @@ class Intake:
             return
         ready = [incoming]
         if self._gate or not is_close(incoming.stamp, self.now):
-            ready, refuted = self._gate.admit(incoming, self.now, self._expected(incoming), self._runs.values())
+            expected, runs = self._expected(incoming), self._runs.values()
+            if self.now and is_advance_notice(incoming, self.now, expected, runs):
+                self._apply(incoming._replace(stamp=self.now))
+                return
+            ready, refuted = self._gate.admit(incoming, self.now, expected, runs)
             self._reject(refuted, "implausible_time", _UNCONFIRMED)
         for admitted in ready:
             self._move_clock(admitted)

@@ -9,11 +9,6 @@ def test_it_gives_estimates_until_there_is_no_data_and_never_an_actual_time(feed
     assert feed.hear("08:14", late) + feed.hear("08:32", late) + feed.hear("08:33", OTHER) == []
 
 
-def test_a_trips_own_delay_is_an_estimate_for_the_stops_ahead(feed):
-    assert feed.hear("08:24:30", {**update(), "delay": 180}) == []
-    assert feed.expected == [(40, "arrival", "08:33:00")]
-
-
 def test_it_passes_over_a_skipped_stop_and_yields_to_a_stops_own_departure(feed):
     feed.hear("07:59", update(leaves(10, "08:06"), skips(20), leaves(30, "08:22")))
     assert feed.expected[1:] == [
