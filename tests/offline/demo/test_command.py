@@ -51,7 +51,7 @@ def follow_a_late_train_to_its_cause(tab):
     root_id, caught_id = root.inner_text(), caught.inner_text()
     root.click()
     expect(tab.locator("h1")).to_contain_text(f"{root_id} to ")
-    expect(tab.locator(".hits")).to_contain_text(caught_id)
+    expect(tab.locator(".card:not(.incidents) .hits")).to_contain_text(caught_id)
 
 
 def find_a_board(tab):
