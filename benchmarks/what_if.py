@@ -16,7 +16,7 @@ from knockon_offline.simulator.main_line import main_line_traffic
 from knockon_offline.simulator.railway import moment
 from knockon_offline.simulator.traffic import Traffic
 from knockon_offline.training.trainer import fit
-from knockon_schemas.messages import Clock
+from knockon_schemas.messages import Clock, Message
 from knockon_stream.engine import Engine
 from knockon_stream.engine.times import HOUR, MINUTE, iso
 from knockon_stream.engine.view import network_state
@@ -32,7 +32,8 @@ QUESTIONS = 20
 
 def measure(data: Path | None) -> dict:
     return {
-        "simulated": against_the_truth(trained(), SEED, DAYS),
+        "simulated": against_the_truth(models := trained(), SEED, DAYS, blocks=False),
+        "simulated, with blocks in the plans": against_the_truth(models, SEED, DAYS, blocks=True),
         "busiest_hour": on_real_data(
             data, _on_hungary, "history/hungary-train.parquet", "history/hungary-test.parquet"
         ),
@@ -43,9 +44,11 @@ def trained() -> Models:
     return models_from_files(fit(History.of(simulate(TRAINING_DAYS).history)), "simulated")
 
 
-def against_the_truth(models: Models, seed: int, days: int) -> dict:
+def against_the_truth(models: Models, seed: int, days: int, blocks: bool) -> dict:
     cases = [
-        case for number in range(days) for case in _cases(models, seed, FIRST_DAY + timedelta(TRAINING_DAYS + number))
+        case
+        for number in range(days)
+        for case in _cases(models, seed, FIRST_DAY + timedelta(TRAINING_DAYS + number), blocks)
     ]
     table = pl.DataFrame(cases)
     return {
@@ -64,7 +67,7 @@ def against_the_truth(models: Models, seed: int, days: int) -> dict:
     }
 
 
-def _cases(models: Models, seed: int, day: date) -> list[dict]:
+def _cases(models: Models, seed: int, day: date, blocks: bool) -> list[dict]:
     """At times through the day, stop a random running train at its next station, or block the line ahead of it."""
     random, engine, feed = np.random.default_rng([seed, day.toordinal()]), Engine(models=models), Feed(day)
     traffic, undisturbed = (main_line_traffic(day, seed, Scenario()) for _ in range(2))
@@ -76,7 +79,7 @@ def _cases(models: Models, seed: int, day: date) -> list[dict]:
             feed.report(train, at) for train, at in traffic.advance(now_s) if train.is_timed(at) and train.reported[at]
         ]
         for message in (*reports, *feed.timetable_news(traffic.trains, now_s + HOUR), Clock(time=moment(day, now_s))):
-            engine.process(message)
+            engine.process(_with_block(message, traffic) if blocks else message)
         if now_s in times_s:
             message, stopped, until_s = _draw(random, traffic, day, "blockage" if len(cases) % 2 else "hold")
             answer = Trial(engine, [message]).run()
@@ -98,6 +101,16 @@ def _cases(models: Models, seed: int, day: date) -> list[dict]:
                 }
             )
     return cases
+
+
+def _with_block(message: Message, traffic: Traffic) -> Message:
+    """A plan names its block after the first working of its set."""
+    if message.type != "plan":
+        return message
+    first = message.train_id
+    while earlier := traffic.trains[first].run.formed_by:
+        first = earlier
+    return message.model_copy(update={"block_id": first})
 
 
 def _draw(

@@ -6,7 +6,7 @@ and `earlier` and `later` among all the events at a station, which is where `wai
 departure may wait for. A run's `inbound` and `outbound` join it to the workings of the same set.
 """
 
-from copy import copy, deepcopy
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from knockon_stream.engine.tables import Pool, clear, copied, grown, key_of
 from knockon_stream.engine.times import DAY, local
 
 _REMEMBERED = ("station", "direction", "link", "timing", "slot")
+_FORECASTING_WRITES = ("runs", "nodes", "forecasts", "network")
 
 
 class Graph:
@@ -148,10 +149,15 @@ class Graph:
         self._entry_nodes[nodes["station"][queued]] = queued
 
     def copy_from(self, other: "Graph") -> None:
-        """Enough of a copy to hold, cancel and forecast runs. It cannot take plans or reports."""
+        """Enough of a copy to hold, cancel and forecast runs. It cannot take plans or reports.
+
+        The statistics are shared, since that only reads them, and copying them would hold the engine up.
+        """
         self.now, self.has_restrictions, self.blockages = other.now, other.has_restrictions, other.blockages.copy()
-        self.arrays = Arrays(*map(copied, other.arrays))
-        self.memory.tables["stations"] = deepcopy(other.memory.tables["stations"])
+        self.arrays = other.arrays._replace(
+            **{name: copied(getattr(other.arrays, name)) for name in _FORECASTING_WRITES}
+        )
+        self.memory.tables["stations"] = other.memory.tables["stations"]
         self.memory.notes = {name: copy(notes) for name, notes in other.memory.notes.items()}
         self._entry_nodes = other._entry_nodes.copy()
         for key, run in other.runs.items():
