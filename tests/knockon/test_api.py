@@ -9,7 +9,7 @@ import pytest
 import knockon
 from knockon_offline.simulator import Scenario, simulate
 from knockon_stream.inputs.history import write_history
-from tests.stream.engine.railway import leaves, plan
+from tests.stream.engine.railway import at, leaves, plan
 
 MANUAL = Path(__file__).parents[2] / "docs/python.md"
 
@@ -40,3 +40,21 @@ def test_the_command_line_starts_without_the_heavy_libraries():
     script = "import sys, knockon.cli; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "polars", "pydantic", "numba"} & set(loaded)
+
+
+def test_what_if_needs_no_time_and_says_what_it_cannot_try():
+    forecaster, run = knockon.Forecaster(), plan("1A", "08:00")
+    for message in (run, leaves(run, 1)):
+        forecaster.process(message.model_dump_json())
+    blockage = {"type": "blockage", "station": "Birch", "until": at("08:30")}
+    assert forecaster.what_if([blockage])["minutes"] == 20
+    with pytest.raises(knockon.KnockonError, match="message 1: no plan has named that station"):
+        forecaster.what_if([blockage | {"station": "Brich"}])
+
+
+def test_replay_and_punctuality_give_the_same_incidents(tmp_path):
+    simulate(1, scenario=Scenario(runs_per_day=40, blockages=1)).history.write_parquet(day := tmp_path / "day.parquet")
+    knockon.replay(day, out=tmp_path)
+    replayed = map(json.loads, (tmp_path / "incidents.jsonl").read_text().splitlines())
+    worst = sorted(replayed, key=lambda each: (-each["minutes"], each["id"]))[:100]
+    assert knockon.punctuality(day)["incidents"] == [each | {"advice": []} for each in worst] != []

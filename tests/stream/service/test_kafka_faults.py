@@ -1,5 +1,6 @@
 """Two real brokers, one of which dies, and a slow link. benchmarks/broken_brokers.py does the same at full size."""
 
+import json
 import logging
 import os
 import random
@@ -169,10 +170,13 @@ def test_a_leaders_loss_a_slow_link_and_kills_leave_what_replay_writes_and_lose_
             service.wait_until_ready()
             found = cluster.outputs(prefix)
             service.wait_for(lambda: not service.metric("knockon_webhooks_waiting"), "the webhooks")
+            incidents = service.get("/api/incidents?limit=1000").json()["items"]
             assert service.stop() == 0
             assert receiver.secret not in service.log and "/hooks/" not in service.log
     append(tmp_path / "morning.jsonl", watched)
     assert difference_from_replay(found, tmp_path / "morning.jsonl", models, tmp_path / "replay") is None
+    replayed = map(json.loads, (tmp_path / "replay" / "incidents.jsonl").read_text().splitlines())
+    assert {each["id"]: each for each in incidents} == {each["id"]: each for each in replayed} != {}
     assert found["recommendations"] and receiver.difference_from(found["recommendations"]) is None
     assert cluster.read(f"{prefix}.connections") == expected_watched["connections"] != []
     assert archived(tmp_path / "state") == sorted(expected_watched["accepted"])

@@ -99,3 +99,11 @@ def test_a_train_has_its_chance_the_operators_estimate_and_its_usual_running():
         assert end["arrival"]["late_probability"] > 0.8
         assert end["arrival"]["estimate"] == "2026-03-06T08:51:00Z"
         assert (end["usual"]["days"], end["usual"]["late_share"]) == (4, 1)
+
+
+def test_a_train_that_is_already_inside_is_not_heading_in():
+    def heading_in(time):
+        with site(*until(time, slow_stretch())) as running:
+            return [train["train_id"] for train in running.get("disruptions")["items"][0]["heading_in"]]
+
+    assert (heading_in("08:49"), heading_in("08:52")) == (["1A2", "1A3"], ["1A3"])

@@ -5,7 +5,7 @@ from knockon_offline.simulator import simulate
 from knockon_schemas.messages import Plan
 from knockon_stream.engine import Timetable
 from knockon_stream.inputs.history import to_messages
-from knockon_stream.web.lines import LineFinder
+from knockon_stream.web.lines import Line, LineFinder, best_line
 from tests.stream.engine.railway import plan
 
 
@@ -55,3 +55,11 @@ def test_every_irish_station_is_on_one_of_a_few_lines(data):
     lines = lines_of(to_messages(day.with_columns(actual_arrival=None, actual_departure=None)))
     assert len({station for line in lines for station in line.stations}) >= 0.98 * day["station"].n_unique()
     assert len(lines) < 40
+
+
+def test_a_lines_own_name_opens_it_though_a_shorter_line_has_both_its_ends():
+    def line(*stations):
+        return Line((stations[0], stations[-1]), list(stations), [], [], [])
+
+    long, short = line("A", "B", "C", "D", "E"), line("X", "A", "E", "Y")
+    assert best_line([short, long], long.through) is long

@@ -128,7 +128,7 @@ class Trial:
         return WhatIf(
             network=engine.network,
             clock=local(self._now, engine.incidents.zone),
-            trains=sorted(trains, key=lambda train: (-abs(train.added_s), -train.probability)),
+            trains=sorted(trains, key=lambda train: (-abs(train.added_s), -train.probability * train.possibly_added_s)),
             connections_lost=list(self._lost_connections(runs, was)),
             minutes=sum(int(train.added_s / MINUTE) for train in trains),
             knock_on_minutes=sum(int(train.added_s / MINUTE) for train in trains if train.how == "knock_on"),
@@ -162,6 +162,7 @@ def _affected(run: Run, was: Arrays, now: Arrays) -> AffectedTrain | None:
     plan, rows, ahead = run.timetable, run.nodes[run.reached + 1 :], range(run.reached + 1, len(run.nodes))
     before, after = _times(was, run, rows), _times(now, run, rows)
     moved = (after - before) * (before.all(axis=0) & after.all(axis=0))
+    moved[0] *= now.forecasts["held_until"][rows] != was.forecasts["held_until"][rows]  # or it was only made afresh
     added_s, possibly_s = (int(max(row.tolist(), key=abs, default=0)) for row in moved[[0, 2]])
     cancelled = now.nodes["cancelled"][rows] & ~was.nodes["cancelled"][rows]
     chances = np.maximum(now.forecasts["held_chance"][rows], was.forecasts["held_chance"][rows])

@@ -38,7 +38,7 @@ export function render(views) {
     heading(
       incidentName(incident),
       `${calendarDay(since)}, from ${clock(since)}${until ? ` to ${clock(until)}` : ""} · ` +
-        `${minutes} min in all over ${count(trains.length, "train")}, ${knock_on_minutes} of them knock-on`,
+        `${minutes} min in all over ${count(trains.length, "train")}, with ${knock_on_minutes} min of knock-on`,
     ),
     disruptionList(standing),
     h(
