@@ -128,7 +128,7 @@ class Trial:
         return WhatIf(
             network=engine.network,
             clock=local(self._now, engine.incidents.zone),
-            trains=sorted(trains, key=lambda train: (-abs(train.added_s), -train.probability * train.possibly_added_s)),
+            trains=sorted(trains, key=_worst_first),
             connections_lost=list(self._lost_connections(runs, was)),
             minutes=sum(int(train.added_s / MINUTE) for train in trains),
             knock_on_minutes=sum(int(train.added_s / MINUTE) for train in trains if train.how == "knock_on"),
@@ -148,6 +148,11 @@ class Trial:
                     probability_as_is=round(before[watch], CHANCE_DECIMALS),
                     probability=round(chance, CHANCE_DECIMALS),
                 )
+
+
+def _worst_first(train: AffectedTrain) -> tuple[bool, bool, int, float]:
+    may_add_s = train.probability * train.possibly_added_s
+    return train.how != "cancelled", train.how != "no_set", -abs(train.added_s), -may_add_s
 
 
 def _touched(was: Arrays, now: Arrays) -> list[int]:
