@@ -142,7 +142,7 @@ def test_what_if_changes_nothing_and_foretells_what_telling_does():
     assert trains == {"1A": ("told", 1200, 1), "2B": ("knock_on", 1050, 0.7), "3C": ("cancelled", 0, 1)}
     assert (answer.minutes, answer.knock_on_minutes) == (37, 17)
     assert [(each.from_train_id, each.to_train_id) for each in answer.connections_lost] == [("1A", "on")]
-    end = answer.trains[1].events[-1]
+    end = answer.trains[2].events[-1]
     assert end.as_is.predicted == end.scheduled
     assert end.what_if.predicted - end.scheduled == timedelta(minutes=railway.send(order).ahead(SECOND)[5, "arrival"])
 

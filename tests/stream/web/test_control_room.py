@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from tests.stream.engine.advice.situations import slow_stretch, until
+from tests.stream.engine.advice.situations import late_inbound, slow_stretch, until
 from tests.stream.engine.railway import LINE, arrives, at, by_time, clock, estimate, journey, leaves, plan
 from tests.stream.web.site import queue_of_trains, site
 
@@ -107,3 +107,10 @@ def test_a_train_that_is_already_inside_is_not_heading_in():
             return [train["train_id"] for train in running.get("disruptions")["items"][0]["heading_in"]]
 
     assert (heading_in("08:49"), heading_in("08:52")) == (["1A2", "1A3"], ["1A3"])
+
+
+def test_advice_why_and_who_is_next_give_one_figure():
+    with site(*until("08:40", late_inbound())) as running:
+        late, next_out = (running.get("train", train_id=name) for name in ("out", "back"))
+    [advice], [victim], [cause] = next_out["recommendations"], late["will_delay"], next_out["expected_causes"]
+    assert victim["added_s"] == cause["added_s"] == 60 * advice["expected_effect"]

@@ -75,7 +75,7 @@ class ReorderAdviser(Adviser):
         fresh = self._proposal(first, second, saving_s, now)
         if saving_s <= 0 or fresh.action.split()[0] != advice.action.split()[0]:
             return None
-        return fresh._replace(details={})
+        return fresh._replace(details={"held_seconds": fresh.details["held_seconds"]})
 
     def _saving_s(self, first: int, second: int) -> float:
         nodes, headway_s = self.graph.arrays.nodes, self.settings.reorder.headway_seconds
@@ -117,6 +117,7 @@ class ReorderAdviser(Adviser):
             )
         else:
             latest = clock(until, plan.zone)
+            stands_s = max(ready + self.settings.reorder.headway_seconds - other_ready, 0)
             action = f"Keep {plan.train_id} at {station} for {other.train_id} to pass, until {latest} at the latest"
             reason = (
                 f"{plan.train_id} is {late} and would hold up {other.train_id}, which is "
@@ -133,6 +134,7 @@ class ReorderAdviser(Adviser):
             details={
                 "stop_sequence": plan.stop_sequences[waits_at],
                 "act_by": iso(max(min(ready, other_ready), now), plan.zone),
+                "held_seconds": round(stands_s),
                 "first": other.train_id,
                 "first_service_date": other.service_date.isoformat(),
                 "first_stop_sequence": other.stop_sequences[goes_at],
