@@ -1,5 +1,7 @@
 """Boards and connections offer only trains that will take the passenger, whatever format the railway speaks."""
 
+from datetime import timedelta
+
 import pytest
 
 import knockon
@@ -411,6 +413,9 @@ def test_a_train_that_is_long_since_in_leaves_the_board_unless_the_operator_stil
     assert (screens.page("1A").train.status, screens.page("1A").train.end.actual) == ("finished", None)
     held = Screens.after(*told, estimate(run, "08:40", 30, since=5), clock("08:55"))
     assert held.on_board("Elm", "arrival") == ["1A"]
+    silent = run, *railway.journey(run)[:-3]
+    assert Screens.after(*silent, clock("08:55")).on_board("Elm", "arrival") == ["1A"]
+    assert Screens.after(*silent, estimate(run, "08:21", 0), clock("08:55")).on_board("Elm", "arrival") == []
 
 
 def test_an_estimate_that_is_past_is_not_shown_as_current():
@@ -421,3 +426,12 @@ def test_an_estimate_that_is_past_is_not_shown_as_current():
     screens = Screens.after(run, railway.leaves(run, 1, 2), estimate(run, "08:03", 2), clock("08:15"))
     birch, cedar = (stop.arrival for stop in screens.page("1A").stops[1:3])
     assert (birch.estimate, cedar.estimate, cedar.estimated_at) == (None, railway.at("08:21"), railway.at("08:03"))
+
+
+def test_the_usual_delay_agrees_with_the_share_of_late_days():
+    days = [plan(day=railway.DAY + timedelta(days)) for days in range(5)]
+    told = [
+        each for run, late in zip(days[:4], (0, 9, 9, 9), strict=True) for each in (run, *railway.journey(run, late))
+    ]
+    usual = Screens.after(*told, days[4]).page("1A", days[4].service_date).stops[-1].usual
+    assert (usual.late_share, usual.delay_s >= 300) == (0.75, True)

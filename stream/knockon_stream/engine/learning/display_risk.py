@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from knockon_stream.compiling import compiled
+from knockon_stream.engine.learning.calibration import READ_EVERY_MINUTES
 from knockon_stream.engine.outputs import DisplayAccuracy
 from knockon_stream.engine.records import TERMINUS, Records
 from knockon_stream.engine.times import MINUTE
 
 JUDGED_WITHIN_S = 30 * MINUTE
-REMEMBERED_OUTCOMES = 15_000
+READINGS = JUDGED_WITHIN_S // MINUTE // READ_EVERY_MINUTES  # of each departure
+REMEMBERED_OUTCOMES = 20_000
 CAUTION_PER_LOG_ODDS = 0.25
 USUAL_RISK = 0.05  # at a lower one misses are rarer, so each must teach more
 # Where nearly all trains are punctual, no caution at all would meet the risk. The late ones still need some.
@@ -34,22 +36,25 @@ def score_displays(network: Any, node: Any, outcome: Any, risk: float, calibrate
     left = node.actual // MINUTE
     if node.kind <= TERMINUS or left < node.scheduled // MINUTE:
         return
+    unforecast, misses = READINGS, 0
     for horizon in range(len(outcome.readings)):
         weight, read_at = outcome.readings[horizon], node.scheduled + outcome.read_earliest[horizon]
         if not (outcome.read_has_display[horizon] and 0 < left * MINUTE - read_at <= JUDGED_WITHIN_S):
             continue
         shown = (node.scheduled + outcome.read_display[horizon]) // MINUTE
+        unforecast, misses = unforecast - weight, misses + min(weight, 2 * READINGS) * (left < shown)
         _tally(network, OURS, left - shown, weight)
         if outcome.read_estimated[horizon]:
+            theirs = (node.scheduled + max(outcome.read_estimate[horizon], 0)) // MINUTE
             _tally(network, BESIDE_OPERATOR, left - shown, weight)
-            _tally(
-                network, OPERATORS, left - (node.scheduled + max(outcome.read_estimate[horizon], 0)) // MINUTE, weight
-            )
-        if calibrate:
-            network.display_calibrations = min(network.display_calibrations + 1, 1e6)
-            rate = min(weight, JUDGED_WITHIN_S / MINUTE) * max(2 / (200 + network.display_calibrations), 0.0005)
-            learnt = network.display_log_caution + rate * ((left < shown) - risk) * np.sqrt(USUAL_RISK / risk)
-            network.display_log_caution = min(max(learnt, LEAST_LOG_CAUTION), MOST_LOG_CAUTION)
+            _tally(network, OPERATORS, left - theirs, weight)
+    # Until a train is forecast, the board shows the timetable. Since readings are sampled, this is right on average.
+    _tally(network, OURS, min(left - node.scheduled // MINUTE, JUDGED_WITHIN_S // MINUTE), unforecast)
+    if calibrate:
+        network.display_calibrations = min(network.display_calibrations + 1, 1e6)
+        rate = max(0.7 / (70 + network.display_calibrations), 0.0005) * np.sqrt(USUAL_RISK / risk)
+        learnt = network.display_log_caution + rate * (misses - risk * READINGS)
+        network.display_log_caution = min(max(learnt, LEAST_LOG_CAUTION), MOST_LOG_CAUTION)
 
 
 @compiled
@@ -67,5 +72,5 @@ def display_accuracy(network: Records) -> tuple[DisplayAccuracy, ...]:
         for board, weight, left_before, error_s in zip(
             ("knockon", "beside_operator", "operator"), *tallies, strict=True
         )
-        if weight
+        if weight > 0
     )
