@@ -30,7 +30,11 @@ function stop([sequence, onward]) {
   return h(
     "li",
     { key: sequence },
-    h("h3", stationLink(station), h("span.soft", ` arriving ${clock(arrival.display ?? arrival.expected ?? arrival.scheduled)}`)),
+    h(
+      "h3",
+      stationLink(station),
+      h("span.soft", ` arriving ${clock(arrival.display ?? arrival.expected ?? arrival.scheduled)}`),
+    ),
     h("ul", onward.filter((each) => chosen.has(each)).map(change)),
     others.length > 0 && h("details", h("summary", `${others.length} more`), h("ul", others.map(change))),
   );

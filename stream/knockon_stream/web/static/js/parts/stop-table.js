@@ -37,12 +37,26 @@ function timing(event, isBehind, lateFrom) {
   const isKnown = event.actual || event.display;
   const details = [
     [due, event.platform && `plat. ${event.platform}`, !isKnown && isBehind && "not reported"],
-    [event.lower && `likely ${range(event)}`, event.late_probability != null && `${lateFrom} late: ${chance(event.late_probability)}`],
+    [
+      event.lower && `likely ${range(event)}`,
+      event.late_probability != null && `${lateFrom} late: ${chance(event.late_probability)}`,
+    ],
     [event.estimate && `operator ${clock(event.estimate)}, said at ${clock(event.estimated_at)}`],
   ];
   return [
-    isKnown && [h("b", { class: event.display && "predicted" }, `${event.inferred ? "≈" : ""}${clock(shownTime(event))}`), " ", delayBadge(shownDelay(event))],
-    details.map((line) => line.some(Boolean) && h("small", line.map((words) => words && h("span", words)))),
+    isKnown && [
+      h("b", { class: event.display && "predicted" }, `${event.inferred ? "≈" : ""}${clock(shownTime(event))}`),
+      " ",
+      delayBadge(shownDelay(event)),
+    ],
+    details.map(
+      (line) =>
+        line.some(Boolean) &&
+        h(
+          "small",
+          line.map((words) => words && h("span", words)),
+        ),
+    ),
   ];
 }
 

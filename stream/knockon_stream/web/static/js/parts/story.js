@@ -65,7 +65,14 @@ function now(train, network) {
         : status === "running" && h("p", "By the operator's estimate. It has sent no report."),
     isPresumedIn(train) && !train.timetabled && h("p", "Its arrival was not reported."),
     end.display &&
-      h("p", "Into ", stationLink(train.destination), ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}`, byThen, "."),
+      h(
+        "p",
+        "Into ",
+        stationLink(train.destination),
+        ` at ${clock(shownTime(end))}, due ${clock(end.scheduled)}`,
+        byThen,
+        ".",
+      ),
   ];
 }
 
