@@ -22,6 +22,11 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
+def compiled_in_place(function: Function) -> Function:
+    """For a busy function that makes no array or list, and is returned none. It then counts no references."""
+    return _compile(function, _nrt=False)
+
+
 def compiled_with(**options: Any) -> Callable[[Function], Function]:
     """As `compiled`, with options for numba's `njit`."""
     return lambda function: _compile(function, **options)
@@ -31,7 +36,7 @@ def _compile(function: Function, **options: Any) -> Function:
     digest = _digest_of(".".join(function.__module__.split(".")[:2]))
     function.__qualname__ += f"_{digest}"
     # With no check on each division, numba can leave out most of its counting of references.
-    dispatcher = njit(cache=True, error_model="numpy", **options)(function)
+    dispatcher = njit(cache=True, error_model="numpy", **{"_nrt": True} | options)(function)
     _delete_outdated(dispatcher.stats.cache_path, digest)
     return cast(Function, dispatcher)
 

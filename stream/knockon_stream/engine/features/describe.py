@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.features import (
     calendar,
     inbound,
@@ -32,7 +32,7 @@ NEAR_MOVE_S, NEAR_AGE_S = 10, MINUTE
 FAR_MOVE_S, FAR_AGE_S, NOT_STARTED_AGE_S = 90, 7 * MINUTE, 25 * MINUTE
 
 
-@compiled
+@compiled_in_place
 def describe(
     arrays: Arrays, run_rows: Rows, now: int, everything: bool, uses_estimates: bool, rows: Records, targets: Rows
 ) -> tuple[int, bool]:
@@ -46,6 +46,9 @@ def describe(
     for run_row in run_rows:
         run = runs[run_row]
         if run.status > RUNNING or run.goes_unreported:
+            continue
+        last = _furthest_to_model(run, nodes, arrays.forecasts, now, everything, uses_estimates)
+        if last == NONE:
             continue
         rows[-1] = DEFAULTS[0]
         so_far = rows[-1]
@@ -66,7 +69,7 @@ def describe(
         following, steps = run.first if run.reached == NONE else here.next, np.float32(0)
         while following != NONE:
             target, node, forecast = following, nodes[following], arrays.forecasts[following]
-            following = node.next
+            following = NONE if target == last else node.next
             if node.cancelled:
                 continue
             direction, slot = directions[node.direction], slots[node.slot]
@@ -84,8 +87,7 @@ def describe(
             if forecast.report_rate < DEPENDABLE:
                 continue
             steps += forecast.report_rate
-            has_new_estimate = uses_estimates and node.estimates != forecast.modelled_estimates
-            if everything or has_new_estimate or _needs_modelling(run, forecast, steps, now):
+            if everything or _needs_modelling(run, node, forecast, steps, now, uses_estimates):
                 rows[count], targets[count] = so_far, target
                 row = rows[count]
                 count += 1
@@ -100,8 +102,26 @@ def describe(
     return count, any_estimated
 
 
+@compiled_in_place
+def _furthest_to_model(
+    run: Any, nodes: Records, forecasts: Records, now: int, everything: bool, uses_estimates: bool
+) -> int:
+    """The node beyond which the walk need not go, or NONE."""
+    row, steps, furthest = run.first if run.reached == NONE else nodes[run.reached].next, np.float32(0), NONE
+    while row != NONE:
+        node, forecast = nodes[row], forecasts[row]
+        if not node.cancelled and forecast.report_rate >= DEPENDABLE:
+            steps += forecast.report_rate
+            if everything or _needs_modelling(run, node, forecast, steps, now, uses_estimates):
+                furthest = row
+        row = node.next
+    return furthest
+
+
 @compiled
-def _needs_modelling(run: Any, forecast: Any, steps: float, now: int) -> bool:
+def _needs_modelling(run: Any, node: Any, forecast: Any, steps: float, now: int, uses_estimates: bool) -> bool:
+    if uses_estimates and node.estimates != forecast.modelled_estimates:
+        return True
     started = run.reached != NONE
     moved_s, age_s = abs(forecast.projected - forecast.modelled_from), now - forecast.modelled_at
     if steps <= OFTEN_MODELLED_STEPS and (started or run.start - now <= OFTEN_MODELLED_BEFORE_START_S):

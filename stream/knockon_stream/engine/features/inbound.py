@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled_in_place
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.records import NONE, ORIGIN, TERMINUS, Records
 from knockon_stream.engine.times import MINUTE
@@ -24,7 +24,7 @@ FEATURES = (
 )
 
 
-@compiled
+@compiled_in_place
 def of_run(row: Any, run: Any, runs: Records, nodes: Records, slots: Records, waits: Records, now: int) -> None:
     origin = nodes[run.first]
     if run.reached != NONE or origin.kind != ORIGIN or run.inbound == NONE:
@@ -40,7 +40,7 @@ def of_run(row: Any, run: Any, runs: Records, nodes: Records, slots: Records, wa
     _least_margins(row, origin, run.inbound, nodes)
 
 
-@compiled
+@compiled_in_place
 def _least_margins(row: Any, origin: Any, other: int, nodes: Records) -> None:
     """The pairing is a guess, so also find the least margin that any arrival leaves, by the time planned to turn."""
     while nodes[other].follower != NONE and nodes[nodes[other].follower].scheduled < origin.scheduled:

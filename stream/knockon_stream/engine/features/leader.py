@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled_in_place
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.records import (
     HEADWAY_S,
@@ -29,13 +29,13 @@ FEATURES = (
 )
 
 
-@compiled
+@compiled_in_place
 def of_run(row: Any, run: Any, runs: Records, nodes: Records) -> None:
     if run.reached != NONE:
         row.gap_here = gaps(nodes[run.reached], nodes[run.reached].delay, runs, nodes)[1]
 
 
-@compiled
+@compiled_in_place
 def on_the_way(row: Any, node: Any, projected: float, runs: Records, nodes: Records) -> tuple[int, float]:
     """Returns the event of the train ahead, or NONE, and the gap to it."""
     ahead, gap_s, behind_s = gaps(node, projected, runs, nodes)
@@ -45,7 +45,7 @@ def on_the_way(row: Any, node: Any, projected: float, runs: Records, nodes: Reco
     return ahead, gap_s
 
 
-@compiled
+@compiled_in_place
 def at_event(row: Any, node: Any, ahead: int, gap_s: float, nodes: Records, delay_types: Records, now: int) -> None:
     row.leader_gap = gap_s
     if ahead != NONE:
@@ -56,7 +56,7 @@ def at_event(row: Any, node: Any, ahead: int, gap_s: float, nodes: Records, dela
             row.leader_horizontal_factor = delay_types[ahead].horizontal_factor
 
 
-@compiled
+@compiled_in_place
 def gaps(node: Any, delay: float, runs: Records, nodes: Records) -> tuple[int, float, float]:
     """The event of the train just ahead, the gap to it, and the gap to the one behind, at that `delay`."""
     ahead, ahead_s, behind_s = NONE, FAR_GAP_S, FAR_GAP_S

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.graph.delay_propagation import usual_delay
 from knockon_stream.engine.records import NONE, Records
@@ -28,7 +28,7 @@ FEATURES = (
 )
 
 
-@compiled
+@compiled_in_place
 def of_run(row: Any, run: Any, nodes: Records, forecasts: Records, network: Any, now: int) -> None:
     row.estimate_feed_age = now - network.estimated_at
     following = run.first
@@ -45,7 +45,7 @@ def of_run(row: Any, run: Any, nodes: Records, forecasts: Records, network: Any,
         row.estimate_next_change = node.estimate - row.carried
 
 
-@compiled
+@compiled_in_place
 def on_the_way(row: Any, node: Any, nodes: Records, timings: Records, slot: Any) -> None:
     """The operator often knows where a train is between reports, and we know better how it will run from there."""
     if not np.isnan(row.estimate_run_on):
@@ -65,7 +65,7 @@ def at_event(row: Any, node: Any, forecast: Any, now: int) -> None:
         row.estimate_run_on_gap = max(row.estimate_run_on, now - node.scheduled) - forecast.projected
 
 
-@compiled
+@compiled_in_place
 def after_trees(rows: Records, predictions: Records) -> None:
     """The first column of `predictions` is what the other trees add to each row's projection."""
     for index in range(len(predictions)):

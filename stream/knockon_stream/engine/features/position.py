@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.graph.positions import is_located
 from knockon_stream.engine.records import NONE, Records
@@ -25,7 +25,7 @@ FEATURES = (
 )
 
 
-@compiled
+@compiled_in_place
 def of_run(row: Any, run: Any, nodes: Records, forecasts: Records, network: Any, now: int) -> None:
     if not is_located(run, nodes, network):
         return

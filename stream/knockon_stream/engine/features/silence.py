@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled_in_place
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.graph.freshness import silent_until
 from knockon_stream.engine.records import NONE, Records
@@ -16,7 +16,7 @@ FEATURES = (
 )
 
 
-@compiled
+@compiled_in_place
 def of_run(row: Any, run: Any, nodes: Records, network: Any, now: int) -> None:
     row.overdue, row.silence = run.overdue, run.silence
     row.news_age = now - silent_until(network)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled_in_place
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.records import NONE, Records
 
@@ -22,7 +22,7 @@ FEATURES = (
 )
 
 
-@compiled
+@compiled_in_place
 def of_run(row: Any, run: Any, nodes: Records, outcomes: Records, slots: Records) -> None:
     if run.reached == NONE:
         return

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.features.feature import Feature
 from knockon_stream.engine.records import DEPARTURE, LOST, NONE, ORIGIN, Records
 from knockon_stream.engine.times import MINUTE
@@ -52,7 +52,7 @@ def on_the_way(
             row.expected_wait, row.wait_chance, row.possible_wait = wait.chance * wait_s, wait.chance, wait_s
 
 
-@compiled
+@compiled_in_place
 def _planned_to_cross(runs: Records, nodes: Records, row: int) -> int:
     """The last arrival that is planned, just before a departure, from the side that it leaves by."""
     node = nodes[row]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.graph.delay_propagation import clip
 from knockon_stream.engine.graph.estimates import is_latest_word
 from knockon_stream.engine.learning.weighing import operator_situation, tree_situation
@@ -41,7 +41,7 @@ def rough_predictions(features: Records) -> NDArray[np.float32]:
     return predictions
 
 
-@compiled
+@compiled_in_place
 def blend(
     arrays: Arrays,
     now: int,
@@ -82,7 +82,7 @@ def blend(
         _correct(forecast, row, corrector)
 
 
-@compiled
+@compiled_in_place
 def _correct(forecast: Any, row: Any, corrector: NDArray[np.float64]) -> None:
     reach = 1 - np.exp(-max(row.to_go, 0) / CORRECTOR_REACH_S)
     usual_gap = 0.0 if np.isnan(row.usual_gap) else row.usual_gap

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from knockon_stream.compiling import compiled, compiled_with
+from knockon_stream.compiling import compiled, compiled_in_place, compiled_with
 from knockon_stream.engine.records import Records
 
 TREES_AT_ONCE = 8
@@ -111,6 +111,14 @@ def _split(tree: _Tree, node: int) -> tuple[_Column, float]:
 def _predict(columns: Records, nodes: Records, groups: Records, rows: NDArray[np.float32]) -> NDArray[np.float32]:
     predictions = np.zeros((len(rows), groups[-1].model + 1), np.float32)
     wide = np.full((min(len(rows), ROWS_AT_ONCE), len(columns)), -np.inf, np.float32)
+    _add_up(columns, nodes, groups, rows, wide, predictions)
+    return predictions
+
+
+@compiled_in_place
+def _add_up(
+    columns: Records, nodes: Records, groups: Records, rows: Records, wide: Records, predictions: Records
+) -> None:
     for first in range(0, len(rows), ROWS_AT_ONCE):
         count = min(ROWS_AT_ONCE, len(rows) - first)
         for row in range(count):
@@ -119,7 +127,6 @@ def _predict(columns: Records, nodes: Records, groups: Records, rows: NDArray[np
         for group in groups:
             for row in range(count):
                 predictions[first + row, group.model] += _walk(nodes, group, wide, row)
-    return predictions
 
 
 @compiled_with(inline="always")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.distribution import WHOLE_MINUTES_FROM, chance_from, grid_offset_s, resolution_s, shape_class
 from knockon_stream.engine.forecasting.blend import ROUGH_SKEW, rough_width_s
 from knockon_stream.engine.forecasting.display import update_display
@@ -95,7 +95,7 @@ def issue(
     return spans[:count]
 
 
-@compiled
+@compiled_in_place
 def _draft(arrays: Arrays, run: Any, earliest: int, corrects: bool, late_s: int, events: Records) -> int:
     """Fill `events`, for now with each node's row in place of its position."""
     nodes, directions, network = arrays.nodes, arrays.directions, arrays.network[0]
@@ -167,7 +167,7 @@ def _held_interval(node: Any, forecast: Any, delay: float, below_s: float, above
     return below_s, above_s
 
 
-@compiled
+@compiled_in_place
 def _presume_passed(arrays: Arrays, run: Any, row: int) -> None:
     node, forecast = arrays.nodes[row], arrays.forecasts[row]
     run.has_news |= forecast.predicted != 0
@@ -175,7 +175,7 @@ def _presume_passed(arrays: Arrays, run: Any, row: int) -> None:
     expect(arrays.runs, arrays.nodes, arrays.slots, arrays.waits, row, time, run.forecast_at)
 
 
-@compiled
+@compiled_in_place
 def _shown_delay(network: Any, run: Any, nodes: Records, node: Any, own_delay: float) -> float:
     if network.fallback == CARRIED:
         return 0.0 if run.reached == NONE else float(nodes[run.reached].delay)
@@ -222,7 +222,7 @@ def _reportable(network: Any, node: Any, delay: float, floor: int) -> int:
     return max(nearest, (floor - offset_s + step_s - 1) // step_s) * step_s + offset_s
 
 
-@compiled
+@compiled_in_place
 def _has_changed(forecasts: Records, draft: Records, now: int) -> bool:
     for event in draft:
         forecast = forecasts[event.position]

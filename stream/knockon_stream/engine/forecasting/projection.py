@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.forecasting.sightings import delay_as_seen
 from knockon_stream.engine.graph.delay_propagation import usual_delay
 from knockon_stream.engine.graph.freshness import silent_until
@@ -23,7 +23,7 @@ from knockon_stream.engine.waits.ahead import believed_wait
 SURELY_NOT_MISSED = 3.0  # minus the log of one in twenty
 
 
-@compiled
+@compiled_in_place
 def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
     """Set the delay that usual running gives at every event ahead."""
     runs, nodes, directions, timings, slots = arrays.runs, arrays.nodes, arrays.directions, arrays.timings, arrays.slots
@@ -69,7 +69,7 @@ def project(arrays: Arrays, run_rows: Rows, now: int) -> None:
             forecast.projected, forecast.projected_if_missed = max(delay, now - node.scheduled), if_missed
 
 
-@compiled
+@compiled_in_place
 def _project_as_told(arrays: Arrays, run: Any) -> None:
     """An event that the operator has not estimated keeps the delay of the one before. None is expected to report."""
     run.silence, run.overdue = 0.0, np.nan
@@ -82,7 +82,7 @@ def _project_as_told(arrays: Arrays, run: Any) -> None:
         forecast.projected, forecast.projected_if_missed, forecast.report_rate = held, held, 0.0
 
 
-@compiled
+@compiled_in_place
 def _starting_delay(arrays: Arrays, run: Any) -> float:
     origin = arrays.nodes[run.first]
     slot = arrays.slots[origin.slot]

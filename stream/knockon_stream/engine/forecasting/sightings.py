@@ -11,14 +11,14 @@ that left on time is seen halfway along a ten-minute link after nine minutes, wh
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.graph.delay_propagation import clip
 from knockon_stream.engine.records import NONE, TERMINUS, Records
 
 DOUBT_S, DOUBT_SHARE_OF_LINK = 30.0, 0.05
 
 
-@compiled
+@compiled_in_place
 def delay_as_seen(run: Any, nodes: Records, delay_before: float, delay: float) -> float:
     """At the event ahead of a train, given the delays that usual running gives there and at the event before."""
     node = nodes[run.ahead]

@@ -7,7 +7,7 @@ hold up are marked stale, so that the next tick forecasts them again.
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled_in_place
 from knockon_stream.engine.records import LATE_S, NONE, TERMINUS, Records
 from knockon_stream.engine.waits.ahead import tell_those_waiting
 
@@ -15,7 +15,7 @@ WITHIN_REACH_S = 600  # a train further behind than this can wait for its next r
 WAITS_WITHIN_REACH_S = 900
 
 
-@compiled
+@compiled_in_place
 def expect(runs: Records, nodes: Records, slots: Records, waits: Records, row: int, time: int, now: int) -> None:
     node = nodes[row]
     node.expected = time
@@ -29,7 +29,7 @@ def expect(runs: Records, nodes: Records, slots: Records, waits: Records, row: i
         tell_those_waiting(runs, nodes, slots, waits, row, latest)
 
 
-@compiled
+@compiled_in_place
 def tell_follower(runs: Records, nodes: Records, node: Any, time: int) -> None:
     if node.follower != NONE and nodes[node.follower].scheduled - time < WITHIN_REACH_S:
         runs[nodes[node.follower].run].stale = True

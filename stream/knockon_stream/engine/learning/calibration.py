@@ -6,7 +6,7 @@ reported that reading counts for all of them. So a forecast matters in proportio
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.distribution import learn_shape, standardised
 from knockon_stream.engine.graph.estimates import has_estimates
 from knockon_stream.engine.learning.fallback import CARRIED, OPERATOR, compare
@@ -36,7 +36,7 @@ def _accuracy(totals: Any, horizon: int) -> Accuracy:
     return own._replace(operator_outcomes=compared, operator_error_s=theirs, error_beside_operator_s=ours)
 
 
-@compiled
+@compiled_in_place
 def sample_shown_forecasts(arrays: Arrays, now: int) -> None:
     runs, nodes = arrays.runs, arrays.nodes
     for run_row in range(len(runs)):
@@ -95,7 +95,7 @@ def _keep_example(outcome: Any, forecast: Any, earliest: int) -> None:
         outcome.example_offered[part], outcome.example_taken[part] = forecast.offered[part], forecast.taken[part]
 
 
-@compiled
+@compiled_in_place
 def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
     node, outcome, network = arrays.nodes[row], arrays.outcomes[row], arrays.network[0]
     for horizon in range(len(outcome.readings)):
@@ -133,7 +133,7 @@ def score_readings(arrays: Arrays, row: int, calibrate: bool) -> None:
                 learn_shape(network, outcome.read_shape_class[horizon], distance, share)
 
 
-@compiled
+@compiled_in_place
 def _calibrate(log_width: Records, counts: Records, late: int, under: bool, over: bool, weight: float) -> None:
     """Adaptive conformal inference (Gibbs and Candès, 2021), on the logarithm of each half of the interval.
 

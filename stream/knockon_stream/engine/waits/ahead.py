@@ -6,7 +6,7 @@ or change trains. If the timetable plans a shorter gap between the two than we h
 
 from typing import Any, NamedTuple
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.records import DEPARTURE, NONE, ORIGIN, Arrays, Records
 from knockon_stream.engine.times import MINUTE
 from knockon_stream.engine.waits.candidates import FOLLOWING, candidates, relation_of
@@ -25,7 +25,7 @@ class Wait(NamedTuple):
     until: float
 
 
-@compiled
+@compiled_in_place
 def wait_for(
     runs: Records, nodes: Records, slots: Records, waits: Records, node: Any, other: int, ready: float
 ) -> Wait:
@@ -35,7 +35,7 @@ def wait_for(
     return Wait(other, relation, chance, end_of_wait(waits, keys, relation, node, arrival))
 
 
-@compiled
+@compiled_in_place
 def end_of_wait(waits: Records, keys: tuple[int, int, int, int], relation: int, node: Any, other: Any) -> float:
     planned_s, clearance_s = node.scheduled - other.scheduled, clearance(waits, keys, relation)[0]
     return other.expected + (min(clearance_s, planned_s) if planned_s >= 0 else clearance_s)
@@ -68,7 +68,7 @@ def believed_leader(arrays: Arrays, row: int) -> Wait:
     return last
 
 
-@compiled
+@compiled_in_place
 def tell_those_waiting(runs: Records, nodes: Records, slots: Records, waits: Records, row: int, latest: int) -> None:
     """An arrival has moved, to or from `latest`. Mark each run that may wait for it as needing a new forecast."""
     later = nodes[row].later

@@ -13,7 +13,7 @@ The relation comes from the plans alone:
 from typing import Any
 
 from knockon_schemas.outputs import HeldBy
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.records import (
     DEPARTURE,
     FINISHED,
@@ -60,7 +60,7 @@ def candidates(runs: Records, nodes: Records, row: int, ready: float, following:
     return found
 
 
-@compiled
+@compiled_in_place
 def relation_of(runs: Records, nodes: Records, node: Any, other_row: int) -> int:
     """Why `node` might wait for another train's event, or NONE."""
     run, other = runs[node.run], nodes[other_row]
@@ -78,6 +78,6 @@ def relation_of(runs: Records, nodes: Records, node: Any, other_row: int) -> int
     return CROSSING if planned_s >= -MINUTE else MOVED_CROSSING
 
 
-@compiled
+@compiled_in_place
 def _is_believable(runs: Records, node: Any) -> bool:
     return node.credible if node.reported else runs[node.run].open and runs[node.run].status <= FINISHED

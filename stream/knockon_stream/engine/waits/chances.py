@@ -21,7 +21,7 @@ short wait likely, but says less about a long one:
 
 from typing import Any
 
-from knockon_stream.compiling import compiled
+from knockon_stream.compiling import compiled, compiled_in_place
 from knockon_stream.engine.records import WAIT_ENDS_S, Records
 from knockon_stream.engine.tables import combined
 from knockon_stream.engine.waits.candidates import SAME_BLOCK
@@ -42,7 +42,7 @@ PRIOR_CLEARANCES = 3.0
 WEAK_EVIDENCE = 0.3
 
 
-@compiled
+@compiled_in_place
 def level_keys(slots: Records, node: Any, other: Any, relation: int) -> tuple[int, int, int, int]:
     """The keys under which `node` waiting for `other` is counted, from the network down to the pair of services."""
     side = 0 if other.direction_key == node.opposite_key else other.direction_key
@@ -60,7 +60,7 @@ def directions_key(direction_key: int, other_key: int, relation: int) -> int:
     return combined(combined(direction_key, other_key), relation)
 
 
-@compiled
+@compiled_in_place
 def services_key(slots: Records, node: Any, other: Any) -> int:
     return combined(slots[node.slot].key, slots[other.slot].key)
 
@@ -73,7 +73,7 @@ def length_class(wait_s: float) -> int:
     return length
 
 
-@compiled
+@compiled_in_place
 def chance_of_waiting(waits: Records, keys: tuple[int, int, int, int], relation: int, wait_s: float) -> float:
     """`wait_s` is how long after the train is ready the other event comes."""
     chance, length = FIRST_CHANCES[relation], length_class(wait_s)
@@ -87,7 +87,7 @@ def chance_of_waiting(waits: Records, keys: tuple[int, int, int, int], relation:
     return chance
 
 
-@compiled
+@compiled_in_place
 def clearance(waits: Records, keys: tuple[int, int, int, int], relation: int) -> tuple[float, float]:
     """How long after the awaited event a waiting train usually goes, and how much that varies, in seconds."""
     usual_s = FIRST_CLEARANCES_S[relation]
@@ -100,7 +100,7 @@ def clearance(waits: Records, keys: tuple[int, int, int, int], relation: int) ->
     return usual_s, spread_s
 
 
-@compiled
+@compiled_in_place
 def is_refuted(waits: Records, slots: Records, node: Any, other: Any) -> bool:
     """Whether this very service has more often left without the other than waited for it."""
     counts = waits[row_for(waits, services_key(slots, node, other))]
