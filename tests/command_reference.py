@@ -18,7 +18,7 @@ def entries(command):
     context = Context(command, terminal_width=1000, max_content_width=1000)
     formatter = context.make_formatter()
     command.format_options(context, formatter)
-    rows = re.findall(r"^  (\S+(?: \S+)?)\s{2,}(.*)", formatter.getvalue(), re.MULTILINE)
+    rows = re.findall(r"^  (\S+(?: \S+){0,2})\s{2,}(.*)", formatter.getvalue(), re.MULTILINE)
     return {name.split()[0]: f"- `{name}`: {tidy(text)}" for name, text in rows if name != "--help"}
 
 

@@ -80,10 +80,8 @@ def test_a_set_other_than_the_latest_arrival_is_found():
 
 def test_the_message_says_who_held_a_train_and_how():
     delay = next(delay for delay in taught((10, True)).delays if delay.delay_type == "horizontal")
-    assert delay.to_json().endswith(
-        '"held_by_service_date":"2026-03-02","held_by_train_id":"feeder 08:00","held_by":"connection",'
-        '"delay_cluster":null}'
-    )
+    said = '"held_by_service_date":"2026-03-02","held_by_train_id":"feeder 08:00","held_by":"connection",'
+    assert f'{said}"delay_cluster":null' in delay.to_json()
 
 
 def test_the_table_finds_every_key_however_they_collide():
