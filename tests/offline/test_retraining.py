@@ -7,9 +7,10 @@ import polars as pl
 import pytest
 from threadpoolctl import threadpool_info
 
-from knockon_offline.history import reports_in
+from knockon_offline.history import History, reports_in
 from knockon_offline.simulator import FIRST_DAY, Scenario, SlowDown, operator_estimates, simulate
 from knockon_offline.training import retraining
+from knockon_schemas.errors import KnockonError
 from knockon_schemas.headway_plans import HEADWAYS_FILE, HeadwayPlans
 from knockon_schemas.messages import Clock, dump_message
 from knockon_schemas.policy_results import POLICIES_FILE
@@ -171,3 +172,12 @@ def test_a_network_that_fails_says_why(folders):
     assert result.returncode == 1
     assert result.stdout.startswith("default: failed. ")
     assert "current.json: damaged" in result.stdout
+
+
+def test_a_stored_history_that_has_been_changed_is_not_trained_on(folders):
+    store, table = ModelStore(folders["models"], "default"), io.BytesIO()
+    days(0, 1).write_parquet(table)
+    version = store.publish({"history.parquet": table.getvalue()})
+    days(1, 1).write_parquet(store.path(version) / "history.parquet")
+    with pytest.raises(KnockonError, match="not as it was published"):
+        retraining._with_earlier_history(History.of(days(2, 1)), store)

@@ -28,6 +28,7 @@ from knockon_schemas.policy_results import POLICIES_FILE
 from knockon_stream.inputs.history import canonical, zone_of
 from knockon_stream.inputs.history.merging import merged_by_time, start_of
 from knockon_stream.inputs.read_options import ReadOptions
+from knockon_stream.models.checksums import CHECKSUMS_FILE, checksums_in, verify
 from knockon_stream.models.files import CARD_FILE, HISTORY_FILE, load_models, models_from_files
 from knockon_stream.models.store import ModelStore
 from knockon_stream.service.archive import archived_days, archived_networks
@@ -136,8 +137,9 @@ def _with_earlier_history(archive: History, store: ModelStore) -> History:
     if stored is None:
         return archive
     try:
+        verify(HISTORY_FILE, stored, checksums_in(store.read(CHECKSUMS_FILE)))
         history = History.of(pl.read_parquet(io.BytesIO(stored)), store.network)
-    except pl.exceptions.PolarsError as error:
+    except (pl.exceptions.PolarsError, KnockonError) as error:
         raise KnockonError(f"{store.folder}: the current version's {HISTORY_FILE} is damaged ({error})") from error
     archived = dict(reports_by_day(archive.table).iter_rows())
     tidied_days = [day for day, reports in reports_by_day(history.table).iter_rows() if reports > archived.get(day, -1)]
