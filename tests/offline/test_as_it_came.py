@@ -72,11 +72,12 @@ def test_a_table_and_its_messages_give_the_same_models(tmp_path):
 
 
 def test_rows_and_scores_are_of_the_last_word_on_events_that_were_still_to_come():
-    """Every report is first given a minute early, and then corrected to be on time."""
+    """Every report reaches the feed three minutes late, is given a minute early, and is then corrected."""
     table = simulate(1, scenario=Scenario(runs_per_day=30)).history
     table = table.with_columns(actual_arrival="scheduled_arrival", actual_departure="scheduled_departure")
-    messages = []
-    for message in polled(to_messages(table), every_s=600):
+    messages, lag = [], timedelta(minutes=3)
+    lagging = (changed(it, reported_at=it.time + lag) if it.type == "event" else it for it in to_messages(table))
+    for message in polled(lagging, every_s=600):
         if message.type == "event":
             messages.append(message.model_copy(update={"time": message.time - timedelta(minutes=1)}))
         messages.append(message)

@@ -111,5 +111,6 @@ def test_models_of_a_later_format_are_refused(models, tmp_path):
     shutil.copytree(models, tmp_path, dirs_exist_ok=True)
     card = tmp_path / "default/v0001/card.json"
     card.write_text(json.dumps(json.loads(card.read_text()) | {"format": FORMAT + 1}))
+    card.with_name("checksums.json").unlink()  # a newer release would have written one to match
     with pytest.raises(KnockonError, match="newer knockon"):
         current_models(tmp_path, "default")

@@ -20,7 +20,7 @@ MOST_PENDING_RECORDS = 2000
 MOST_PENDING_BYTES = 4 * 1024**2
 
 # Typical lengths of the JSON, which is not written until it is sent.
-FORECAST_EVENT_BYTES = 240
+FORECAST_EVENT_BYTES = 280
 OUTPUT_BYTES = 400
 
 

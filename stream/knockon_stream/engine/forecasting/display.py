@@ -8,11 +8,12 @@ clearly unsafe. An arrival needs no caution. It follows the forecast, but turns 
 A departure that is due at minute 100 is forecast ten minutes late, with a margin of 100 s. The forecast then wavers,
 and at last comes down:
 
->>> shown = 0
+>>> shown, minutes = 0, []
 >>> for minute in (110, 111, 110, 111, 110, 105):
 ...     shown = departure_display(shown, 6000, 60.0 * minute, 100.0)
-...     print(shown // 60, end=" ")
-108 109 109 109 109 103
+...     minutes.append(shown // 60)
+>>> minutes
+[108, 109, 109, 109, 109, 103]
 """
 
 from typing import Any
