@@ -36,7 +36,8 @@ def _compile(function: Function, **options: Any) -> Function:
     digest = _digest_of(".".join(function.__module__.split(".")[:2]))
     function.__qualname__ += f"_{digest}"
     # With no check on each division, numba can leave out most of its counting of references.
-    dispatcher = njit(cache=True, error_model="numpy", **{"_nrt": True} | options)(function)
+    options.setdefault("_nrt", True)  # or else it would take that of its first caller
+    dispatcher = njit(cache=True, error_model="numpy", **options)(function)
     _delete_outdated(dispatcher.stats.cache_path, digest)
     return cast(Function, dispatcher)
 
