@@ -140,7 +140,7 @@ def test_a_disruption_can_be_tried_as_a_blockage_and_its_links_work_when_its_tra
         expect(tab.get_by_role("button", name="Tell it for real")).to_have_count(0)
         railway.send(*messages[len(morning) :], *(clock(f"{hour}:00") for hour in range(12, 18)))
         expect(tab.locator(".what-if")).to_have_count(0)
-        tab.get_by_role("link", name="1A0").click()
+        tab.get_by_role("link", name="1A0", exact=True).click()
         expect(tab.locator("main")).to_contain_text("Its run is over")
         tab.get_by_role("link", name="Disruption: Birch").click()
         expect(tab.locator("main")).to_contain_text("16 min in all over 3 trains")
