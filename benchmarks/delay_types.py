@@ -1,14 +1,12 @@
 """The rule and the clusters against the simulator's true causes, and the rule against Poland's published reasons."""
 
-import importlib
-import sys
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks._data import on_real_data
+from benchmarks._data import independent_scorer, on_real_data
 from knockon_offline.driving import QUIET, drive
 from knockon_offline.history import History
 from knockon_offline.simulator import FIRST_DAY, Scenario, simulate
@@ -57,8 +55,7 @@ def _poland(train: Path, test: Path, reasons: Path) -> dict:
 
 
 def against_reasons(test: Path, reasons: Path, clustering: Clustering, memory: Memory) -> dict:
-    sys.path.append(str(test.parents[2]))  # the independent scorer lies beside the data folder
-    score, history = importlib.import_module("score_causes").score, pl.read_parquet(test)
+    score, history = independent_scorer("score_causes", test).score, pl.read_parquet(test)
     as_published = {"said": "delay_type", "said_holder": "held_by_train_id"}
     said = typed(history, clustering, memory, "rule").rename(as_published)
     return {"clustering": clustering.summary, "rule": score(history, pl.read_parquet(reasons), said)}

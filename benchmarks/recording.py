@@ -3,16 +3,14 @@
 The models and outputs are left in .cache/benchmarks, to be looked into.
 """
 
-import importlib
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import polars as pl
 
 from benchmarks._commands import knockon
-from benchmarks._data import on_real_data
+from benchmarks._data import independent_scorer, on_real_data
 from benchmarks._display import display_figures
 
 KEPT = Path(__file__).parents[1] / ".cache" / "benchmarks" / "recording"
@@ -49,9 +47,8 @@ def _inputs(recording: Path, feeds: tuple[str, ...]) -> tuple:
 def _replayed(recording: Path, feeds: tuple[str, ...], models: str | None, tidied: Path) -> dict:
     out = KEPT / f"replayed-{models}"
     cost = knockon("replay", *_inputs(recording, feeds), *(("--models", KEPT / models) if models else ()), "--out", out)
-    sys.path.append(str(tidied.parents[1]))  # the independent scorer lies beside the data folder
-    scorer = importlib.import_module("score_operator")
     files = (tidied / "hungary-test.parquet", tidied / "hungary-test-operator.parquet", out / "forecasts.parquet")
+    scorer = independent_scorer("score_operator", files[0])
     history, shown, forecasts = map(pl.read_parquet, files)
     days = scorer.paired(history, shown, forecasts).sort("service_date").partition_by("service_date")
     by_day = {str(rows["service_date"][0]): scorer.summary(rows) for rows in days}
